@@ -1,0 +1,3 @@
+from gslope.cli import app
+
+app(prog_name="gslope")

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, checked records, precision and results."""

@@ -1,0 +1,94 @@
+"""Physical quantities as type annotations.
+
+An annotation such as `Dip` is the only statement of an input's range and unit. The checks at the door,
+the checks on each draw, the warnings about distributions and the study file all read it.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeAlias
+
+#: A number, an array or a tracer; in the inputs of a `Problem`, also a distribution.
+Real: TypeAlias = Any
+
+ANYWHERE = (-math.inf, math.inf)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """The physical range of a number.
+
+    Attributes:
+        low, high: The range, ends included unless `above` or `below` is set.
+        unit: What it measures, for messages.
+        workable: The open interval in which a *draw* is still evaluated, where that is wider than the range.
+            A draw outside it is counted as invalid.
+        wraps: Values beyond the range name a real orientation, so a distribution may reach them.
+        unlimited: Infinity is a valid value.
+    """
+
+    low: float = -math.inf
+    high: float = math.inf
+    above: bool = False
+    below: bool = False
+    unit: str = ""
+    workable: tuple[float, float] | None = None
+    wraps: bool = False
+    unlimited: bool = False
+
+    def holds(self, value: Real) -> Real:
+        """Whether `value` is in the physical range. NaN never is."""
+        open_low = self.above or (self.low == -math.inf and not self.unlimited)
+        open_high = self.below or (self.high == math.inf and not self.unlimited)
+        return (value > self.low if open_low else value >= self.low) & (
+            value < self.high if open_high else value <= self.high
+        )
+
+    def works(self, value: Real) -> Real:
+        """Whether a model can be evaluated at `value`."""
+        if self.workable is None:
+            return self.holds(value)
+        return (value > self.workable[0]) & (value < self.workable[1])
+
+    def __str__(self) -> str:
+        limits = []
+        if self.low > -math.inf:
+            limits.append(f"{'above' if self.above else 'at least'} {self.low:g}")
+        if self.high < math.inf:
+            limits.append(f"{'below' if self.below else 'at most'} {self.high:g}")
+        text = " and ".join(limits) or ("a number" if self.unlimited else "a finite number")
+        return f"{text} degrees" if limits and self.unit == "degrees" else text
+
+
+@dataclass(frozen=True)
+class Whole:
+    """The range of a count. Counts fix the shape of a computation, so they are never uncertain."""
+
+    low: int = 0
+    high: int = 2**63 - 1
+
+    def __str__(self) -> str:
+        return f"a whole number from {self.low} to {self.high:,}"
+
+
+Number = Annotated[Real, Quantity()]
+Limit = Annotated[Real, Quantity(unlimited=True)]
+Positive = Annotated[Real, Quantity(0, above=True)]
+NonNegative = Annotated[Real, Quantity(0)]
+Probability = Annotated[Real, Quantity(0, 1, above=True, below=True)]
+
+Dip = Annotated[Real, Quantity(0, 90, unit="degrees", workable=ANYWHERE, wraps=True)]
+Azimuth = Annotated[Real, Quantity(0, 360, unit="degrees", workable=ANYWHERE, wraps=True)]
+FaceDip = Annotated[Real, Quantity(0, 90, above=True, unit="degrees")]
+Friction = Annotated[Real, Quantity(0, 90, below=True, unit="degrees", workable=(-90, 90))]
+
+Length = Annotated[Real, Quantity(0, above=True, unit="length")]
+Distance = Annotated[Real, Quantity(unit="length")]
+Depth = Annotated[Real, Quantity(0, unit="length", workable=ANYWHERE)]
+Fraction = Annotated[Real, Quantity(0, 1, workable=ANYWHERE)]
+UnitWeight = Annotated[Real, Quantity(0, above=True, unit="unit weight")]
+Stress = Annotated[Real, Quantity(0, unit="stress", workable=ANYWHERE)]
+Force = Annotated[Real, Quantity(0, unit="force", workable=ANYWHERE)]
+Acceleration = Annotated[Real, Quantity(0, unit="g", workable=ANYWHERE)]
+
+Seed = Annotated[int, Whole(0, 2**63 - 1)]

@@ -1,0 +1,233 @@
+"""Immutable pytrees whose fields are checked against their annotations."""
+
+import dataclasses
+import functools
+import inspect
+import numbers
+import reprlib
+import types
+import typing
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self, dataclass_transform, get_args, get_origin
+
+import jax
+import numpy as np
+
+from gslope.core.errors import InputError, unknown
+from gslope.core.precision import is_traced
+from gslope.core.quantities import Quantity, Whole
+
+
+def static(default: Any) -> Any:
+    """Declare a field that is part of a record's structure rather than one of its numbers."""
+    return dataclasses.field(default=default, metadata={"static": True})
+
+
+@dataclass_transform(frozen_default=True)
+class Tree:
+    """A frozen dataclass that is a pytree. JAX rebuilds it without calling its constructor."""
+
+    def __init_subclass__(cls, parts: tuple[str, ...] = ()) -> None:
+        """`parts` names the attributes of a subclass that stores something other than its parent's fields."""
+        if not parts:
+            dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
+        fields = dataclasses.fields(cls)  # type: ignore[arg-type]
+        moving = list(parts) or [field.name for field in fields if not field.metadata.get("static")]
+        fixed = [field.name for field in fields if field.metadata.get("static")]
+        jax.tree_util.register_pytree_with_keys(
+            cls,
+            lambda tree: (
+                [(jax.tree_util.GetAttrKey(name), getattr(tree, name)) for name in moving],
+                tuple(getattr(tree, name) for name in fixed),
+            ),
+            lambda kept, leaves: cls.unchecked(**dict(zip(moving + fixed, (*leaves, *kept), strict=True))),
+        )
+
+    @classmethod
+    def unchecked(cls, **fields: Any) -> Self:
+        """Build from field values that need no checking."""
+        tree = object.__new__(cls)
+        vars(tree).update(fields)
+        return tree
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={show(value)}" for name, value in vars(self).items() if name != "warnings")
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+class Record(Tree):
+    """A `Tree` that users build. Concrete values are checked at construction."""
+
+    def __post_init__(self) -> None:
+        try:
+            vars(self).update(conform_all(type(self), vars(self)))
+            if not is_traced(self):
+                self.check()
+        except InputError as error:
+            raise InputError(f"{type(self).__name__}: {error}") from None
+
+    def check(self) -> None:
+        """Raise `InputError` if the fields contradict each other."""
+
+    def __eq__(self, other: object) -> bool:
+        if jax.tree.structure(self) != jax.tree.structure(other):
+            return False
+        return all(map(np.array_equal, jax.tree.leaves(self), jax.tree.leaves(other)))
+
+    def __hash__(self) -> int:
+        return hash(jax.tree.structure(self))
+
+
+class Uncertain(Record):
+    """A record that stands in for a value of type `yields` in the inputs of a problem."""
+
+    yields: ClassVar[type] = float
+
+
+def show(value: Any, digits: int = 6) -> str:
+    """A short rendering of a value for messages and summaries."""
+    if isinstance(value, float | np.floating):
+        return f"{value:.{digits}g}"
+    if isinstance(value, np.ndarray):
+        return np.array2string(
+            value, threshold=8, edgeitems=2, separator=", ", formatter={"float_kind": lambda x: show(x, digits)}
+        )
+    return repr(value) if isinstance(value, Tree | numbers.Number) else reprlib.repr(value)
+
+
+@functools.cache
+def hints(target: Callable[..., Any]) -> dict[str, Any]:
+    """The annotation of each named parameter of a function or record class."""
+    annotations = typing.get_type_hints(target, include_extras=True)
+    return {name: annotations.get(name, Any) for name in inspect.signature(target).parameters}
+
+
+def options(hint: Any) -> tuple[Any, ...]:
+    """The members of a union, or the hint alone."""
+    return get_args(hint) if get_origin(hint) in (typing.Union, types.UnionType) else (hint,)
+
+
+def rule(hint: Any) -> Quantity | Whole | None:
+    """The range that an annotation states, if any."""
+    return get_args(hint)[1] if get_origin(hint) is Annotated else None
+
+
+def item_hints(hint: Any, count: int) -> Sequence[Any] | None:
+    """The annotations of `count` items, if `hint` is a sequence of that length."""
+    if get_origin(hint) is Sequence or get_args(hint)[-1:] == (...,):
+        return get_args(hint)[:1] * count
+    return get_args(hint) if get_origin(hint) is tuple and len(get_args(hint)) == count else None
+
+
+def check_names(target: Callable[..., Any], names: Collection[str], kind: str, supplied: Collection[str] = ()) -> None:
+    """Refuse arguments that a function or record class does not take, and the lack of any that it needs."""
+    parameters = {name: p for name, p in inspect.signature(target).parameters.items() if name not in supplied}
+    for name in names:
+        if name not in parameters:
+            raise InputError(unknown(kind, name, parameters))
+    missing = [name for name, p in parameters.items() if p.default is p.empty and name not in names]
+    if missing:
+        raise InputError(f"{', '.join(missing)} {'are' if missing[1:] else 'is'} missing; give a value")
+
+
+def conform_all(target: Callable[..., Any], values: Mapping[str, Any], kind: str = "input") -> dict[str, Any]:
+    """Check the keyword arguments of a function or record class against its annotations."""
+    check_names(target, values, kind)
+    return {name: conform(value, hints(target)[name], name) for name, value in values.items()}
+
+
+def conform(value: Any, hint: Any, name: str) -> Any:
+    """Check `value` against `hint`. Numbers come back as floats or float arrays, sequences as tuples."""
+    for option in options(hint):
+        limits = rule(option)
+        if isinstance(limits, Quantity):
+            if isinstance(value, Uncertain) and value.yields is float:
+                return value
+            if (number := _as_floats(value)) is not None:
+                _check_range(number, limits, name)
+                return number
+        elif isinstance(limits, Whole):
+            if _is_number(value) and limits.low <= value <= limits.high and value == int(value):
+                return int(value)
+        elif _is_sequence(value) and (items := item_hints(option, len(value))) is not None:
+            return tuple(conform(value[i], item, f"{name}.{i}") for i, item in enumerate(items))
+        elif _is_instance(value, option):
+            return value
+    raise InputError(f"{name} = {show(value)} must be {' or '.join(map(_describe, options(hint)))}")
+
+
+def single(value: Any, name: str) -> Any:
+    """Refuse an array or a distribution where one number is needed."""
+    if isinstance(value, Uncertain | list | tuple) or getattr(value, "ndim", 0):
+        raise InputError(f"{name} = {show(value)} must be a single number")
+    return value
+
+
+def quantities(value: Any, hint: Any, name: str) -> Iterator[tuple[str, Any, Quantity]]:
+    """Every number or scalar distribution inside a conformed value, with its dotted name and its range."""
+    if isinstance(value, Record) and not isinstance(value, Uncertain):
+        for field, field_hint in hints(type(value)).items():
+            yield from quantities(getattr(value, field), field_hint, f"{name}.{field}")
+        return
+    for option in options(hint):
+        if isinstance(value, tuple):
+            for i, item in enumerate(item_hints(option, len(value)) or ()):
+                yield from quantities(value[i], item, f"{name}.{i}")
+        elif isinstance(limits := rule(option), Quantity) and not isinstance(value, str | None):
+            yield name, value, limits
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _is_sequence(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+def _is_instance(value: Any, hint: Any) -> bool:
+    if get_origin(hint) is Literal:
+        return isinstance(value, str) and value in get_args(hint)
+    kind = get_origin(hint) or hint
+    if hint is Any or (kind not in (tuple, Sequence) and isinstance(value, kind)):
+        return True
+    return isinstance(value, Uncertain) and value.yields is kind
+
+
+def _as_floats(value: Any) -> Any:
+    if _is_number(value) and not isinstance(value, np.float32):
+        return float(value) if not isinstance(value, int) or abs(value) < 2**1023 else np.inf
+    if isinstance(value, list | tuple | range):
+        try:
+            value = jax.numpy.asarray(value) if is_traced(value) else np.asarray(value)
+        except (ValueError, TypeError):
+            return None
+    elif hasattr(value, "__array__") and not isinstance(value, jax.Array):
+        value = np.array(value)  # a copy, so that the caller's later changes cannot undo the checks
+    if not hasattr(value, "dtype") or value.dtype.kind not in "fiu":
+        return None
+    return value if value.dtype.kind == "f" else value.astype(float)
+
+
+def _check_range(number: Any, limits: Quantity, name: str) -> None:
+    if is_traced(number):
+        return
+    values = np.asarray(number)
+    bad = np.flatnonzero(~limits.holds(values))
+    if bad.size:
+        place = f"{name}[{bad[0]}]" if values.ndim else name
+        raise InputError(f"{place} = {values.flat[bad[0]]:.10g} must be {limits}")
+
+
+def _describe(hint: Any) -> str:
+    if (limits := rule(hint)) is not None:
+        text = str(limits)
+        return text if text.startswith("a ") else f"a number {text}"
+    if get_origin(hint) is Literal:
+        return " or ".join(map(repr, get_args(hint)))
+    if get_origin(hint) is Sequence or get_args(hint)[-1:] == (...,):
+        return f"a list, each item {_describe(get_args(hint)[0])}"
+    if get_origin(hint) is tuple:
+        return f"a list of {len(get_args(hint))} values"
+    plain = {type(None): "left out", bool: "true or false", str: "text", Mapping: "a table"}
+    return plain.get(get_origin(hint) or hint) or f"a {hint.__name__}"

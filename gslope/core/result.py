@@ -1,0 +1,117 @@
+"""The base of every method's result."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from types import MappingProxyType
+from typing import Any, dataclass_transform
+
+import numpy as np
+
+from gslope.core.errors import GslopeWarning
+
+
+class Remark(str):
+    """A warning that leaves the probability of failure standing: carried by the result, but not raised."""
+
+
+def announce(messages: Iterable[str]) -> None:
+    """Raise each message as a `GslopeWarning`."""
+    for message in messages:
+        if not isinstance(message, Remark):
+            warnings.warn(message, GslopeWarning, stacklevel=3)
+
+
+def _frozen(value: Any) -> Any:
+    if isinstance(value, dict):
+        return MappingProxyType({key: _frozen(item) for key, item in value.items()})
+    if isinstance(value, list) or type(value) is tuple:
+        return tuple(map(_frozen, value))
+    if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
+        return value.item()
+    if isinstance(value, np.ndarray):
+        value = value.view()
+        value.flags.writeable = False
+    return value
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+class Frozen:
+    """A dataclass that is immutable all the way down and holds plain Python numbers."""
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr="__repr__" not in vars(cls))(cls)
+
+    def __post_init__(self) -> None:
+        vars(self).update({name: _frozen(value) for name, value in vars(self).items()})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (type(self), _thawed(vars(self)))
+
+
+def _thawed(value: Any) -> Any:
+    if isinstance(value, MappingProxyType | dict):
+        return {key: _thawed(item) for key, item in value.items()}
+    return tuple(map(_thawed, value)) if type(value) is tuple else value
+
+
+def _rebuild(kind: type, fields: dict[str, Any]) -> Any:
+    return kind(**fields)
+
+
+class Result(Frozen):
+    """What a method returns. Printing it gives the summary that the command shows."""
+
+    warnings: tuple[str, ...] = ()
+
+    def __init_subclass__(cls) -> None:
+        cls.__repr__ = Result.__str__  # type: ignore[method-assign]
+        super().__init_subclass__()
+
+    def heading(self) -> str:
+        raise NotImplementedError
+
+    def rows(self) -> Sequence[tuple[str, ...]]:
+        """The summary's lines, as cells to be aligned."""
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return "\n".join([self.heading(), *aligned(self.rows()), *(f"  Warning: {w}" for w in self.warnings)])
+
+
+def aligned(rows: Sequence[tuple[str, ...]]) -> list[str]:
+    """Indented lines in which every cell but the last of each row is padded to its column."""
+    widths: dict[int, int] = {}
+    for row in rows:
+        for column, cell in enumerate(row[:-1]):
+            widths[column] = max(widths.get(column, 0), len(cell))
+    return [
+        "  ".join(["", *(cell.ljust(widths[i]) for i, cell in enumerate(row[:-1])), row[-1]]).rstrip() for row in rows
+    ]
+
+
+def amount(value: float) -> str:
+    """Four figures, without a power of ten unless the value is extreme."""
+    return f"{float(f'{value:.4g}'):,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def chance(probability: float) -> str:
+    """A probability as engineers quote it: a percentage, or a power of ten once it is small."""
+    if math.isnan(probability):
+        return "unknown"
+    if 0 < probability < 1e-4:
+        return f"{probability:.2e}"
+    return "over 99.99 %" if 0.9999 < probability < 1 else f"{100 * probability:.4g} %"
+
+
+def section(title: str, rows: Sequence[tuple[str, ...]]) -> list[tuple[str, ...]]:
+    return [(title,), *((f"  {row[0]}", *row[1:]) for row in rows)] if rows else []
+
+
+def estimate(pof: float, interval: tuple[float, float], confidence: float) -> str:
+    """A probability with its interval, which is all there is to say when nothing failed."""
+    level = f"{100 * confidence:g} %"
+    if pof == 0:
+        return f"below {chance(interval[1])} (no draw failed; upper end of the {level} interval)"
+    return f"{chance(pof)} ({level} interval {chance(interval[0])} to {chance(interval[1])})"

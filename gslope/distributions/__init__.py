@@ -1,0 +1,1 @@
+"""Uncertain inputs, as differentiable maps from standard normal variables."""

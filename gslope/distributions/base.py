@@ -1,0 +1,150 @@
+"""What every distribution offers, built on one method: its map from standard normal variables."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.tree_util import Partial
+
+from gslope.core.compilation import compiled
+from gslope.core.errors import InputError
+from gslope.core.precision import working_dtype
+from gslope.core.quantities import Number, Probability, Real
+from gslope.core.record import Uncertain, conform, hints, quantities, show, single
+from gslope.numerics.elementary import root
+from gslope.numerics.normal import Variate
+from gslope.numerics.quadrature import normal_grid
+
+
+class Spread(NamedTuple):
+    """A distribution as moment methods see it.
+
+    Attributes:
+        displace: The value at an array of offsets from the mean, one per coordinate, in standard deviations.
+        sd: The standard deviation of each coordinate.
+    """
+
+    displace: Partial
+    sd: Real
+
+
+class Distribution(Uncertain):
+    """An uncertain input. Its parameters may be traced, so results are differentiable in them."""
+
+    #: False if the value jumps as the normal variables vary, which rules out methods that follow gradients.
+    smooth: ClassVar[bool] = True
+    #: Parameters that are tables rather than single numbers.
+    tables: ClassVar[tuple[str, ...]] = ()
+
+    def __post_init__(self) -> None:
+        for field, hint in hints(type(self)).items():
+            for name, value, _ in quantities(getattr(self, field), hint, field):
+                if field not in self.tables or isinstance(value, Uncertain):
+                    single(value, f"{type(self).__name__}: {name}")
+        super().__post_init__()
+
+    @property
+    def dimension(self) -> int:
+        """How many standard normal variables one draw takes."""
+        return 1
+
+    def build(self, short: bool) -> Partial:
+        """The function of `dimension` variates that gives a value, with all slow work already done.
+
+        Args:
+            short: The draws will be float32, for which shorter series suffice.
+        """
+        raise NotImplementedError
+
+    def build_spread(self) -> Spread:
+        raise NotImplementedError
+
+    def transform(self, short: bool = False) -> Partial:
+        """`build`, compiled, and in float64 unless the parameters are traced."""
+        return _build(self, short)
+
+    def spread(self) -> Spread:
+        return _build_spread(self)
+
+    def from_normal(self, *normals: Real) -> Any:
+        """The value at these standard normal variables, one argument per dimension."""
+        return _from_normal(self.transform(), *(conform(z, Number, "normals") for z in normals))
+
+    def central(self) -> Any:
+        """The median, or for an orientation the mean."""
+        return _at_mean(self.spread())
+
+    def sample(self, key: jax.Array, shape: int | Sequence[int] = ()) -> Any:
+        """Independent draws, which reach 6.3 standard deviations into either tail."""
+        dims = (int(shape),) if not isinstance(shape, Sequence) else tuple(map(int, shape))
+        return _from_bits(self.transform(), jax.random.bits(key, (self.dimension, *dims), jnp.uint32))
+
+
+class Scalar(Distribution):
+    """A distribution of one number."""
+
+    def build_moments(self) -> tuple[Real, Real]:
+        nodes, weights = normal_grid()
+        values = self.build(False)(Variate.from_normal(jnp.asarray(nodes)))
+        mean = jnp.sum(weights * values)
+        return mean, root(jnp.sum(weights * (values - mean) ** 2))
+
+    def build_spread(self) -> Spread:
+        mean, sd = self.build_moments()
+        return Spread(Partial(_shift, mean, sd), jnp.reshape(sd, 1))
+
+    def moments(self) -> tuple[Real, Real]:
+        """The mean and standard deviation of the variable itself."""
+        mean, sd = self.spread().displace.args
+        return mean, sd
+
+    def central(self) -> Any:
+        return self.from_normal(0.0)
+
+    def quantile(self, probability: Real) -> Real:
+        """The value below which this share of draws falls."""
+        return _quantile(self.transform(), conform(probability, Probability, "probability"))
+
+
+def check_weights(weights: Real, shape: tuple[int, ...], of: str) -> None:
+    """Refuse anything but a list of things with one weight each, or no weights."""
+    if len(shape) != 1 or shape[0] < 1:
+        raise InputError(f"there must be a list of one or more {of}, not an array of shape {shape}")
+    if weights is not None and (np.shape(weights) != shape or not np.sum(weights) > 0):
+        raise InputError(f"weights = {show(weights)} must give each of the {shape[0]} {of} a weight, not all zero")
+
+
+def _shift(mean: Real, sd: Real, offsets: Real) -> Real:
+    return mean + sd * offsets[0]
+
+
+@compiled
+def _build(distribution: Distribution, short: bool) -> Partial:
+    return distribution.build(short)
+
+
+@compiled
+def _build_spread(distribution: Distribution) -> Spread:
+    return distribution.build_spread()
+
+
+@compiled
+def _at_mean(spread: Spread) -> Any:
+    return spread.displace(0 * spread.sd)
+
+
+@compiled
+def _from_normal(transform: Partial, *normals: Real) -> Any:
+    return transform(*map(Variate.from_normal, jnp.broadcast_arrays(*normals)))
+
+
+@compiled
+def _quantile(transform: Partial, probability: Real) -> Real:
+    return transform(Variate.from_tails(probability, 1 - probability))
+
+
+@compiled
+def _from_bits(transform: Partial, words: jax.Array) -> Any:
+    return transform(*(Variate.from_bits(word, working_dtype(transform)) for word in words))

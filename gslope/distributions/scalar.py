@@ -1,0 +1,261 @@
+"""Distributions of one number that have a formula. `mean` and `sd` are of the variable, unless stated."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import gammaln, log_ndtr
+from jax.tree_util import Partial
+
+from gslope.core.errors import InputError
+from gslope.core.quantities import Limit, NonNegative, Number, Positive, Real
+from gslope.distributions.base import Scalar
+from gslope.numerics.elementary import at_most, ratio, root
+from gslope.numerics.normal import Variate, normal_quantile, tail_depth
+from gslope.numerics.series import chebyshev, chebyshev_fit, chebyshev_nodes, lower_quantiles
+from gslope.numerics.solvers import find_root
+
+_FURTHEST_CUT = 35  # sd; the normal quantile holds to 40
+_SERIES_REACH = 8.5  # sd; Beta and Gamma are constant beyond
+_LEAST_SHAPE = 0.2  # of Beta and Gamma; below it their series lose accuracy
+
+
+def _check_order(low: float, high: float) -> None:
+    if not low < high:
+        raise InputError(f"low = {low:g} must be below high = {high:g}")
+
+
+class ByMoments(Scalar):
+    """A distribution given by its own mean and standard deviation."""
+
+    mean: Number
+    sd: NonNegative
+
+    def build_moments(self) -> tuple[Real, Real]:
+        return self.mean, self.sd
+
+
+class Normal(ByMoments):
+    def build(self, short: bool) -> Partial:
+        return Partial(_normal, self.mean, self.sd)
+
+
+def _normal(mean: Real, sd: Real, variate: Variate) -> Real:
+    return mean + sd * variate.normal
+
+
+class LogNormal(ByMoments):
+    """A positive variable whose logarithm is normal."""
+
+    mean: Positive
+
+    def build(self, short: bool) -> Partial:
+        variance = jnp.log1p((self.sd / self.mean) ** 2)
+        return Partial(_lognormal, self.mean * jnp.exp(-variance / 2), root(variance))
+
+
+def _lognormal(median: Real, log_sd: Real, variate: Variate) -> Real:
+    return median * jnp.exp(log_sd * variate.normal)
+
+
+class TruncatedNormal(Scalar):
+    """A normal variable kept between `low` and `high`. `mean` and `sd` are those of the parent normal.
+
+    Either limit may be infinite, and the range may lie up to 35 standard deviations out in a tail.
+    """
+
+    mean: Number
+    sd: Positive
+    low: Limit = -math.inf
+    high: Limit = math.inf
+
+    def check(self) -> None:
+        _check_order(self.low, self.high)
+        if max(self.low - self.mean, self.mean - self.high) > _FURTHEST_CUT * self.sd:
+            raise InputError(
+                f"the range {self.low:g} to {self.high:g} must come within {_FURTHEST_CUT} sd of "
+                f"mean = {self.mean:g}, with sd = {self.sd:g}; check the units"
+            )
+
+    def build(self, short: bool) -> Partial:
+        far = 45 * self.sd
+        start = jnp.maximum(self.low - self.mean, -far) / self.sd
+        end = jnp.minimum(self.high - self.mean, far) / self.sd
+        # Each tail is held as a fraction of its largest value, which keeps it from underflowing.
+        log_below, log_above = log_ndtr(end), log_ndtr(-start)
+        cut_below, cut_above = log_ndtr(start) - log_below, log_ndtr(-end) - log_above
+        mass = -jnp.expm1(cut_below) * jnp.exp(log_below)
+        tails = [(jnp.exp(cut), -jnp.expm1(cut)) for cut in (cut_below, cut_above)]
+        balance = jnp.exp(log_below) - jnp.exp(log_above)
+        return Partial(_truncated, self, tails, balance, mass, -log_below - log_above)
+
+
+def _truncated(parent: TruncatedNormal, tails: Real, balance: Real, mass: Real, depth: Real, v: Variate) -> Real:
+    (cut_below, kept_below), (cut_above, kept_above) = tails
+    depth += tail_depth(cut_below + kept_below * v.lower, cut_above + kept_above * v.upper)
+    z = normal_quantile(balance + mass * (v.lower - v.upper), depth)
+    return jnp.clip(parent.mean + parent.sd * z, parent.low, parent.high)
+
+
+class Uniform(Scalar):
+    low: Number
+    high: Number
+
+    def check(self) -> None:
+        _check_order(self.low, self.high)
+
+    def build(self, short: bool) -> Partial:
+        return Partial(_uniform, self.low, self.high)
+
+
+def _uniform(low: Real, high: Real, v: Variate) -> Real:
+    return jnp.where(v.lower < 0.5, low + (high - low) * v.lower, high - (high - low) * v.upper)
+
+
+class Triangular(Scalar):
+    """Density rising linearly from `low` to its peak at `mode` and falling to `high`."""
+
+    low: Number
+    mode: Number
+    high: Number
+
+    def check(self) -> None:
+        _check_order(self.low, self.high)
+        if not self.low <= self.mode <= self.high:
+            raise InputError(f"mode = {self.mode:g} must be from low = {self.low:g} to high = {self.high:g}")
+
+    def build(self, short: bool) -> Partial:
+        return Partial(_triangular, self.low, self.high, (self.mode - self.low) / (self.high - self.low))
+
+
+def _triangular(low: Real, high: Real, peak: Real, v: Variate) -> Real:
+    rising = v.lower * (1 - peak) < v.upper * peak
+    step = (high - low) * root(jnp.where(rising, v.lower * peak, v.upper * (1 - peak)))
+    return jnp.where(rising, low + step, high - step)
+
+
+class Exponential(Scalar):
+    """Density proportional to exp(-x / scale) between `low` and `high`. `scale` is a length, not a rate."""
+
+    scale: Positive
+    low: Number = 0.0
+    high: Limit = math.inf
+
+    def check(self) -> None:
+        _check_order(self.low, self.high)
+
+    def build(self, short: bool) -> Partial:
+        span = at_most(self.high - self.low, 700 * self.scale) / self.scale
+        return Partial(_exponential, self, jnp.exp(-span), -jnp.expm1(-span))
+
+
+def _exponential(parent: Exponential, cut: Real, kept: Real, v: Variate) -> Real:
+    within = Variate.from_tails(kept * v.lower, cut + kept * v.upper)
+    return at_most(parent.low + parent.scale * within.exponential(), parent.high)
+
+
+class Gumbel(ByMoments):
+    """The distribution of a largest value, such as a year's highest water level."""
+
+    def build(self, short: bool) -> Partial:
+        scale = self.sd * math.sqrt(6) / math.pi
+        return Partial(_gumbel, self.mean - np.euler_gamma * scale, scale)
+
+
+def _gumbel(mode: Real, scale: Real, v: Variate) -> Real:
+    return mode - scale * jnp.log(Variate(-v.normal, v.upper, v.lower).exponential())
+
+
+class Weibull(ByMoments):
+    """The two-parameter Weibull distribution, with `sd` at most ten times `mean`."""
+
+    mean: Positive
+    sd: Positive
+
+    def check(self) -> None:
+        if self.sd > 10 * self.mean:
+            raise InputError(f"sd = {self.sd:g} must be at most 10 times mean = {self.mean:g}")
+
+    def build(self, short: bool) -> Partial:
+        target = jnp.log1p((self.sd / self.mean) ** 2)
+        zero = jnp.zeros_like(target)
+        power = find_root(lambda x: gammaln(1 + 2 * x) - 2 * gammaln(1 + x) - target, zero, zero + 5)
+        return Partial(_weibull, self.mean * jnp.exp(-gammaln(1 + power)), power)
+
+
+def _weibull(scale: Real, power: Real, v: Variate) -> Real:
+    return scale * jnp.exp(power * jnp.log(v.exponential()))
+
+
+class Gamma(ByMoments):
+    """The gamma distribution, of shape (mean / sd)**2, which must be at least 0.2."""
+
+    mean: Positive
+    sd: Positive
+
+    def check(self) -> None:
+        if (self.mean / self.sd) ** 2 < _LEAST_SHAPE:
+            most = self.mean / math.sqrt(_LEAST_SHAPE)
+            raise InputError(f"sd = {self.sd:g} must be at most {most:.6g} for mean = {self.mean:g}")
+
+    def build(self, short: bool) -> Partial:
+        shape = (self.mean / self.sd) ** 2
+
+        def log_density(y: Real) -> Real:  # of y = log(x / mean)
+            return shape * (y - jnp.expm1(at_most(y, 50)))
+
+        return Partial(_gamma, self.mean, _series(log_density, shape, short))
+
+
+def _gamma(mean: Real, series: Real, v: Variate) -> Real:
+    return mean * jnp.exp(_summed(series, v))
+
+
+class Beta(ByMoments):
+    """The beta distribution between `low` and `high`. Both of its shape parameters must be at least 0.2."""
+
+    sd: Positive
+    low: Number = 0.0
+    high: Number = 1.0
+
+    def check(self) -> None:
+        if not self.low < self.mean < self.high:
+            raise InputError(f"mean = {self.mean:g} must be between low = {self.low:g} and high = {self.high:g}")
+        if min(self.shapes()) < _LEAST_SHAPE:
+            below, above = self.mean - self.low, self.high - self.mean
+            most = math.sqrt(below * above / (1 + _LEAST_SHAPE * (below + above) / min(below, above)))
+            raise InputError(f"sd = {self.sd:g} must be at most {most:.6g} for this mean and range")
+
+    def shapes(self) -> tuple[Real, Real]:
+        below, above = self.mean - self.low, self.high - self.mean
+        total = (below * above / self.sd**2 - 1) / (below + above)
+        return total * below, total * above
+
+    def build(self, short: bool) -> Partial:
+        a, b = self.shapes()
+        centre = jnp.log(a / b)
+
+        def log_density(y: Real) -> Real:  # of y = logit(x) - centre
+            return a * y - (a + b) * (jax.nn.softplus(centre + y) - jax.nn.softplus(centre))
+
+        return Partial(_beta, self.low, self.high, centre, _series(log_density, a * b / (a + b), short))
+
+
+def _beta(low: Real, high: Real, centre: Real, series: Real, v: Variate) -> Real:
+    return low + (high - low) * jax.nn.sigmoid(centre + _summed(series, v))
+
+
+def _series(log_density: Real, curvature: Real, short: bool) -> Real:
+    """The quantile function of a density that peaks at zero with this curvature, against the normal variable."""
+    terms = 48 if short else 96
+    z = jnp.asarray(_SERIES_REACH * chebyshev_nodes(terms)[terms // 2 :], jnp.result_type(curvature))
+    tail, scale = Variate.from_normal(z).lower, ratio(1, root(curvature), curvature > 0)
+    left, right = jax.vmap(lambda side: side * lower_quantiles(lambda y: log_density(side * y), tail))(
+        jnp.stack([scale, -scale])
+    )
+    return chebyshev_fit(jnp.concatenate([right[::-1], left]))
+
+
+def _summed(series: Real, v: Variate) -> Real:
+    return chebyshev(jnp.clip(v.normal / _SERIES_REACH, -1, 1), series)

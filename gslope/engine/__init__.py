@@ -1,0 +1,1 @@
+"""The problem, its sample stream and the tallies of a run."""

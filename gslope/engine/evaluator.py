@@ -1,0 +1,104 @@
+"""A problem made ready for compiled code: a pytree that maps standard normal variables to an outcome."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.tree_util import Partial
+
+from gslope.core.errors import InputError
+from gslope.core.quantities import Real
+from gslope.core.record import Tree, static
+from gslope.mechanics.stability import Mode, Stability
+from gslope.numerics.normal import Variate
+
+
+class Outcome(NamedTuple):
+    """All that methods read of a model's result. `volume` is None for a model that returns a plain number."""
+
+    fos: Real
+    mode: Real
+    volume: Real | None
+
+
+def outcome(result: Any) -> Outcome:
+    """Read what a model returned for one case."""
+    fos = result.fos if isinstance(result, Stability) else result
+    if not isinstance(fos, jax.Array | float | int) and not hasattr(fos, "dtype"):
+        raise InputError(f"the model returned {type(result).__name__}; it must return a Stability or one number")
+    if jnp.ndim(fos) or jnp.result_type(fos) == jnp.bool_:
+        raise InputError(
+            f"the model returned {jnp.result_type(fos)} values of shape {jnp.shape(fos)} for one case; it must "
+            "return one number, so check that no fixed input is an array"
+        )
+    fos = jnp.asarray(fos) * 1.0
+    if isinstance(result, Stability):
+        return Outcome(fos, jnp.asarray(result.mode, jnp.int32), result.volume)
+    mode = jnp.where(jnp.isnan(fos), Mode.UNSOLVED, jnp.where(fos == jnp.inf, Mode.NO_BLOCK, Mode.SLIDING))
+    return Outcome(fos, mode.astype(jnp.int32), None)
+
+
+class Evaluator(Tree):
+    """Every number in it is a leaf, so problems that differ only in their numbers share one compilation.
+
+    Attributes:
+        fixed: The leaves of the inputs, with None in place of each distribution.
+        maps: For each distribution, the function of its coordinates that gives its value.
+        factor: Cholesky's factor of the correlations between the coordinates listed in `correlated`.
+        sizes: How many coordinates each distribution takes.
+    """
+
+    fixed: tuple[Any, ...]
+    maps: tuple[Partial, ...]
+    factor: Real
+    threshold: Real
+    model: Callable[..., Any] = static(None)
+    structure: Any = static(None)
+    settings: tuple[tuple[int, Any], ...] = static(())  # the leaves that are not floats, by position
+    sizes: tuple[int, ...] = static(())
+    correlated: tuple[int, ...] = static(())
+
+    @property
+    def dimension(self) -> int:
+        return sum(self.sizes)
+
+    def slices(self) -> list[slice]:
+        """The coordinates of each distribution."""
+        return [slice(sum(self.sizes[:i]), sum(self.sizes[: i + 1])) for i in range(len(self.sizes))]
+
+    def run(self, values: Sequence[Any]) -> Any:
+        """The model's own result, given the value of each distribution."""
+        rest, settings = iter(values), dict(self.settings)
+        leaves = [
+            settings[i] if i in settings else next(rest) if leaf is None else leaf for i, leaf in enumerate(self.fixed)
+        ]
+        return self.model(**self.structure.unflatten(leaves))
+
+
+class NormalEvaluator(Evaluator):
+    """Its coordinates are independent standard normal variables."""
+
+    def correlate(self, variates: Sequence[Variate]) -> list[Variate]:
+        mixed = list(variates)
+        for row, place in enumerate(self.correlated[1:], start=1):
+            terms = (self.factor[row, k] * variates[self.correlated[k]].normal for k in range(row + 1))
+            mixed[place] = Variate.from_normal(sum(terms))
+        return mixed
+
+    def values(self, variates: Sequence[Variate]) -> list[Any]:
+        mixed = self.correlate(variates)
+        return [transform(*mixed[part]) for transform, part in zip(self.maps, self.slices(), strict=True)]
+
+    def at_variates(self, variates: Sequence[Variate]) -> Outcome:
+        return outcome(self.run(self.values(variates)))
+
+    def __call__(self, normals: Real) -> Outcome:
+        return self.at_variates([Variate.from_normal(z) for z in normals])
+
+
+class MomentEvaluator(Evaluator):
+    """Its coordinates are each input's offsets from its mean, in standard deviations."""
+
+    def __call__(self, offsets: Real) -> Outcome:
+        return outcome(self.run([at(offsets[part]) for at, part in zip(self.maps, self.slices(), strict=True)]))

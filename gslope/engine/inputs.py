@@ -1,0 +1,59 @@
+"""The tree of a problem's inputs, addressed by dotted names such as `strength.friction.sd`."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+
+from gslope.core.errors import InputError, unknown
+from gslope.core.record import Record, Uncertain, hints
+
+
+def _is_uncertain(leaf: Any) -> bool:
+    return isinstance(leaf, Uncertain)
+
+
+def named_leaves(inputs: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
+    """Every number and distribution by name, and the structure that holds them.
+
+    Keys are sorted, as JAX sorts them, so the draws do not depend on the order in which inputs are written.
+    """
+    leaves, structure = jax.tree.flatten_with_path(dict(inputs), is_leaf=_is_uncertain)
+    return {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in leaves}, structure
+
+
+def _parts(node: Any) -> dict[str, Any]:
+    if isinstance(node, Record):
+        return {field.name: getattr(node, field.name) for field in dataclasses.fields(node)}  # type: ignore[arg-type]
+    if isinstance(node, Mapping):
+        return dict(node)
+    return {str(i): item for i, item in enumerate(node)} if isinstance(node, list | tuple) else {}
+
+
+def _step(node: Any, key: str, name: str) -> Any:
+    parts = _parts(node)
+    if key not in parts:
+        raise InputError(f"{name}: {unknown('name', key, (part for part in parts if part != 'warnings'))}")
+    return parts[key]
+
+
+def lookup(tree: Any, name: str) -> Any:
+    for key in name.split("."):
+        tree = _step(tree, key, name)
+    return tree
+
+
+def replaced(tree: Any, changes: Mapping[str, Any], prefix: str = "") -> Any:
+    """A copy with the named parts changed. Each record is rebuilt, and so checked, once."""
+    parts = _parts(tree)
+    for key in dict.fromkeys(name.partition(".")[0] for name in changes):
+        part = changes[key] if key in changes else _step(tree, key, prefix + key)
+        inner = {name.partition(".")[2]: value for name, value in changes.items() if name.startswith(key + ".")}
+        if not isinstance(tree, Mapping):
+            _step(tree, key, prefix + key)
+        parts[key] = replaced(part, inner, f"{prefix}{key}.") if inner else part
+    if isinstance(tree, Record):
+        kind = next(kind for kind in type(tree).__mro__ if set(parts) == set(hints(kind)))
+        return kind(**parts)
+    return parts if isinstance(tree, Mapping) else tuple(parts.values())

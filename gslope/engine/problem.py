@@ -1,0 +1,279 @@
+"""A model with uncertain inputs: the one thing that every method takes."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from enum import IntEnum
+from types import MappingProxyType
+from typing import Annotated, Any, TypeVar
+
+import jax
+import numpy as np
+
+from gslope.core.compilation import Mixed, compiled
+from gslope.core.errors import InputError, unknown
+from gslope.core.precision import Precision, cast, in_float64, is_float, is_traced
+from gslope.core.quantities import Number, Quantity, Real
+from gslope.core.record import conform, conform_all, hints, quantities, show, single
+from gslope.core.result import chance
+from gslope.distributions import correlation as nataf
+from gslope.distributions.base import Distribution, Scalar
+from gslope.engine.evaluator import Evaluator, MomentEvaluator, NormalEvaluator, outcome
+from gslope.engine.inputs import lookup, named_leaves, replaced
+from gslope.mechanics.model import is_model
+from gslope.mechanics.stability import Mode, Stability
+from gslope.numerics.quadrature import normal_grid
+
+Correlation = Annotated[Real, Quantity(-1, 1)]
+E = TypeVar("E", bound=Evaluator)
+
+_NOTABLE = 1e-6  # the share of unphysical draws that earns a warning
+
+
+class Problem:
+    """A model whose inputs may be distributions, and so a function from standard normal variables to a result.
+
+    Args:
+        model: `gslope.wedge`, `gslope.planar` or any JAX function of keyword arguments that returns a
+            `Stability` or one number. A user's function gets floats traced, and ints, strings and switches static.
+        inputs: Its arguments. Any number or plane in them, however deep, may be a distribution. Each is drawn
+            apart from the others, even where one object is used twice, unless `correlation` ties them.
+        correlation: Pearson's correlation of the variables themselves, by pairs of dotted names such as
+            ("strength.cohesion", "strength.friction"). Items of a list are named by position: "bolts.0.force".
+        threshold: Failure is a factor of safety below this.
+
+    Attributes:
+        distributions: The uncertain inputs by name, in the order of the normal variables.
+        central: What the model returns with every input at its median.
+        warnings: Doubts about the inputs. Every result carries them.
+    """
+
+    model: Callable[..., Any]
+    inputs: Mapping[str, Any]
+    correlation: nataf.Pairs
+    threshold: Real
+    distributions: Mapping[str, Distribution]
+
+    def __init__(
+        self,
+        model: Callable[..., Any],
+        inputs: Mapping[str, Any],
+        correlation: nataf.Pairs | None = None,
+        threshold: Real = 1.0,
+    ) -> None:
+        if not callable(model) or not isinstance(inputs, Mapping):
+            raise InputError("Problem takes a model, such as gslope.wedge, then a dict of its inputs")
+        inputs = conform_all(model, inputs) if is_model(model) else _own_inputs(model, inputs)
+        distributions = {name: leaf for name, leaf in named_leaves(inputs)[0].items() if isinstance(leaf, Distribution)}
+        vars(self).update(
+            model=model,
+            inputs=MappingProxyType(inputs),
+            distributions=MappingProxyType(distributions),
+            correlation=MappingProxyType(_checked_pairs(correlation or {}, distributions)),
+            threshold=_one_number(threshold, Number, "threshold"),
+        )
+        if not is_traced((inputs, dict(self.correlation))):
+            self._normal_correlations, self._examined  # noqa: B018 - refuse bad input now, not at first use
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("a Problem is immutable; use replace()")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Problem, (self.model, dict(self.inputs), dict(self.correlation), self.threshold)
+
+    def __repr__(self) -> str:
+        inputs = ", ".join(f"{name}={show(value)}" for name, value in self.inputs.items())
+        return f"Problem({getattr(self.model, '__name__', 'model')}, {inputs})"
+
+    def __getitem__(self, name: str) -> Any:
+        """An input or a parameter of a distribution, by dotted name."""
+        return lookup(self._with_defaults([name]), name)
+
+    def replace(self, changes: Mapping[str, Any]) -> "Problem":
+        """The same problem with inputs or parameters of distributions changed by dotted name, traced or not."""
+        inputs = replaced(self._with_defaults(changes), changes)
+        return Problem(self.model, inputs, self.correlation, self.threshold)
+
+    @property
+    def dimension(self) -> int:
+        """The number of standard normal variables."""
+        return sum(distribution.dimension for distribution in self.distributions.values())
+
+    def __call__(self, normals: Real) -> Real:
+        """The factor of safety at a vector of independent standard normal variables, or an array of them."""
+        normals = conform(normals, Number, "normals")
+        if np.shape(normals)[-1:] != (self.dimension,):
+            raise InputError(f"normals must have a last axis of {self.dimension}, not shape {np.shape(normals)}")
+        return _fos(self.evaluator(), normals)
+
+    def evaluator(self, precision: Precision = "float64") -> NormalEvaluator:
+        """The problem as a pytree for compiled code."""
+        maps = [distribution.transform(precision == "float32") for distribution in self.distributions.values()]
+        sizes = [distribution.dimension for distribution in self.distributions.values()]
+        evaluator = self._assemble(NormalEvaluator, maps, sizes, self._normal_correlations)
+        return cast(evaluator, np.float32) if precision == "float32" else evaluator
+
+    def moment_evaluator(self) -> tuple[MomentEvaluator, Real, Real]:
+        """The problem about its mean, with each coordinate's standard deviation, and their correlations."""
+        spreads = [distribution.spread() for distribution in self.distributions.values()]
+        sizes = [len(spread.sd) for spread in spreads]
+        names = [
+            name if i == 0 else f"{name}/{i}"
+            for name, n in zip(self.distributions, sizes, strict=True)
+            for i in range(n)
+        ]
+        evaluator = self._assemble(MomentEvaluator, [spread.displace for spread in spreads], sizes, {})
+        return (
+            evaluator,
+            np.concatenate([[], *(spread.sd for spread in spreads)]),
+            nataf.matrix(names, self.correlation),
+        )
+
+    @property
+    def central(self) -> Any:
+        return self._examined[0]
+
+    @property
+    def modes(self) -> tuple[IntEnum, ...]:
+        """The modes that the model can report."""
+        if isinstance(self.central, Stability):
+            return self.central.modes
+        return Mode.NO_BLOCK, Mode.SLIDING, Mode.UNSOLVED
+
+    @functools.cached_property
+    def warnings(self) -> tuple[str, ...]:
+        doubts = list(self._examined[1])
+        for name, distribution in self.distributions.items():
+            doubts += [f"{name}: {text}" for text in getattr(distribution, "warnings", ())]
+        for name, distribution, limits in self._ranged():
+            doubts += [] if limits.wraps else _unphysical(name, distribution, limits)
+        return tuple(doubts)
+
+    def _ranged(self) -> Iterator[tuple[str, Scalar, Quantity]]:
+        """The uncertain numbers whose physical range is known."""
+        for key, value in self.inputs.items():
+            found = quantities(value, hints(self.model)[key] if is_model(self.model) else Any, key)
+            yield from (entry for entry in found if isinstance(entry[1], Scalar))
+
+    def _with_defaults(self, names: Any) -> dict[str, Any]:
+        wanted = {name.partition(".")[0] for name in names}
+        parameters = inspect.signature(self.model).parameters.values()
+        return {p.name: p.default for p in parameters if p.name in wanted and p.default is not p.empty} | dict(
+            self.inputs
+        )
+
+    @functools.cached_property
+    def _normal_correlations(self) -> nataf.Pairs:
+        names = self._correlated(self.correlation)
+        nataf.check_consistent(names, dict(self.correlation), "contradict each other")
+        pairs = nataf.normal_correlations(self.distributions, self.correlation)  # type: ignore[arg-type]
+        nataf.check_consistent(names, pairs, "cannot all be reached with these distributions")
+        return pairs
+
+    def _correlated(self, pairs: nataf.Pairs) -> list[str]:
+        return [name for name in self.distributions if any(name in pair for pair in pairs)]
+
+    def _assemble(self, kind: type[E], maps: list[Any], sizes: list[int], pairs: nataf.Pairs) -> E:
+        leaves, structure = named_leaves(self.inputs)
+        numeric = [is_float(leaf) or hasattr(leaf, "shape") for leaf in leaves.values()]
+        starts = dict(zip(self.distributions, np.cumsum([0, *sizes]).tolist(), strict=False))
+        names = self._correlated(pairs)
+        return kind(
+            fixed=tuple(leaf if moves else None for leaf, moves in zip(leaves.values(), numeric, strict=True)),
+            maps=tuple(maps),
+            factor=nataf.lower_factor(nataf.matrix(names, pairs)) if names else None,
+            threshold=self.threshold,
+            model=self.model,
+            structure=structure,
+            settings=tuple(
+                (i, leaf) for i, (name, leaf) in enumerate(leaves.items()) if not numeric[i] and name not in starts
+            ),
+            sizes=tuple(sizes),
+            correlated=tuple(starts[name] for name in names),
+        )
+
+    @functools.cached_property
+    def _examined(self) -> tuple[Any, list[str]]:
+        leaves, structure = named_leaves(self.inputs)
+        medians = {name: distribution.central() for name, distribution in self.distributions.items()}
+        for name, distribution, limits in self._ranged():
+            if not limits.works(medians[name]):
+                raise InputError(f"{name} = {distribution} must be {limits}, but its median is {medians[name]:g}")
+        inputs = structure.unflatten((leaves | medians).values())
+        if not is_model(self.model):
+            return _try_own(self.model, inputs), []
+        result, doubts = self.model.examine(inputs)  # type: ignore[attr-defined]
+        if np.ndim(result.fos):
+            arrays = ", ".join(name for name, leaf in leaves.items() if np.ndim(leaf))
+            raise InputError(f"{arrays} must be a single value in a Problem, not an array; use a distribution")
+        return result, doubts
+
+
+def _one_number(value: Any, hint: Any, name: str) -> Real:
+    return single(conform(value, hint, name), name)
+
+
+def _own_inputs(model: Callable[..., Any], inputs: Mapping[str, Any]) -> dict[str, Any]:
+    """Check the inputs of a user's function, whose annotations say nothing about ranges."""
+    signature = inspect.signature(model)
+    try:
+        signature.bind(**inputs)
+    except TypeError as error:
+        extra = [name for name in inputs if name not in signature.parameters]
+        open_ended = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
+        cause = unknown("input", extra[0], signature.parameters) if extra and not open_ended else error
+        raise InputError(f"the inputs do not fit the model: {cause}") from None
+    for name, leaf in named_leaves(inputs)[0].items():
+        if is_float(leaf) and not is_traced(leaf) and np.isnan(leaf).any():
+            raise InputError(f"{name} = {show(leaf)} must be a number")
+    return dict(inputs)
+
+
+@in_float64
+def _try_own(model: Callable[..., Any], inputs: dict[str, Any]) -> Any:
+    try:
+        return _run_own(model, Mixed(inputs))
+    except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
+        raise InputError(
+            "the model must be a JAX function: use jax.numpy in place of numpy and math, and jnp.where in place "
+            f"of `if`. JAX said: {str(error).splitlines()[0]}"
+        ) from error
+
+
+@compiled
+def _run_own(model: Callable[..., Any], inputs: Mixed) -> Any:
+    result = model(**inputs.tree)
+    return result if isinstance(result, Stability) and outcome(result) else outcome(result).fos
+
+
+def _checked_pairs(pairs: nataf.Pairs, distributions: Mapping[str, Distribution]) -> dict[tuple[str, str], Real]:
+    scalars = [name for name, distribution in distributions.items() if isinstance(distribution, Scalar)]
+    checked: dict[tuple[str, str], Real] = {}
+    for pair, value in conform(pairs, Mapping, "correlation").items():
+        if not isinstance(pair, tuple) or len(pair) != 2 or pair[0] == pair[1]:
+            raise InputError(f"correlation: {pair!r} must be the names of two different inputs")
+        for name in pair:
+            if name not in scalars:
+                raise InputError(f"correlation: {unknown('uncertain number', name, scalars)}")
+        if pair[::-1] in checked:
+            raise InputError(f"correlation: {pair[0]} and {pair[1]} are given twice; keep one")
+        checked[pair] = _one_number(value, Correlation, f"correlation between {pair[0]} and {pair[1]}")
+    return checked
+
+
+def _unphysical(name: str, distribution: Scalar, limits: Quantity) -> list[str]:
+    nodes, weights = normal_grid()
+    values = distribution.from_normal(nodes)
+    outside = (values < limits.low) | (values > limits.high)
+    if weights[outside].sum() < _NOTABLE:
+        return []
+    fate = "are used as drawn" if limits.works(values[outside][np.argmax(weights[outside])]) else "count as invalid"
+    return [
+        f"{name} should be {limits}, but {chance(float(f'{weights[outside].sum():.2g}'))} of its draws are not; "
+        f"they {fate}. A truncated or bounded distribution avoids this"
+    ]
+
+
+@compiled
+def _fos(evaluator: NormalEvaluator, normals: Real) -> Real:
+    return jax.numpy.vectorize(lambda point: evaluator(point).fos, signature="(n)->()")(normals)

@@ -1,0 +1,1 @@
+"""Vectors, planes and polylines."""

@@ -1,0 +1,151 @@
+"""The orientation of a plane."""
+
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from gslope.core.compilation import compiled
+from gslope.core.errors import InputError
+from gslope.core.precision import is_traced
+from gslope.core.quantities import Azimuth, Dip, Number, Real
+from gslope.core.record import Record, Uncertain, show
+from gslope.geometry.vector import Vector
+from gslope.numerics.elementary import angle, sincos
+
+
+class Plane(Record):
+    """A plane's orientation, or an array of them.
+
+    Args:
+        dip: Degrees below horizontal, 0 to 90.
+        dip_direction: Degrees clockwise from north, 0 to 360.
+
+    In a `Problem` either angle may be a distribution; a dip drawn beyond 90 overturns the plane.
+    """
+
+    dip: Dip
+    dip_direction: Azimuth
+
+    def check(self) -> None:
+        if not any(isinstance(value, Uncertain) for value in (self.dip, self.dip_direction)):
+            shapes = np.shape(self.dip), np.shape(self.dip_direction)
+            try:
+                np.broadcast_shapes(*shapes)
+            except ValueError:
+                raise InputError(f"dip and dip_direction must have the same shape, not {shapes}") from None
+
+    @staticmethod
+    def from_normal(normal: Any) -> "Plane":
+        """From normals of any length and sense, with a trailing axis of (east, north, up)."""
+        if not is_traced(normal):
+            normal = np.asarray(normal, float)
+            if normal.shape[-1:] != (3,) or not np.all(np.isfinite(normal) & normal.any(-1, keepdims=True)):
+                raise InputError(f"normal = {show(normal)} must be finite, non-zero and have three components")
+        return PlaneOfPole.of(_upward_unit(Vector.of(normal)))
+
+    @property
+    def pole(self) -> Vector:
+        """The unit normal as models use it: out of a face, and upward unless the plane is overturned."""
+        return _pole(self.dip, self.dip_direction)
+
+    @property
+    def normal(self) -> Real:
+        """The upward unit normal, with a trailing axis of (east, north, up)."""
+        return _upward_normal(self.pole)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(*map(np.shape, jax.tree.leaves(self)))
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError("a single Plane has no length")
+        return self.shape[0]
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __getitem__(self, index: Any) -> Self:
+        arrays: Any = jnp if is_traced((self, index)) else np
+        return jax.tree.map(lambda leaf: arrays.broadcast_to(leaf, self.shape)[index], self)
+
+
+class PlaneOfPole(Plane, parts=("east", "north", "up")):
+    """A plane held as its unit pole, so that a sampled orientation reaches a model without trigonometry."""
+
+    east: Number
+    north: Number
+    up: Number
+
+    def __init__(self, east: Number, north: Number, up: Number) -> None:
+        vars(self).update(east=east, north=north, up=up)
+
+    @classmethod
+    def of(cls, pole: Vector) -> Self:
+        return cls(pole.east, pole.north, pole.up)
+
+    @property
+    def pole(self) -> Vector:
+        return Vector(self.east, self.north, self.up)
+
+    @property
+    def dip(self) -> Real:  # type: ignore[override]
+        return _angles(self.pole)[0]
+
+    @property
+    def dip_direction(self) -> Real:  # type: ignore[override]
+        return _angles(self.pole)[1]
+
+    def __repr__(self) -> str:
+        return f"Plane(dip={show(self.dip)}, dip_direction={show(self.dip_direction)})"
+
+
+Frame = tuple[Vector, Vector, Vector]
+
+
+@compiled
+def frame(dip: Real, dip_direction: Real, rotation: Real) -> Frame:
+    """A plane's pole and two perpendicular axes in it, the first turned from the strike towards the dip."""
+    pole, (east, north), (sin, cos) = _pole(dip, dip_direction), sincos(dip_direction), sincos(rotation)
+    strike = Vector(-north, east, 0.0)
+    down_dip = strike.cross(pole)
+    return pole, strike * cos + down_dip * sin, down_dip * cos - strike * sin
+
+
+@compiled
+def frame_angles(pole: Vector, axis: Vector) -> tuple[Real, Real, Real]:
+    """The arguments of the `frame` that has this pole and first axis, each of either sense."""
+    dip, dip_direction = _angles(pole)
+    _, strike, down_dip = frame(dip, dip_direction, 0 * dip)
+    return dip, dip_direction, (angle(axis.dot(down_dip), axis.dot(strike)) + 90) % 180 - 90
+
+
+def azimuth(direction: Vector) -> Real:
+    """Degrees clockwise from north, from 0 up to 360."""
+    bearing = angle(direction.east, direction.north) % 360
+    return jnp.where(bearing < 360, bearing, 0)
+
+
+@compiled
+def _pole(dip: Real, dip_direction: Real) -> Vector:
+    (sin_dip, cos_dip), (east, north) = sincos(dip), sincos(dip_direction)
+    return Vector(*jnp.broadcast_arrays(sin_dip * east, sin_dip * north, cos_dip))
+
+
+@compiled
+def _angles(pole: Vector) -> tuple[Real, Real]:
+    upward = pole.reversed_where(pole.up < 0)
+    return angle(upward.horizontal().length(), jnp.abs(upward.up)), azimuth(upward)
+
+
+@compiled
+def _upward_normal(pole: Vector) -> Real:
+    upward = pole.reversed_where(pole.up < 0)
+    return jnp.stack([upward.east, upward.north, upward.up], axis=-1)
+
+
+@compiled
+def _upward_unit(normal: Vector) -> Vector:
+    return normal.unit().reversed_where(normal.up < 0)

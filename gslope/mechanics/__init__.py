@@ -1,0 +1,1 @@
+"""Strength, loads and one file per failure mechanism."""

@@ -1,0 +1,119 @@
+"""The door that every built-in model shares: checked inputs, one dtype, and no answer from a bad draw."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from gslope.core.compilation import compiled
+from gslope.core.errors import InputError
+from gslope.core.precision import cast, is_traced, working_dtype
+from gslope.core.quantities import Real
+from gslope.core.record import Record, Uncertain, conform_all, hints, quantities
+from gslope.core.result import announce
+from gslope.mechanics.stability import Mode, Stability
+from gslope.mechanics.units import unit_doubts
+
+P = ParamSpec("P")
+S = TypeVar("S", bound=Stability)
+Check = Callable[[Mapping[str, Any], Any], None]
+
+
+def model(check: Check | None = None) -> Callable[[Callable[P, S]], Callable[P, S]]:
+    """Make a model of a function with annotated keyword arguments that returns a `Stability`.
+
+    Concrete inputs outside their annotated range raise `InputError`; traced ones give `Mode.INVALID`.
+
+    Args:
+        check: Called with the inputs and the result of a single concrete case, to raise `InputError` where
+            the inputs are at odds with each other.
+    """
+
+    def decorate(statics: Callable[..., S]) -> Callable[P, S]:
+        parameters = inspect.signature(statics).parameters
+        defaults = {name: p.default for name, p in parameters.items() if p.default is not p.empty}
+        records = {name: value for name, value in defaults.items() if isinstance(value, Record)}
+
+        @compiled
+        def evaluate(inputs: dict[str, Any]) -> S:
+            stability = statics(**{**cast(records, working_dtype(inputs)), **inputs})
+            return _guarded(stability, _workable(statics, inputs), working_dtype(inputs))
+
+        def examine(inputs: dict[str, Any]) -> tuple[S, list[str]]:
+            """The result for conformed inputs, and any doubts about those of a single concrete case."""
+            _refuse_uncertain(inputs)
+            _check_shapes(inputs)
+            stability = evaluate(inputs)
+            if is_traced(stability) or np.ndim(stability.fos):
+                return stability, []
+            if check:
+                check(defaults | inputs, stability)
+            named = {int(mode): mode for mode in stability.modes}[int(stability.mode)]
+            doubts = unit_doubts(statics, defaults | inputs, stability)
+            return stability.unchecked(**vars(stability) | {"mode": named}), doubts
+
+        @functools.wraps(statics)
+        def checked(**given: Any) -> S:
+            stability, doubts = examine(conform_all(statics, given))
+            announce(doubts)
+            return stability
+
+        checked.examine = examine  # type: ignore[attr-defined]
+        return checked  # type: ignore[return-value]
+
+    return decorate
+
+
+def is_model(function: object) -> bool:
+    return hasattr(function, "examine")
+
+
+def absent(value: Real) -> bool:
+    """Whether an optional input was left at its default of None or zero, so that its terms can be skipped."""
+    return value is None or (type(value) is int and value == 0)
+
+
+def at_most_one(**inputs: Real) -> None:
+    """Refuse inputs that are different ways of stating the same thing."""
+    given = [name for name, value in inputs.items() if not absent(value)]
+    if len(given) > 1:
+        raise InputError(f"{' and '.join(given)} cannot be used together; keep one")
+
+
+def _refuse_uncertain(inputs: dict[str, Any]) -> None:
+    for name, value in inputs.items():
+        leaves = jax.tree.leaves(value, is_leaf=lambda leaf: isinstance(leaf, Uncertain))
+        if any(isinstance(leaf, Uncertain) for leaf in leaves):
+            raise InputError(f"{name} is uncertain, but a model takes one case; put it in a gslope.Problem")
+
+
+def _check_shapes(inputs: dict[str, Any]) -> None:
+    shapes = {name: {np.shape(leaf) for leaf in jax.tree.leaves(value)} - {()} for name, value in inputs.items()}
+    try:
+        np.broadcast_shapes(*set().union(*shapes.values()))
+    except ValueError:
+        listing = ", ".join(f"{name} {sorted(shape)}" for name, shape in shapes.items() if shape)
+        raise InputError(f"array inputs must broadcast together, but their shapes are: {listing}") from None
+
+
+def _workable(statics: Callable[..., Any], inputs: dict[str, Any]) -> Real:
+    workable = True
+    for name, value in inputs.items():
+        for _, number, limits in quantities(value, hints(statics)[name], name):
+            workable &= limits.works(number)
+    return workable
+
+
+def _guarded(stability: S, workable: Real, dtype: Any) -> S:
+    """Mark bad draws, name any NaN that the model did not, and give every field one shape and dtype."""
+    unnamed = jnp.isnan(stability.fos) & (stability.mode != Mode.INVALID) & (stability.mode < 16)
+    mode = jnp.where(workable, jnp.where(unnamed, Mode.UNSOLVED, stability.mode), Mode.INVALID)
+    fields = vars(stability) | {"fos": jnp.where(workable, stability.fos, jnp.nan)}
+    for name, value in fields.items():
+        if jnp.ndim(value) <= jnp.ndim(mode):
+            fields[name] = jnp.broadcast_to(jnp.asarray(value, dtype), jnp.shape(mode))
+    return stability.unchecked(**fields | {"mode": mode.astype(jnp.int32)})

@@ -1,0 +1,1 @@
+"""Vectorisable special functions, root finding and quadrature."""

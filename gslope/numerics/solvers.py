@@ -1,0 +1,56 @@
+"""One-dimensional solvers with a fixed cost, elementwise over arrays and differentiated implicitly."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+
+from gslope.core.quantities import Real
+from gslope.numerics.elementary import ratio
+
+Function = Callable[[Real], Real]
+
+
+def with_slope(function: Function, x: Real) -> tuple[Real, Real]:
+    """The value and derivative of an elementwise function."""
+    return jax.jvp(function, (x,), (jnp.ones_like(x),))
+
+
+def _implicit(function: Function, x: Real, usable: Real = True) -> Real:
+    """`x`, a root of `function`, given the derivative that the implicit function theorem assigns it."""
+    x = jax.lax.stop_gradient(x)
+    value, slope = with_slope(function, x)
+    slope = jax.lax.stop_gradient(slope)
+    return x - ratio(value - jax.lax.stop_gradient(value), slope, usable & (slope != 0))
+
+
+def find_root(function: Function, low: Real, high: Real, steps: int = 54) -> Real:
+    """The root of an increasing function by bisection, or the nearer end if it has none in the range."""
+
+    def halve(_: int, bracket: tuple[Real, Real]) -> tuple[Real, Real]:
+        low, high = bracket
+        middle = (low + high) / 2
+        above = jax.lax.stop_gradient(function(middle)) > 0
+        return jnp.where(above, low, middle), jnp.where(above, middle, high)
+
+    zero = jnp.zeros_like(function(low))
+    low, high = jax.lax.fori_loop(0, steps, halve, jax.lax.stop_gradient((low + zero, high + zero)))
+    return _implicit(function, (low + high) / 2)
+
+
+def find_minimum(function: Function, points: int = 16, rounds: int = 6) -> Real:
+    """Where in [0, 1] a function is least, by grids that each close in on the best point of the last."""
+    like = jax.eval_shape(function, 0.5)
+    zero = jnp.zeros(like.shape, like.dtype)
+
+    def visit(step: Real, state: tuple[Real, Real, Real]) -> tuple[Real, Real, Real]:
+        centre, best, least = state
+        place = step % (points + 1)
+        centre = jnp.where((place == 0) & (step > 0), best, centre)
+        width = (2 / points) ** (step // (points + 1)).astype(zero.dtype)
+        x = jnp.clip(centre + width * (place.astype(zero.dtype) / points - 0.5), 0, 1)
+        value = jax.lax.stop_gradient(function(x))
+        return centre, jnp.where(value < least, x, best), jnp.where(value < least, value, least)
+
+    _, best, _ = jax.lax.fori_loop(0, rounds * (points + 1), visit, (zero + 0.5, zero + 0.5, zero + jnp.inf))
+    return _implicit(lambda x: with_slope(function, x)[1], best, (best > 0) & (best < 1))

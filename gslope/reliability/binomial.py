@@ -1,0 +1,33 @@
+"""What counts of failures can tell: intervals, sample sizes, and failures along a wall."""
+
+import math
+
+from scipy import special
+
+from gslope.core.quantities import Probability
+
+
+def interval(failures: int, samples: int, confidence: float, unsolved: int = 0) -> tuple[float, float]:
+    """Clopper and Pearson's interval, which never covers less than it claims.
+
+    Unsolved draws count as safe at its lower end and as failures at its upper.
+    """
+    tail, most = (1 - confidence) / 2, failures + unsolved
+    low = special.betaincinv(failures, samples - failures + 1, tail) if failures else 0.0
+    high = special.betainccinv(most + 1, samples - most, tail) if most < samples else 1.0
+    return float(low), float(high)
+
+
+def deviate(confidence: float) -> float:
+    """The half-width of a two-sided normal interval, in standard errors."""
+    return float(-special.ndtri((1 - confidence) / 2))
+
+
+def samples_needed(pof: Probability, relative_error: float, confidence: Probability) -> int:
+    """Gibson's eq 6, rounded up."""
+    return math.ceil((deviate(confidence) / relative_error) ** 2 * (1 - pof) / pof)
+
+
+def error_reached(pof: float, samples: int, confidence: Probability) -> float:
+    """The same equation solved for the relative error."""
+    return deviate(confidence) * math.sqrt((1 - pof) / (samples * pof)) if pof > 0 else math.inf

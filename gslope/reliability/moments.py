@@ -1,0 +1,65 @@
+"""What the methods that estimate only a mean and a standard deviation have in common."""
+
+import math
+from typing import Any
+
+import jax
+from scipy import special
+
+from gslope.core.compilation import compiled
+from gslope.core.quantities import Real
+from gslope.core.result import Result, chance
+from gslope.engine.evaluator import MomentEvaluator, Outcome
+
+
+class MomentResult(Result):
+    """Two moments of the factor of safety, and the probabilities that follow from assuming its shape.
+
+    Attributes:
+        beta, pof: For a normal factor of safety: beta = (mean - threshold) / sd.
+        beta_lognormal, pof_lognormal: For a lognormal one; NaN unless mean and threshold are positive.
+        evaluations: Calls of the model, a gradient counting as one.
+    """
+
+    mean: float
+    sd: float
+    beta: float
+    pof: float
+    beta_lognormal: float
+    pof_lognormal: float
+    evaluations: int
+
+    def rows(self) -> list[tuple[str, ...]]:
+        pof = f"{chance(self.pof)} if the factor of safety is normal"
+        if not math.isnan(self.pof_lognormal):
+            pof += f", {chance(self.pof_lognormal)} if lognormal"
+        return [
+            ("Probability of failure", pof),
+            ("Factor of safety", f"mean {self.mean:.4g}, sd {self.sd:.3g}, reliability index {self.beta:.3g}"),
+        ]
+
+
+def from_moments(mean: float, sd: float, threshold: float) -> dict[str, Any]:
+    """The fields of a `MomentResult`, but for its cost."""
+
+    def index(margin: float, spread: float) -> float:
+        return margin / spread if spread else (math.inf if margin >= 0 else -math.inf)
+
+    beta, beta_lognormal = index(mean - threshold, sd), math.nan
+    if mean > 0 and threshold > 0:
+        variance = math.log1p((sd / mean) ** 2)
+        beta_lognormal = index(math.log(mean / threshold) - variance / 2, math.sqrt(variance))
+    return {
+        "mean": mean,
+        "sd": sd,
+        "beta": beta,
+        "pof": special.ndtr(-beta),
+        "beta_lognormal": beta_lognormal,
+        "pof_lognormal": special.ndtr(-beta_lognormal),
+    }
+
+
+@compiled
+def at_offsets(evaluator: MomentEvaluator, offsets: Real) -> Outcome:
+    """The outcome at each row of offsets from the mean, in standard deviations."""
+    return jax.vmap(evaluator)(offsets)

@@ -1,0 +1,223 @@
+"""Plain Monte Carlo: the reference for every other method."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+import numpy as np
+
+from gslope.core.precision import Precision
+from gslope.core.quantities import Positive, Probability, Real, Seed, Whole
+from gslope.core.result import Frozen, Result, amount, chance, estimate, section
+from gslope.engine.method import method
+from gslope.engine.problem import Problem
+from gslope.engine.progress import Report, progress_bar
+from gslope.engine.sampling import Sampler
+from gslope.engine.stream import MOST_SAMPLES
+from gslope.engine.tally import Tally
+from gslope.geometry.plane import Plane
+from gslope.mechanics.stability import Mode, label
+from gslope.reliability import binomial, summaries
+from gslope.reliability.drivers import Driver, drivers
+
+Samples = Annotated[int, Whole(1, MOST_SAMPLES)]
+
+_DEFAULT_SAMPLES = 10**6
+_DEFAULT_LIMIT = 10**9
+_FIRST_ROUND = 1000
+_FEWEST_COUNTS = 10  # of failures and of safe draws, before the error formula is believed
+_REACH = 2.0**-32  # the tail probability that one variable cannot resolve
+
+
+class Draws(Frozen):
+    """Some draws, for plots: their place in the stream, each uncertain input by name, and the outcome."""
+
+    numbers: Real
+    inputs: Mapping[str, Any]
+    fos: Real
+    mode: Real
+
+
+class MonteCarloResult(Result):
+    """The count of failures and all that goes with it.
+
+    Attributes:
+        pof: Failures over all draws. Those with no block are safe and stay in the denominator.
+        interval: Its sampling error alone, at `confidence`, widened to cover the `unsolved` draws either way.
+        relative_error: Half the normal interval over `pof` (Gibson's eq 6).
+        converged: False if a target error was set and the limit on samples came first.
+        blocks: Draws in which a block forms.
+        modes, failures_by_mode: Draws and failures, by the name of their mode.
+        quantiles, histogram, mean, sd, skewness, kurtosis, minimum, maximum: Of the finite factors of safety.
+        drivers: Each input's part in failure, greatest first.
+        draws, failing_draws: Kept only on request.
+    """
+
+    pof: float
+    interval: tuple[float, float]
+    confidence: float
+    samples: int
+    failures: int
+    unsolved: int
+    relative_error: float
+    converged: bool
+    blocks: int
+    pof_given_block: float
+    interval_given_block: tuple[float, float]
+    modes: Mapping[str, int]
+    failures_by_mode: Mapping[str, int]
+    quantiles: Mapping[float, float]
+    histogram: summaries.Bins | None
+    mean: float
+    sd: float
+    skewness: float
+    kurtosis: float
+    minimum: float
+    maximum: float
+    failed_volume: summaries.FailedVolume | None
+    drivers: Mapping[str, Driver]
+    draws: Draws | None
+    failing_draws: Draws | None
+    seed: int
+    precision: str
+
+    def heading(self) -> str:
+        return f"Monte Carlo: {self.samples:,} draws, seed {self.seed}, {self.precision}"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        rows = [("Probability of failure", estimate(self.pof, self.interval, self.confidence))]
+        if 0 < self.blocks < self.samples - self.unsolved:
+            formed = chance(self.blocks / self.samples)
+            rows.append(("Given a block", f"{chance(self.pof_given_block)}; a block forms in {formed} of draws"))
+        if self.quantiles:
+            shown = [level for level in (0.05, 0.5, 0.95) if level in self.quantiles] or self.quantiles
+            listing = ", ".join(f"{100 * level:g} % below {self.quantiles[level]:.4g}" for level in shown)
+            rows.append(("Factor of safety", listing))
+        if volume := self.failed_volume:
+            rows.append(("Failed volume", f"median {amount(volume.median)}, 95 % below {amount(volume.percentile_95)}"))
+        modes = [
+            (name.replace("_", " "), f"{chance(count / self.samples)} of draws, {self.failures_by_mode[name]:,} failed")
+            for name, count in self.modes.items()
+            if count
+        ]
+        causes = [
+            (name, f"{100 * d.share:3.0f} %  {_brief(d.in_failures)} in failures, {_brief(d.typical)} overall")
+            for name, d in list(self.drivers.items())[:6]
+            if d.share >= 0.005
+        ]
+        return rows + section("Modes", modes if modes[1:] else []) + section("What drives failure", causes)
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, Plane):
+        return f"{value.dip:02.0f}/{round(float(value.dip_direction)) % 360:03d}"
+    return amount(np.mean(value))
+
+
+@method
+def monte_carlo(
+    problem: Problem,
+    samples: Samples | None = None,
+    seed: Seed = 0,
+    *,
+    relative_error: Positive | None = None,
+    confidence: Probability = 0.95,
+    precision: Precision = "float32",
+    quantiles: Sequence[Probability] = (0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99),
+    keep: Annotated[int, Whole(0, 10**6)] = 0,
+    progress: bool = False,
+) -> MonteCarloResult:
+    """Count failures among random draws, on all cores and in constant memory.
+
+    The interval covers sampling error only. It says nothing of errors in the model or its distributions.
+
+    Args:
+        samples: How many draws: a million if left out. With `relative_error`, the most allowed (10**9).
+        seed: Both precisions see the same draws, and a longer run starts with those of a shorter one.
+        relative_error: Stop once the interval's half-width is this fraction of the probability.
+        confidence: Of the intervals.
+        quantiles: The levels at which to report the factor of safety.
+        keep: Keep this many of the first draws, and as many failing ones (up to 4096), for plots.
+        progress: Show a bar on standard error.
+    """
+    limit = samples or (_DEFAULT_LIMIT if relative_error else _DEFAULT_SAMPLES)
+    with progress_bar(progress, "Monte Carlo") as report:
+        sampler = Sampler(problem, seed, precision)
+        tally, converged = _run(sampler, limit, relative_error, confidence, report)
+
+    by_mode = {label(mode): int(tally.mode_bins[mode].sum()) for mode in problem.modes}
+    unsolved, failures = tally.unsolved, tally.failures
+    blocks = tally.samples - unsolved - by_mode.get(label(Mode.NO_BLOCK), 0)
+    pof = failures / tally.samples if unsolved < tally.samples else math.nan
+    bins = summaries.fos_bins(tally, sampler.frame)
+    moments, moment_remarks = summaries.moments(tally, sampler.frame)
+    volume, volume_remarks = summaries.failed_volume(tally)
+    error = binomial.error_reached(pof, tally.samples, confidence)
+    interval = binomial.interval(failures, tally.samples, confidence, unsolved)
+
+    doubts = [*unsolved_doubt(unsolved, tally.samples)]
+    if not converged:
+        doubts.append(f"{limit:,} samples were too few for a relative error of {relative_error:g}; allow more")
+    if interval[1] < 20 * _REACH * problem.dimension:
+        doubts.append("draws reach 6.3 sd in each input, too little for so small a probability")
+    return MonteCarloResult(
+        pof=pof,
+        interval=interval,
+        confidence=confidence,
+        samples=tally.samples,
+        failures=failures,
+        unsolved=unsolved,
+        relative_error=error,
+        converged=converged,
+        blocks=blocks,
+        pof_given_block=failures / blocks if blocks else math.nan,
+        interval_given_block=binomial.interval(failures, blocks + unsolved, confidence, unsolved),
+        modes=by_mode,
+        failures_by_mode={label(mode): int(tally.failed_bins[mode].sum()) for mode in problem.modes},
+        quantiles=dict(zip(quantiles, bins.quantiles(quantiles), strict=True)) if bins else {},
+        histogram=bins and bins.for_plotting(),
+        **moments,
+        minimum=tally.least if bins else math.nan,
+        maximum=tally.most if bins else math.nan,
+        failed_volume=volume,
+        drivers=drivers(problem.distributions, sampler.normals(tally.failing)),
+        draws=_kept(problem, sampler, np.arange(min(keep, tally.samples))) if keep else None,
+        failing_draws=_kept(problem, sampler, np.sort(tally.failing[:keep])) if keep else None,
+        seed=seed,
+        precision=precision,
+        warnings=(*doubts, *moment_remarks, *volume_remarks),
+    )
+
+
+def unsolved_doubt(unsolved: int, samples: int) -> list[str]:
+    """The warning that is due when some draws gave no factor of safety."""
+    text = (
+        f"{unsolved:,} of {samples:,} draws are invalid or unsolved. They are not counted as failures, but the "
+        "interval allows for them all failing"
+    )
+    return [text] if unsolved else []
+
+
+def _run(sampler: Sampler, limit: int, target: float | None, confidence: float, report: Report) -> tuple[Tally, bool]:
+    """Sample to the limit, or in rounds that each aim at the count which the target error seems to need."""
+    tally, goal = Tally.empty(sampler.modes), min(limit, _FIRST_ROUND) if target else limit
+    while True:
+        for batch in sampler.tallies(tally.samples, goal):
+            tally += batch
+            report(tally.samples, goal)
+        if not target:
+            return tally, True
+        pof = (tally.failures or 0.5) / tally.samples
+        needed = binomial.samples_needed(pof, target, confidence)
+        if min(tally.failures, tally.samples - tally.failures) < _FEWEST_COUNTS:
+            low, high = binomial.interval(tally.failures, tally.samples, confidence)
+            needed = 0 if high - low < target * pof else max(needed, 2 * tally.samples)
+        if needed <= tally.samples or tally.samples == limit:
+            return tally, needed <= tally.samples
+        goal = min(limit, 10 * tally.samples, math.ceil(1.02 * needed))
+
+
+def _kept(problem: Problem, sampler: Sampler, numbers: Real) -> Draws:
+    values, outcome = sampler.draws(numbers)
+    inputs = dict(zip(problem.distributions, values, strict=True))
+    return Draws(numbers=numbers, inputs=inputs, fos=outcome.fos, mode=outcome.mode)

@@ -1,0 +1,80 @@
+"""A run as strict JSON, which also serves as the study that repeats it."""
+
+import importlib.metadata
+import json
+import math
+import platform
+from collections.abc import Mapping
+from enum import IntEnum
+from typing import Any
+
+import jax
+import numpy as np
+
+from gslope.core.record import Tree, Uncertain
+from gslope.core.result import Frozen, Result
+from gslope.geometry.plane import Plane
+from gslope.mechanics.stability import label
+from gslope.study.catalogue import spelling
+from gslope.study.study import FORMAT, Study
+
+
+def plain(value: Any) -> Any:
+    """JSON's own types. NaN becomes null, and infinities the strings "inf" and "-inf"."""
+    if isinstance(value, Plane):
+        return plain({"dip": value.dip, "dip_direction": value.dip_direction})
+    if isinstance(value, Tree):
+        named = {"distribution": spelling(type(value))} if isinstance(value, Uncertain) else {}
+        return named | {key: plain(item) for key, item in vars(value).items() if item is not None and key != "warnings"}
+    if isinstance(value, Frozen):
+        return {key: plain(item) for key, item in vars(value).items()}
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic | jax.Array):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return label(value) if isinstance(value, IntEnum) else value
+
+
+def environment() -> dict[str, Any]:
+    """The software and hardware that a result depends on."""
+    packages = {name: importlib.metadata.version(name) for name in ("gslope", "jax", "jaxlib", "numpy", "scipy")}
+    return {
+        "versions": packages | {"python": platform.python_version()},
+        "device": jax.default_backend(),
+        "devices": [f"{device.device_kind} {device.id}" for device in jax.devices()],
+    }
+
+
+def document(study: Study, results: Mapping[str, Result]) -> dict[str, Any]:
+    problem = study.problem
+    settings = [analysis.settings for analysis in study.analyses.values()]
+    return plain(
+        {
+            "format": FORMAT,
+            "title": study.title,
+            "description": study.description,
+            "results": results,
+            "central": problem.central,
+            "warnings": list(dict.fromkeys(text for result in results.values() for text in result.warnings)),
+            "model": study.model,
+            "inputs": {name: value for name, value in problem.inputs.items() if value is not None},
+            "correlation": [{"between": pair, "value": value} for pair, value in problem.correlation.items()],
+            "threshold": problem.threshold,
+            "analysis": {
+                name: {"method": analysis.method.__name__, **analysis.settings}
+                for name, analysis in study.analyses.items()
+            },
+            "sources": study.sources,
+            "seed": next((s["seed"] for s in settings if "seed" in s), None),
+            "precision": next((s["precision"] for s in settings if "precision" in s), "float64"),
+            **environment(),
+        }
+    )
+
+
+def dumps(content: Mapping[str, Any]) -> str:
+    return json.dumps(content, indent=1, allow_nan=False) + "\n"

@@ -1,0 +1,37 @@
+"""A run as the summary that an engineer reads."""
+
+import dataclasses
+import textwrap
+from collections.abc import Mapping
+
+from gslope.core.errors import printable
+from gslope.core.record import show
+from gslope.core.result import Result, aligned
+from gslope.mechanics.stability import Stability, label
+from gslope.study.study import Study
+
+_WIDTH = 100
+
+
+def summary(study: Study, results: Mapping[str, Result]) -> str:
+    problem = study.problem
+    blocks = [
+        "\n".join([study.title, *(textwrap.fill(part, _WIDTH) for part in study.description.split("\n\n"))]).strip()
+    ]
+    blocks += [str(dataclasses.replace(result, warnings=())) for result in results.values()]
+
+    central = problem.central
+    state = (
+        f"{central.fos:.4g}, {label(central.mode).replace('_', ' ')}"
+        if isinstance(central, Stability)
+        else show(central)
+    )
+    rows: list[tuple[str, ...]] = [("Factor of safety", state), ("Failure is below", show(problem.threshold))]
+    blocks.append("\n".join(["With every input at its median", *aligned(rows)]))
+    if study.sources:
+        lines = (f"  {name} = {show(problem[name])}\n    from {source}" for name, source in study.sources.items())
+        blocks.append("\n".join(["From surveys", *lines]))
+    if warnings := dict.fromkeys(text for result in results.values() for text in result.warnings):
+        items = (textwrap.fill(text, _WIDTH, initial_indent="  - ", subsequent_indent="    ") for text in warnings)
+        blocks.append("\n".join(["Warnings", *items]))
+    return printable("\n\n".join(blocks)) + "\n"

@@ -1,0 +1,1 @@
+"""Survey files, study files and running a study."""

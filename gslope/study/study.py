@@ -1,0 +1,150 @@
+"""A study file: a problem and the analyses to run on it. It is data, and never runs code."""
+
+import inspect
+import json
+import os
+import tomllib
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from gslope.core.errors import GslopeWarning, InputError, NotApplicableError, unknown
+from gslope.core.record import conform, hints
+from gslope.core.result import Frozen, Result, announce
+from gslope.engine.method import quietly
+from gslope.engine.problem import Problem
+from gslope.mechanics.model import is_model
+from gslope.study import catalogue
+from gslope.study.files import decode, read_bytes
+from gslope.study.values import Builder, at, choose
+
+FORMAT = 1
+MOST_BYTES = 16 * 2**20
+KEYS = "format", "title", "description", "model", "threshold", "inputs", "correlation", "analysis"
+
+Models = Mapping[str, Callable[..., Any]]
+
+
+class Analysis(Frozen):
+    """A method and its settings, defaults included."""
+
+    method: Callable[..., Result]
+    settings: Mapping[str, Any]
+
+
+class Skipped(Result):
+    """In place of the result of a method that does not apply. Its warning says why."""
+
+    method: str
+    applicable: bool = False
+
+    def heading(self) -> str:
+        return f"{self.method}: no result"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        return []
+
+
+class Study(Frozen):
+    """A checked study, ready to run.
+
+    Attributes:
+        sources: For each input that comes from a survey, how the file was read.
+    """
+
+    title: str
+    description: str
+    model: str
+    problem: Problem
+    analyses: Mapping[str, Analysis]
+    sources: Mapping[str, str]
+
+    def run(self, progress: bool = False) -> dict[str, Result]:
+        """Each analysis's result, by name. One that does not apply is `Skipped`, unless none applies."""
+        results: dict[str, Result] = {}
+        for name, analysis in self.analyses.items():
+            settings = {"problem": self.problem, **analysis.settings, "progress": progress}
+            try:
+                taken = {key: value for key, value in settings.items() if key in hints(analysis.method)}
+                results[name] = quietly(analysis.method)(**taken)
+            except NotApplicableError as error:
+                results[name] = Skipped(method=name, warnings=(str(error),))
+            except InputError as error:
+                raise InputError(f"analysis.{name}: {error}") from None
+        if all(isinstance(result, Skipped) for result in results.values()):
+            raise NotApplicableError("; ".join(f"analysis.{name}: {r.warnings[0]}" for name, r in results.items()))
+        announce(dict.fromkeys(text for result in results.values() for text in result.warnings))
+        return results
+
+
+def read_study(path: str | os.PathLike[str], models: Models | None = None) -> Study:
+    """Read and check a TOML study, or the JSON that a run of one wrote.
+
+    Args:
+        models: Your own functions, by the names that the study's `model` may then use.
+    """
+    path = Path(path)
+    text, _ = decode(read_bytes(path, MOST_BYTES), path)
+    from_json = text.lstrip().startswith("{")
+    try:
+        table = json.loads(text) if from_json else tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid {'JSON' if from_json else 'TOML'}: {error}") from None
+    if from_json and "results" in table:
+        table = {key: table[key] for key in KEYS if key in table}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", GslopeWarning)  # the problem carries them
+        return at(str(path), _study, table, path, models or {})
+
+
+def _study(table: dict[str, Any], path: Path, models: Models) -> Study:
+    if table.get("format", FORMAT) != FORMAT or isinstance(table.get("format"), bool):
+        raise InputError(f"format = {table['format']!r} must be {FORMAT}; a higher one needs a newer gslope")
+    for key in table:
+        if key not in KEYS:
+            raise InputError(unknown("key", key, KEYS))
+    known = catalogue.models() | dict(models)
+    if "model" not in table or "inputs" not in table:
+        raise InputError(f"a study needs an [inputs] table and, above it, model = one of {', '.join(known)}")
+
+    builder = Builder(path.parent)
+    model = choose(known, table["model"], "model", "model")
+    if is_model(model):
+        inputs = builder.arguments(table["inputs"], model, "inputs")
+    else:
+        inputs = builder.value(conform(table["inputs"], Mapping, "inputs"), Any, "inputs")
+    pairs = _pairs(table.get("correlation", []))
+    analyses = conform(table.get("analysis", {}), Mapping, "analysis") or {"monte_carlo": {}}
+    return Study(
+        title=conform(table.get("title", path.stem), str, "title"),
+        description=conform(table.get("description", ""), str, "description").strip(),
+        model=table["model"],
+        analyses={name: _analysis(builder, name, settings) for name, settings in analyses.items()},
+        problem=Problem(model, inputs, pairs, table.get("threshold", 1.0)),
+        sources=builder.sources,
+    )
+
+
+def _pairs(entries: Any) -> dict[tuple[str, str], float]:
+    pairs = {}
+    for i, entry in enumerate(entries if isinstance(entries, list) else [entries]):
+        if not isinstance(entry, dict) or set(entry) != {"between", "value"}:
+            raise InputError(
+                f'correlation.{i} must be a [[correlation]] table with between = ["first", "second"] and value = a number'
+            )
+        pair = conform(entry["between"], tuple[str, str], f"correlation.{i}.between")
+        if pair in pairs:
+            raise InputError(f"correlation.{i}: {pair[0]} and {pair[1]} are given twice; keep one")
+        pairs[pair] = entry["value"]
+    return pairs
+
+
+def _analysis(builder: Builder, name: str, table: Any) -> Analysis:
+    place = f"analysis.{name}"
+    rest = dict(conform(table, Mapping, place))
+    method = choose(catalogue.methods(), rest.pop("method", name), "method", place)
+    parameters = inspect.signature(method).parameters
+    defaults = {key: p.default for key, p in parameters.items() if p.default is not p.empty and key != "progress"}
+    settings = builder.arguments(rest, method, place, supplied=("problem", "progress"))
+    return Analysis(method=method, settings=defaults | settings)

@@ -1,0 +1,105 @@
+"""From a study's tables to the objects that Python users write, led by the same annotations."""
+
+import inspect
+import math
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Any, get_origin
+
+from gslope.core.errors import InputError, unknown
+from gslope.core.record import Record, check_names, conform, hints, item_hints, options, rule
+from gslope.distributions.spherical import Fisher, Kent
+from gslope.distributions.tabulated import MeasuredPlanes
+from gslope.study import catalogue
+from gslope.study.survey import read_survey
+
+_FROM_SURVEY: dict[str, Callable[..., Any]] = {
+    "kent": Kent.fit,
+    "fisher": Fisher.fit,
+    "measured_planes": MeasuredPlanes,
+}
+
+
+class Builder:
+    """Builds values, naming the place in the study of anything wrong.
+
+    Attributes:
+        sources: How each survey was read, by the place that uses it.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.sources: dict[str, str] = {}
+
+    def arguments(
+        self, table: Any, target: Callable[..., Any], place: str, supplied: Collection[str] = ("warnings",)
+    ) -> dict[str, Any]:
+        """Checked keyword arguments for a function or record class, but for those `supplied` elsewhere."""
+        expected = {name: hint for name, hint in hints(target).items() if name not in supplied}
+        at(place, check_names, target, conform(table, Mapping, place), "key", supplied)
+        built = {name: self.value(raw, expected[name], f"{place}.{name}") for name, raw in table.items()}
+        return {name: conform(value, expected[name], f"{place}.{name}") for name, value in built.items()}
+
+    def value(self, raw: Any, hint: Any, place: str) -> Any:
+        if isinstance(raw, list):
+            items = next(
+                (found for option in options(hint) if (found := item_hints(option, len(raw)))), [Any] * len(raw)
+            )
+            return [self.value(raw[i], item, f"{place}.{i}") for i, item in enumerate(items)]
+        if raw in ("inf", "-inf") and any(map(rule, options(hint))):  # JSON has no infinity
+            return math.inf if raw == "inf" else -math.inf
+        if not isinstance(raw, dict):
+            return raw
+        if "survey" in raw:
+            return self._from_survey(raw, place)
+        if "distribution" in raw:
+            rest = dict(raw)
+            kind = choose(catalogue.distributions(), rest.pop("distribution"), "distribution", place)
+            return at(place, kind, **self.arguments(rest, kind, place))
+        bases = [option for option in options(hint) if isinstance(option, type) and issubclass(option, Record)]
+        if bases:
+            kinds = [kind for base in bases for kind in catalogue.records(base)]
+            kind = max(kinds, key=lambda kind: (len(set(raw) & set(hints(kind))), kind in bases))
+            return at(place, kind, **self.arguments(raw, kind, place))
+        if hint is Any or any((get_origin(option) or option) is Mapping for option in options(hint)):
+            return {name: self.value(item, Any, f"{place}.{name}") for name, item in raw.items()}
+        raise InputError(
+            f'{place} is a table, so it needs the name of a distribution, such as distribution = "normal"; '
+            f"its keys are {', '.join(raw) or '(none)'}"
+        )
+
+    def _from_survey(self, raw: dict[str, Any], place: str) -> Any:
+        rest = dict(raw)
+        path = self.folder / conform(rest.pop("survey"), str, f"{place}.survey").replace("\\", "/")
+        fit = choose(_FROM_SURVEY, rest.pop("distribution", "kent"), "distribution for a survey", place)
+        label = conform(rest.pop("set", None), str | int | None, f"{place}.set")
+        known = [name for name in inspect.signature(read_survey).parameters if name != "path"]
+        for name in rest:
+            if name not in known:
+                raise InputError(f"{place}: {unknown('key', name, ['survey', 'set', 'distribution', *known])}")
+        survey = at(place, read_survey, path, **self.arguments(rest, read_survey, place, ["path"]))
+        if label is not None:
+            survey = at(f"{place} in {path.name}", survey.select, label)
+        elif fit is not MeasuredPlanes and survey.sets is not None and len(labels := sorted(set(survey.sets))) > 1:
+            raise InputError(
+                f"{place}: {path.name} holds several sets; add set = one of {', '.join(filter(None, labels[:50]))}"
+            )
+        which = "" if label is None else f" of set {label}"
+        self.sources[place.removeprefix("inputs.")] = f"{len(survey.planes):,} planes{which} in {survey.reading}"
+        return at(place, fit, survey.planes, weights=survey.weights)
+
+
+def at(place: str, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
+    """Call `function`, putting `place` in front of any complaint."""
+    try:
+        return function(*args, **kwargs)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def choose(known: Mapping[str, Any], name: Any, kind: str, place: str) -> Any:
+    """Look a name up, whatever its case and underscores."""
+    for key, value in known.items():
+        if isinstance(name, str) and key.replace("_", "").lower() == name.replace("_", "").replace("-", "").lower():
+            return value
+    raise InputError(f"{place}: {unknown(kind, name, known)}")

@@ -1,0 +1,53 @@
+"""Problems and checks that several test files share."""
+
+import math
+
+import jax
+import numpy as np
+
+import gslope as gs
+from tests.reference import CASES
+
+
+def assert_sampled(result, truth, reference_error=0.0):
+    """The estimate is within four standard errors of the truth."""
+    error = math.hypot(math.sqrt(truth * (1 - truth) / result.samples), reference_error)
+    assert abs(result.pof - truth) <= 4 * error, (result.pof, truth, error)
+
+
+def assert_gradient(function, point, rtol=1e-5):
+    """Reverse-mode autodiff agrees with central differences."""
+    with jax.enable_x64(True):
+        point = np.asarray(point, float)
+        steps = np.diag(1e-6 * np.maximum(np.abs(point), 1e-2))
+        batched = jax.jit(jax.vmap(function))
+        differences = (batched(point + steps) - batched(point - steps)) / (2 * steps.diagonal())
+        exact = jax.jit(jax.grad(function))(point)
+    scale = np.maximum(np.abs(point), 1e-2)
+    assert np.any(np.asarray(differences) != 0)
+    np.testing.assert_allclose(np.asarray(exact) * scale, np.asarray(differences) * scale, rtol=rtol, atol=1e-7)
+
+
+def gibson_inputs(unit_weight, friction, cohesion, dip, force, plunge):
+    """Gibson's bolted plane. Its height and face angle are inferred from his Table 4."""
+    bolts = [gs.Bolt(force, plunge, passive=True)]
+    strength = gs.MohrCoulomb(cohesion, friction)
+    return dict(height=12, face_dip=47, plane_dip=dip, unit_weight=unit_weight, strength=strength, bolts=bolts)
+
+
+GIBSON_NAMES = "unit_weight", "strength.friction", "strength.cohesion", "plane_dip", "bolts.0.force", "bolts.0.plunge"
+
+
+def gibson(correlation=0.0):
+    case = CASES["gibson_fosm"]["inputs"]
+    pairs = {("strength.friction", "strength.cohesion"): correlation} if correlation else {}
+    return gs.Problem(gs.planar, gibson_inputs(*map(gs.Normal, case["mean"], case["sd"])), pairs)
+
+
+def margin(resistance, load):
+    return resistance - load
+
+
+def linear(beta):
+    """A problem whose reliability index is exactly `beta`."""
+    return gs.Problem(margin, dict(resistance=gs.Normal(10 + 5 * beta, 3), load=gs.Normal(10, 4)), threshold=0)
