@@ -8,11 +8,7 @@ import math
 
 import numba
 import numpy as np
-
-JOINTS = (44.0, 194.0, 100.0, 25.0), (71.0, 103.0, 100.0, 25.0)  # dip, dip direction, kappa, beta
-FACE = 69.0, 162.0
-HEIGHT, UNIT_WEIGHT = 20.0, 26.0
-COHESION, FRICTION = (25.0, 8.0, 0.0, 50.0), (30.0, 3.0, 20.0, 40.0)  # mean, sd, low, high
+from wedge_problem import COHESION, FACE, FRICTION, HEIGHT, JOINTS, UNIT_WEIGHT
 
 
 def axes(dip: float, direction: float) -> tuple[tuple[float, float, float], ...]:

@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -62,7 +62,7 @@ def info(as_json: Json = False) -> None:
     from gslope.engine.sampling import cores
     from gslope.report.document import dumps, environment
 
-    facts = environment() | {"cores": cores()}
+    facts: dict[str, Any] = environment() | {"cores": cores()}
     lines = [*facts["versions"].items(), ("devices", ", ".join(facts["devices"])), ("cores", facts["cores"])]
     print(dumps(facts).strip() if as_json else "\n".join(f"{name:8} {value}" for name, value in lines))
 

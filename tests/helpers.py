@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 import gslope as gs
+from gslope.core.compilation import compiled
 from tests.reference import CASES
 
 
@@ -17,15 +18,12 @@ def assert_sampled(result, truth, reference_error=0.0):
 
 def assert_gradient(function, point, rtol=1e-5):
     """Reverse-mode autodiff agrees with central differences."""
-    with jax.enable_x64(True):
-        point = np.asarray(point, float)
-        steps = np.diag(1e-6 * np.maximum(np.abs(point), 1e-2))
-        batched = jax.jit(jax.vmap(function))
-        differences = (batched(point + steps) - batched(point - steps)) / (2 * steps.diagonal())
-        exact = jax.jit(jax.grad(function))(point)
+    point = np.asarray(point, float)
     scale = np.maximum(np.abs(point), 1e-2)
-    assert np.any(np.asarray(differences) != 0)
-    np.testing.assert_allclose(np.asarray(exact) * scale, np.asarray(differences) * scale, rtol=rtol, atol=1e-7)
+    values = compiled(jax.vmap(function))(point + 1e-6 * np.vstack([np.diag(scale), -np.diag(scale)]))
+    differences = np.subtract(*np.split(values, 2)) / 2e-6
+    assert differences.any()
+    np.testing.assert_allclose(compiled(jax.grad(function))(point) * scale, differences, rtol=rtol, atol=1e-7)
 
 
 def gibson_inputs(unit_weight, friction, cohesion, dip, force, plunge):

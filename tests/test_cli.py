@@ -22,7 +22,8 @@ unit_weight = 26
 face = { dip = 70, dip_direction = 330 }
 joint_a = { survey = "joints.csv", set = "joint" }
 joint_b = { distribution = "kent", dip = 24, dip_direction = 309, kappa = 100, beta = 20 }
-strength_a = { cohesion = { distribution = "lognormal", mean = 3, sd = 1 }, friction = { distribution = "normal", mean = 25, sd = 3 } }
+strength_a.cohesion = { distribution = "lognormal", mean = 3, sd = 1 }
+strength_a.friction = { distribution = "normal", mean = 25, sd = 3 }
 
 [[correlation]]
 between = ["strength_a.cohesion", "strength_a.friction"]

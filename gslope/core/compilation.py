@@ -1,6 +1,8 @@
 """Compiling with the effort that a computation deserves."""
 
+import dataclasses
 import functools
+import re
 from collections.abc import Callable
 from typing import Any, Literal, ParamSpec, TypeVar
 
@@ -11,15 +13,35 @@ from gslope.core.precision import cast, is_traced, to_host, working_dtype
 
 P = ParamSpec("P")
 R = TypeVar("R")
-Effort = Literal["quick", "full"]
+Effort = Literal["quick", "full", "loop"]
 
-# Options for XLA on a CPU. Small computations take longer to optimise than to run; sampling loops gain a
-# third from AVX-512 where the processor has it.
+# Options for XLA on a CPU. Small computations take longer to optimise than to run. Large ones gain a third from
+# AVX-512. Sampling loops already run one to a core, and lose a quarter if XLA splits them further.
+_WIDTH = "xla_cpu_prefer_vector_width"
 _CPU_OPTIONS: dict[Effort, dict[str, Any]] = {
     "quick": {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False},
-    "full": {"xla_cpu_prefer_vector_width": 512},
+    "full": {_WIDTH: 512},
+    "loop": {
+        _WIDTH: 512,
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+        "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    },
 }
 _SMALL = 2**14  # elements
+_MOVING = float, np.floating, np.ndarray, jax.Array
+
+#: With AVX-512, jaxlib 0.10 returns zero for half the lanes of an arctangent. So the wider vectors serve only
+#: programs made of these operations: plain arithmetic, movement of data, and functions that the tests check.
+SAFE_WHEN_WIDE = frozenset(
+    re.findall(
+        r"\w+",
+        """abs add and bitcast_convert broadcast_in_dim case clamp compare concatenate constant convert divide
+        dynamic_slice dynamic_update_slice floor gather iota is_finite maximum minimum mulhi multiply negate not
+        or pad reduce reduce_window remainder reshape return reverse round_nearest_even scatter select shift_left
+        shift_right_arithmetic shift_right_logical sign slice square subtract transpose while xor
+        erfc exponential exponential_minus_one log log_plus_one rsqrt sqrt""",
+    )
+)
 
 
 @functools.cache
@@ -32,24 +54,25 @@ def _accepted(option: str, value: Any) -> bool:
     return True
 
 
-@jax.tree_util.register_pytree_node_class
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
 class Mixed:
     """Lets a tree that holds strings, switches and counts pass through jit: those become static."""
 
-    def __init__(self, tree: Any) -> None:
-        self.tree = tree
-
-    def tree_flatten(self) -> tuple[list[Any], Any]:
-        leaves, structure = jax.tree.flatten(self.tree)
-        moving = [isinstance(leaf, float | np.ndarray | np.floating | jax.Array) for leaf in leaves]
-        static = tuple(None if m else (type(leaf), leaf) for leaf, m in zip(leaves, moving, strict=True))
-        return [leaf for leaf, m in zip(leaves, moving, strict=True) if m], (structure, static)
+    moving: list[Any]
+    fixed: tuple[Any, ...] = dataclasses.field(metadata={"static": True})
+    structure: Any = dataclasses.field(metadata={"static": True})
 
     @classmethod
-    def tree_unflatten(cls, fixed: Any, moving: Any) -> "Mixed":
-        structure, static = fixed
-        rest = iter(moving)
-        return cls(structure.unflatten([next(rest) if entry is None else entry[1] for entry in static]))
+    def of(cls, tree: Any) -> "Mixed":
+        leaves, structure = jax.tree.flatten(tree)
+        fixed = tuple(None if isinstance(leaf, _MOVING) else (type(leaf), leaf) for leaf in leaves)
+        return cls([leaf for leaf in leaves if isinstance(leaf, _MOVING)], fixed, structure)
+
+    @property
+    def tree(self) -> Any:
+        rest = iter(self.moving)
+        return self.structure.unflatten([next(rest) if entry is None else entry[1] for entry in self.fixed])
 
 
 def _apply(function: Callable[..., Any], arguments: Mixed) -> Any:
@@ -57,11 +80,17 @@ def _apply(function: Callable[..., Any], arguments: Mixed) -> Any:
     return function(*args, **kwargs)
 
 
-@functools.cache
-def _jitted(effort: Effort | None) -> Any:
-    wanted = _CPU_OPTIONS[effort] if effort and jax.default_backend() == "cpu" else {}
-    options = {option: value for option, value in wanted.items() if _accepted(option, value)}
-    return jax.jit(_apply, static_argnums=0, compiler_options=options or None)
+_traced = jax.jit(_apply, static_argnums=0)
+
+
+@functools.lru_cache(maxsize=512)
+def _executable(function: Callable[..., Any], structure: Any, shapes: Any, effort: Effort, x64: bool) -> Any:
+    arguments = structure.unflatten(jax.ShapeDtypeStruct(*shape) for shape in shapes)
+    lowered = _traced.lower(function, arguments)
+    wanted = dict(_CPU_OPTIONS[effort]) if jax.default_backend() == "cpu" else {}
+    if _WIDTH in wanted and not set(re.findall(r"(?:stablehlo|chlo)\.(\w+)", lowered.as_text())) <= SAFE_WHEN_WIDE:
+        del wanted[_WIDTH]
+    return lowered.compile({option: value for option, value in wanted.items() if _accepted(option, value)} or None)
 
 
 def compiled(function: Callable[P, R], effort: Effort | None = None) -> Callable[P, R]:
@@ -74,16 +103,18 @@ def compiled(function: Callable[P, R], effort: Effort | None = None) -> Callable
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
         dtype = working_dtype((args, kwargs))
-        arguments = Mixed(cast((args, kwargs), dtype))
+        arguments = Mixed.of(cast((args, kwargs), dtype))
         if is_traced(arguments):
-            return _jitted(None)(function, arguments)
-        small = all(np.size(leaf) <= _SMALL for leaf in jax.tree.leaves(arguments))
+            return _traced(function, arguments)
+        leaves, structure = jax.tree.flatten(arguments)
+        shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+        chosen = effort or ("quick" if all(leaf.size <= _SMALL for leaf in leaves) else "full")
         with jax.core.eval_context(), jax.enable_x64(dtype == np.float64):
-            return to_host(_jitted(effort or ("quick" if small else "full"))(function, arguments))
+            return to_host(_executable(function, structure, shapes, chosen, dtype == np.float64)(arguments))
 
     return call
 
 
 def optimised(function: Callable[P, R]) -> Callable[P, R]:
-    """`compiled` with full effort, for a function that does much work on small arguments."""
-    return compiled(function, "full")
+    """`compiled` for a loop that does much work on small arguments, and is called from a thread per core."""
+    return compiled(function, "loop")

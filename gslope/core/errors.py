@@ -20,8 +20,9 @@ class GslopeWarning(UserWarning):
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """Describe a name that is not among `known`, offering the nearest that is."""
     choices = list(known)
-    nearest = difflib.get_close_matches(str(name).lower(), choices, n=1)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    spellings = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(name).lower(), spellings, n=1)
+    hint = f" Did you mean {spellings[nearest[0]]!r}?" if nearest else ""
     return f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices) or '(none)'}"
 
 

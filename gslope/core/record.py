@@ -70,9 +70,8 @@ class Record(Tree):
         """Raise `InputError` if the fields contradict each other."""
 
     def __eq__(self, other: object) -> bool:
-        if jax.tree.structure(self) != jax.tree.structure(other):
-            return False
-        return all(map(np.array_equal, jax.tree.leaves(self), jax.tree.leaves(other)))
+        (ours, our_kind), (theirs, their_kind) = jax.tree.flatten(self), jax.tree.flatten(other)
+        return {our_kind} == {their_kind} and all(map(np.array_equal, ours, theirs))
 
     def __hash__(self) -> int:
         return hash(jax.tree.structure(self))
@@ -95,9 +94,13 @@ def show(value: Any, digits: int = 6) -> str:
     return repr(value) if isinstance(value, Tree | numbers.Number) else reprlib.repr(value)
 
 
-@functools.cache
 def hints(target: Callable[..., Any]) -> dict[str, Any]:
     """The annotation of each named parameter of a function or record class."""
+    return _hints(target)
+
+
+@functools.cache
+def _hints(target: Callable[..., Any]) -> dict[str, Any]:
     annotations = typing.get_type_hints(target, include_extras=True)
     return {name: annotations.get(name, Any) for name in inspect.signature(target).parameters}
 
@@ -158,7 +161,7 @@ def conform(value: Any, hint: Any, name: str) -> Any:
 
 def single(value: Any, name: str) -> Any:
     """Refuse an array or a distribution where one number is needed."""
-    if isinstance(value, Uncertain | list | tuple) or getattr(value, "ndim", 0):
+    if isinstance(value, Uncertain | list | tuple) or getattr(value, "ndim", 0) > 0:
         raise InputError(f"{name} = {show(value)} must be a single number")
     return value
 

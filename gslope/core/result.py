@@ -66,7 +66,7 @@ class Result(Frozen):
     warnings: tuple[str, ...] = ()
 
     def __init_subclass__(cls) -> None:
-        cls.__repr__ = Result.__str__  # type: ignore[method-assign]
+        cls.__repr__ = Result.__str__  # type: ignore[method-assign, assignment]
         super().__init_subclass__()
 
     def heading(self) -> str:

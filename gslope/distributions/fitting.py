@@ -59,7 +59,7 @@ def fit_poles(planes: Plane, weights: Any, method: FitMethod, most_oval: float) 
     check_weights(weights, planes.shape, "planes")
     normals = np.asarray(planes.normal, float)
     shares = np.ones(len(normals)) if weights is None else np.asarray(weights, float)
-    count, least = np.count_nonzero(shares), 4 if most_oval else 2
+    count, least = int(np.count_nonzero(shares)), 4 if most_oval else 2
     if count < least:
         raise InputError(f"a {'Kent' if most_oval else 'Fisher'} fit needs at least {least} planes, not {count}")
     shares = shares / shares.sum()

@@ -25,7 +25,7 @@ def named_leaves(inputs: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
 
 def _parts(node: Any) -> dict[str, Any]:
     if isinstance(node, Record):
-        return {field.name: getattr(node, field.name) for field in dataclasses.fields(node)}  # type: ignore[arg-type]
+        return {field.name: getattr(node, field.name) for field in dataclasses.fields(node)}
     if isinstance(node, Mapping):
         return dict(node)
     return {str(i): item for i, item in enumerate(node)} if isinstance(node, list | tuple) else {}

@@ -10,7 +10,7 @@ from typing import Annotated, Any, TypeVar
 import jax
 import numpy as np
 
-from gslope.core.compilation import Mixed, compiled
+from gslope.core.compilation import compiled
 from gslope.core.errors import InputError, unknown
 from gslope.core.precision import Precision, cast, in_float64, is_float, is_traced
 from gslope.core.quantities import Number, Quantity, Real
@@ -232,7 +232,7 @@ def _own_inputs(model: Callable[..., Any], inputs: Mapping[str, Any]) -> dict[st
 @in_float64
 def _try_own(model: Callable[..., Any], inputs: dict[str, Any]) -> Any:
     try:
-        return _run_own(model, Mixed(inputs))
+        return _run_own(model, inputs)
     except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
         raise InputError(
             "the model must be a JAX function: use jax.numpy in place of numpy and math, and jnp.where in place "
@@ -241,8 +241,8 @@ def _try_own(model: Callable[..., Any], inputs: dict[str, Any]) -> Any:
 
 
 @compiled
-def _run_own(model: Callable[..., Any], inputs: Mixed) -> Any:
-    result = model(**inputs.tree)
+def _run_own(model: Callable[..., Any], inputs: dict[str, Any]) -> Any:
+    result = model(**inputs)
     return result if isinstance(result, Stability) and outcome(result) else outcome(result).fos
 
 

@@ -20,7 +20,7 @@ from gslope.engine.tally import REMEMBERED, Counters, Frame, Tally
 from gslope.numerics.elementary import once
 
 #: Draws per pass of the compiled loop: enough to hide XLA's cost per kernel, few enough to stay in cache.
-PASS = 2**14
+PASS = 2**13
 #: Draws per call of the loop: enough to hide the call, few enough for float32 sums.
 BATCH = 2**20
 

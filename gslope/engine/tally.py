@@ -25,15 +25,15 @@ class Octaves(NamedTuple):
     octaves: int
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
         return self.octaves << self.bits
 
-    def index(self, value: Real) -> Real:
+    def bin(self, value: Real) -> Real:
         pattern = jax.lax.bitcast_convert_type(value.astype(jnp.float32), jnp.int32)
-        return jnp.clip((pattern >> (23 - self.bits)) - ((127 + self.first) << self.bits), 0, self.count - 1)
+        return jnp.clip((pattern >> (23 - self.bits)) - ((127 + self.first) << self.bits), 0, self.size - 1)
 
     def edges(self) -> Real:
-        octave, step = np.divmod(np.arange(self.count + 1), 1 << self.bits)
+        octave, step = np.divmod(np.arange(self.size + 1), 1 << self.bits)
         return 2.0 ** (self.first + octave) * (1 + step / (1 << self.bits))
 
 
@@ -42,7 +42,7 @@ VOLUME_BINS = Octaves(bits=4, first=-20, octaves=60)
 
 # A count that most draws share is spread over several bins, so that each addition need not wait for the last.
 _LANES = 16
-_ROW = _LANES + VOLUME_BINS.count
+_ROW = _LANES + VOLUME_BINS.size
 
 
 class Frame(NamedTuple):
@@ -71,7 +71,7 @@ class Counters(NamedTuple):
     @classmethod
     def empty(cls, modes: int, like: Real) -> "Counters":
         zero = jnp.zeros_like(like)
-        fos_bins = jnp.zeros(_LANES + 2 * FOS_BINS.count, jnp.int32)
+        fos_bins = jnp.zeros(_LANES + 2 * FOS_BINS.size, jnp.int32)
         mode_bins = jnp.zeros((modes + 1) * _ROW, jnp.int32)
         never = jnp.full(like.shape, -1, jnp.int32)
         return cls(fos_bins, mode_bins, (zero,) * 4, zero + jnp.inf, zero - jnp.inf, zero, zero, never)
@@ -81,12 +81,12 @@ class Counters(NamedTuple):
         fos, mode, volume = outcome
         finite, failed = wanted & (jnp.abs(fos) < jnp.inf), wanted & (fos < threshold)
         offset = jnp.where(finite, jnp.clip((fos - frame.centre) * (1 / frame.scale), -1e8, 1e8), 0)
-        step = FOS_BINS.index(1 + jnp.abs(offset))
+        step = FOS_BINS.bin(1 + jnp.abs(offset))
         lane = jnp.arange(len(fos), dtype=jnp.int32) % _LANES
-        fos_bin = jnp.where(finite, _LANES + FOS_BINS.count + jnp.where(offset < 0, -1 - step, step), lane | 1)
+        fos_bin = jnp.where(finite, _LANES + FOS_BINS.size + jnp.where(offset < 0, -1 - step, step), lane | 1)
         fos_bin = jnp.where(wanted & jnp.isnan(fos), 0, fos_bin)
         lost = jnp.zeros_like(fos) if volume is None else jnp.where(failed, volume, 0)
-        by_volume = lane if volume is None else VOLUME_BINS.index(lost)
+        by_volume = lane if volume is None else VOLUME_BINS.bin(lost)
         mode_bin = jnp.where(wanted, mode + 1, 0) * _ROW + jnp.where(failed, _LANES + by_volume, lane)
         return Counters(
             _count(self.fos_bins, fos_bin),
@@ -122,7 +122,7 @@ class Tally:
 
     @classmethod
     def empty(cls, modes: int) -> "Tally":
-        fos_bins, mode_bins = np.zeros(2 * FOS_BINS.count, np.int64), np.zeros((modes, _ROW), np.int64)
+        fos_bins, mode_bins = np.zeros(2 * FOS_BINS.size, np.int64), np.zeros((modes, _ROW), np.int64)
         return cls(0, 0, fos_bins, mode_bins, np.zeros(4), np.inf, -np.inf, 0.0, 0.0, np.zeros(0, np.int64))
 
     @classmethod

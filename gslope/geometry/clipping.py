@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 
 from gslope.core.quantities import Real
-from gslope.numerics.elementary import positive, ratio
+from gslope.numerics.elementary import once, positive, ratio
 
 
 def mean_positive(start: Real, end: Real) -> Real:
@@ -22,4 +22,4 @@ def positive_share(first: Real, second: Real, third: Real) -> Real:
         alone = ((corner > 0) != (left > 0)) & ((corner > 0) != (right > 0))
         tip += ratio(corner, corner - left, alone) * ratio(corner, corner - right, alone)
     mostly = ((first > 0) & ((second > 0) | (third > 0))) | ((second > 0) & (third > 0))
-    return jnp.where(mostly, 1 - tip, tip)
+    return once(jnp.where(mostly, 1 - tip, tip))

@@ -90,12 +90,12 @@ class PlaneOfPole(Plane, parts=("east", "north", "up")):
     def pole(self) -> Vector:
         return Vector(self.east, self.north, self.up)
 
-    @property
-    def dip(self) -> Real:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def dip(self) -> Real:
         return _angles(self.pole)[0]
 
-    @property
-    def dip_direction(self) -> Real:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def dip_direction(self) -> Real:
         return _angles(self.pole)[1]
 
     def __repr__(self) -> str:

@@ -35,6 +35,9 @@ class Vector(Tree):
 
     __rmul__ = __mul__
 
+    def __truediv__(self, divisor: Real) -> "Vector":
+        return Vector(self.east / divisor, self.north / divisor, self.up / divisor)
+
     def dot(self, other: "Vector") -> Real:
         return self.east * other.east + self.north * other.north + self.up * other.up
 

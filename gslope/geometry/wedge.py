@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from gslope.core.quantities import Real
 from gslope.geometry.clipping import positive_share
 from gslope.geometry.vector import UP, Vector
-from gslope.numerics.elementary import positive, ratio
+from gslope.numerics.elementary import once, positive, ratio
 
 #: Directions closer than this many radians are parallel. One value serves both precisions, so they agree.
 PARALLEL = 1e-6
@@ -54,7 +54,7 @@ def tetrahedron(a: Vector, b: Vector, slope: Slope, height: Real, height_at_a: b
     """The wedge between joints with unit normals `a` and `b`, of either sense and in either order."""
     face, upper = slope
     line, trace_a, trace_b = a.cross(b), a.cross(face), b.cross(face)
-    outward, rise = face.dot(line), upper.dot(line)
+    outward, rise = once(face.dot(line)), once(upper.dot(line))
     forms = (outward * rise < 0) & (jnp.abs(outward) > PARALLEL) & (jnp.abs(rise) > PARALLEL)
     endless = ~forms & (jnp.abs(outward) > PARALLEL) & (line.up * jnp.sign(outward) < -PARALLEL)
 
@@ -91,7 +91,7 @@ def _rise(trace: Vector, upper: Vector, own: Vector, other: Vector) -> Real:
     """
     rise = upper.dot(trace)
     clear = other.dot(trace) * (own.dot(other) * own.up - other.up) >= 0
-    return jnp.where(jnp.abs(rise) > PARALLEL, rise, jnp.where(clear, PARALLEL, -PARALLEL))
+    return once(jnp.where(jnp.abs(rise) > PARALLEL, rise, jnp.where(clear, PARALLEL, -PARALLEL)))
 
 
 class Cut(NamedTuple):
@@ -110,8 +110,8 @@ class Cut(NamedTuple):
 def cut(whole: Tetrahedron, slope: Slope, normal: Vector, through: Vector) -> Cut:
     """Cut a wedge by any plane, even one that crosses the crest or misses the wedge."""
     normal = normal.reversed_where(normal.dot(slope.face.horizontal()) < 0)
-    toe = -normal.dot(through)
-    a, b, apex = (toe + normal.dot(corner) for corner in (whole.corner_a, whole.corner_b, whole.apex))
+    toe = once(-normal.dot(through))
+    a, b, apex = (once(toe + normal.dot(corner)) for corner in (whole.corner_a, whole.corner_b, whole.apex))
     area_a = whole.area_a * positive_share(toe, a, apex)
     area_b = whole.area_b * positive_share(toe, b, apex)
     top = ratio(3 * whole.volume, whole.reach, whole.forms) * positive_share(a, b, apex)
@@ -119,12 +119,12 @@ def cut(whole: Tetrahedron, slope: Slope, normal: Vector, through: Vector) -> Cu
 
     # The outward area vectors of a closed block sum to zero, which leaves the crack's.
     rest = slope.upper * top + slope.face * front - whole.normal_a * area_a - whole.normal_b * area_b
-    crack_area = jnp.where((a < 0) | (b < 0) | (apex < 0), positive(rest.dot(normal)), 0)
+    crack_area = once(jnp.where((a < 0) | (b < 0) | (apex < 0), positive(rest.dot(normal)), 0))
     base = whole.apex * ratio(toe, toe - apex, (apex < 0) & (toe > 0), 1.0)
     below_top = (whole.reach - slope.upper.dot(base)) / slope.upper.up
     below_face = ratio(-slope.face.dot(base), slope.face.up, slope.face.up > 0, jnp.inf)
-    depth = jnp.where(apex < 0, positive(jnp.minimum(below_top, below_face)), 0)
-    volume = (top * whole.reach + crack_area * toe) / 3
+    depth = once(jnp.where(apex < 0, positive(jnp.minimum(below_top, below_face)), 0))
+    volume = once((top * whole.reach + crack_area * toe) / 3)
     return Cut(~whole.forms | (toe > 0), volume, area_a, area_b, crack_area, normal, base, depth)
 
 

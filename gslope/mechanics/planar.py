@@ -211,7 +211,7 @@ def planar(
     outcrop = profile.outcrop()
     if crack_distance is None:
         return block(outcrop)
-    if placed:
+    if not isinstance(crack_distance, str):
         return block(jnp.where(profile.taper > 0, at_most(crack_distance, outcrop), crack_distance))
 
     # Behind a vertical face the worst block is vanishingly thin, so keep a sliver of it.

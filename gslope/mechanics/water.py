@@ -33,7 +33,8 @@ def heads(line: PiezometricLine, slope: Real, reach: Real) -> tuple[Real, Real]:
     Only positive heads count, so a plane above the line feels no suction.
     """
     last_x, last_y = line[-1]
-    integral = level = 0.0
+    integral: Real = 0.0
+    level: Real = 0.0
     for (x0, y0), (x1, y1) in itertools.pairwise([(0.0, 0.0), *line, (last_x + reach, last_y)]):
         end = jnp.maximum(x0, at_most(x1, reach))
         end_level = y0 + (y1 - y0) * ratio(end - x0, x1 - x0, x1 > x0)

@@ -145,17 +145,15 @@ def wedge(
         water = None if absent(saturation) else _water_table(whole, saturation, face_sealed)
 
     weight = unit_weight * block.volume
-    load = body_force(weight, seismic, inward)
     uplift_a, uplift_b, crack_force = (water_unit_weight * part for part in water or (0.0, 0.0, 0.0))
+    active, passive = applied_forces((*bolts, *loads), inward)
+    load = body_force(weight, seismic, inward) + active
     if water:
         load += whole.normal_a * uplift_a + whole.normal_b * uplift_b + block.crack_normal * crack_force
-    active, passive = applied_forces((*bolts, *loads), inward)
-    if active is not ZERO:
-        load += active
 
-    # Work per unit of load, so that squares of forces stay within float32 for the longest wedges.
-    scale = jnp.where(whole.forms, weight + jnp.abs(load.up), 1)
-    motion = _motion(load * ratio(1, scale, scale > 0), whole)
+    # Scale the load down, so that squares of forces stay within float32 for the longest wedges.
+    scale = once(jnp.where(weight > 0, weight + jnp.abs(load.up), 1))
+    motion = _motion(load / scale, whole)
     normal_a, normal_b, driving = motion.normal_a * scale, motion.normal_b * scale, motion.driving * scale
     support = _Support(0.0, 0.0, 0.0) if passive is ZERO else _support(passive, motion, whole)
     resisting = (

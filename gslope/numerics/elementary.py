@@ -1,11 +1,12 @@
 """Elementary functions that vectorise on every backend and keep gradients finite."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from gslope.core.quantities import Real
 
@@ -17,35 +18,42 @@ def is_single(x: Real) -> bool:
     return bool(jnp.result_type(x) == jnp.float32)
 
 
-def polynomial(x: Real, coefficients: Iterable[Any]) -> Real:
-    """Horner's rule, with the constant term first."""
-    *rest, total = coefficients
-    for coefficient in reversed(rest):
-        total = total * x + coefficient
-    return total
+def polynomial(x: Real, coefficients: Sequence[Any]) -> Real:
+    """With the constant term first. Even and odd terms are summed apart, which a processor can overlap."""
+    if len(coefficients) == 1:
+        return coefficients[0]
+    square = x * x
+    return polynomial(square, coefficients[::2]) + x * polynomial(square, coefficients[1::2])
+
+
+def _one(x: Real) -> Real:
+    return jax.lax.stop_gradient(jnp.where(x == x, 1, x))
 
 
 @jax.custom_jvp
 def once(x: Real) -> Real:
     """`x`, computed once. XLA's CPU compiler repeats any run of sums and products in each of its users,
-    however long, but never repeats a division, so this divides by a one that it cannot foresee."""
-    return x / jnp.where(x == x, 1, x)
+    however long, but never repeats a division, so this divides by a one that it cannot foresee.
+
+    Use it where a long calculation feeds many others: compile time and run time both suffer without it.
+    """
+    return x / _one(x)
 
 
-once.defjvp(lambda primals, tangents: (once(primals[0]), tangents[0]))
+once.defjvp(lambda primals, tangents: (once(primals[0]), tangents[0] / _one(primals[0])))
 
 
 @jax.custom_jvp
 def log(x: Real) -> Real:
-    """The logarithm of a positive, normal number. XLA's own does not vectorise in float64."""
-    if is_single(x):
-        return jnp.log(x)
+    """The logarithm of a positive, normal number. XLA's own is slower, and in float64 does not vectorise."""
+    whole, places, terms = (np.int32, 23, 5) if is_single(x) else (np.int64, 52, 10)
     # Split off the power of two that leaves the rest between 0.707 and 1.414.
-    pattern = jax.lax.bitcast_convert_type(x, jnp.int64)
-    power = (pattern - 0x3FE6A09E667F3BCD) >> 52
-    rest = jax.lax.bitcast_convert_type(pattern - (power << 52), jnp.float64)
+    pattern = jax.lax.bitcast_convert_type(x, whole)
+    power = (pattern - np.array(math.sqrt(0.5), x.dtype).view(whole)) >> places
+    rest = jax.lax.bitcast_convert_type(pattern - (power << places), x.dtype)
     s = (rest - 1) / (rest + 1)
-    return power.astype(jnp.int32) * math.log(2) + s * polynomial(s * s, [2 / k for k in range(1, 21, 2)])
+    series = polynomial(s * s, [2 / (2 * k + 1) for k in range(terms)])
+    return power.astype(np.int32).astype(x.dtype) * math.log(2) + s * series
 
 
 log.defjvp(lambda primals, tangents: (log(primals[0]), tangents[0] / primals[0]))
@@ -76,17 +84,32 @@ def sincos(degrees: Real) -> tuple[Real, Real]:
 
     XLA's own are scalar library calls on a CPU, several times slower in a sampling loop than these series.
     """
-    return _sincos(degrees * 1.0)
+    sin, cos = _sincos(degrees * 1.0)
+    return once(sin), once(cos)
 
 
 def tan(degrees: Real) -> Real:
-    sin, cos = sincos(degrees)
+    sin, cos = _sincos(degrees * 1.0)
     return sin / cos
 
 
+@jax.custom_jvp
 def angle(y: Real, x: Real) -> Real:
-    """The angle of (x, y) in degrees, zero at the origin."""
-    return jnp.arctan2(y, jnp.where((x == 0) & (y == 0), 1, x)) / RADIAN
+    """The angle of (x, y) in degrees, from -180 to 180, and zero at the origin. A series, as for `sincos`."""
+    rise, run = jnp.minimum(jnp.abs(x), jnp.abs(y)), jnp.maximum(jnp.abs(x), jnp.abs(y))
+    wide = rise > (math.sqrt(2) - 1) * run  # measure from 45 degrees instead
+    t = ratio(jnp.where(wide, rise - run, rise), jnp.where(wide, rise + run, run), run != 0)
+    series = polynomial(t * t, [(-1) ** k / (2 * k + 1) / RADIAN for k in range(9 if is_single(t) else 20)])
+    degrees = jnp.where(wide, 45 + t * series, t * series)
+    degrees = jnp.where(jnp.abs(y) > jnp.abs(x), 90 - degrees, degrees)
+    degrees = jnp.where(x < 0, 180 - degrees, degrees)
+    return jnp.where(y < 0, -degrees, degrees)
+
+
+@angle.defjvp
+def _angle_jvp(primals: Any, tangents: Any) -> Any:
+    (y, x), (dy, dx) = primals, tangents
+    return angle(y, x), ratio(x * dy - y * dx, (x * x + y * y) * RADIAN, x * x + y * y > 0)
 
 
 def ratio(numerator: Real, denominator: Real, where: Real, otherwise: Real = 0.0) -> Real:

@@ -27,11 +27,17 @@ def chebyshev_fit(values: Real) -> Real:
 
 
 def chebyshev(x: Real, coefficients: Real) -> Real:
-    """Sum a Chebyshev series by Clenshaw's recurrence."""
-    current, previous, twice = coefficients[-1], 0.0, 2 * x
-    for k in range(len(coefficients) - 2, 0, -1):
-        current, previous = twice * current + (coefficients[k] - previous), current
-    return x * current + (coefficients[0] - previous)
+    """Sum a Chebyshev series: its even and odd terms apart, each by Clenshaw's recurrence in 2 x**2 - 1."""
+    twice = 4 * x * x - 2
+
+    def last_two(parity: int) -> tuple[Real, Real]:
+        current, previous = 0.0, 0.0
+        for k in reversed(range(parity, len(coefficients), 2)):
+            current, previous = twice * current + (coefficients[k] - previous), current
+        return current, previous
+
+    (even, before_even), (odd, before_odd) = last_two(0), last_two(1)
+    return even - twice / 2 * before_even + x * (odd - before_odd)
 
 
 def lower_quantiles(log_density: Callable[[Real], Real], probabilities: Real) -> Real:

@@ -11,11 +11,11 @@ from gslope.mechanics.model import is_model
 
 
 def _exported(test: Callable[[Any], bool]) -> dict[str, Any]:
-    return {name: getattr(gslope, name) for name in gslope.__all__ if test(getattr(gslope, name))}
+    return {name: getattr(gslope, name) for name in vars(gslope)["__all__"] if test(getattr(gslope, name))}
 
 
 def _buildable(value: Any) -> bool:
-    return isinstance(value, type) and issubclass(value, Record) and bool(value.__dataclass_fields__)  # type: ignore[attr-defined]
+    return isinstance(value, type) and issubclass(value, Record) and bool(value.__dataclass_fields__)
 
 
 def models() -> dict[str, Any]:

@@ -131,7 +131,7 @@ def _pairs(entries: Any) -> dict[tuple[str, str], float]:
     for i, entry in enumerate(entries if isinstance(entries, list) else [entries]):
         if not isinstance(entry, dict) or set(entry) != {"between", "value"}:
             raise InputError(
-                f'correlation.{i} must be a [[correlation]] table with between = ["first", "second"] and value = a number'
+                f'correlation.{i} must be a [[correlation]] table with between = ["first", "second"] and a value'
             )
         pair = conform(entry["between"], tuple[str, str], f"correlation.{i}.between")
         if pair in pairs:

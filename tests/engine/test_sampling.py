@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 from scipy import stats
 
@@ -9,9 +11,7 @@ from tests.helpers import linear
 
 
 def total(sampler, *edges):
-    return sum(
-        (t for span in zip(edges, edges[1:], strict=False) for t in sampler.tallies(*span)), Tally.empty(sampler.modes)
-    )
+    return sum((t for span in itertools.pairwise(edges) for t in sampler.tallies(*span)), Tally.empty(sampler.modes))
 
 
 def test_counts_do_not_depend_on_threads_or_on_where_a_run_is_split(monkeypatch):
@@ -31,7 +31,7 @@ def test_draws_past_32_bits_are_fresh_and_can_be_found_again():
     fos = sampler.draws(np.arange(start, start + 2000))[1].fos
     assert far.failures == (fos < 0).sum() > 0
     assert (fos[far.failing - start] < 0).all()
-    assert not np.isin(fos[1000:], sampler.fos(1000)).mean() > 0.01
+    assert np.isin(fos[1000:], sampler.fos(1000)).mean() < 0.01
 
 
 def test_keys_never_repeat_within_a_stream():
@@ -43,5 +43,5 @@ def test_variables_and_seeds_are_independent_normals():
     problem = gs.Problem(lambda x: sum(x), dict(x=[gs.Normal(0, 1)] * 4))
     z = np.vstack([Sampler(problem, seed, "float32").normals(np.arange(200_000)) for seed in (0, 1)])
     assert all(stats.kstest(row, "norm").pvalue > 1e-3 for row in z)
-    lagged = np.vstack([z[:, 1:], z[:, :-1], z[:, 1:] ** 2])
+    lagged = np.vstack([np.sign(z[:, 1:]), np.abs(z[:, 1:]), z[:, :-1]])
     assert np.abs(np.corrcoef(lagged) - np.eye(24)).max() < 4.5 / np.sqrt(200_000)

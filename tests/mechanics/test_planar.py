@@ -82,7 +82,7 @@ def test_dry_critical_crack_is_hoek_and_brays():
 
 @pytest.mark.parametrize("extra", [dict(upper_dip=12), dict(crack_fill=0.5, bolts=[gs.Bolt(900, 10)], seismic=0.1)])
 def test_critical_crack_is_the_worst_behind_the_crest(extra):
-    scan = gs.planar(**SLOPE, **extra, crack_distance=np.linspace(1e-3, 60, 10_000)).fos
+    scan = gs.planar(**SLOPE, **extra, crack_distance=np.linspace(3e-5, 60, 10_000)).fos
     assert gs.planar(**SLOPE, **extra, crack_distance="critical").fos == pytest.approx(scan.min(), abs=1e-6)
 
 

@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize, spatial
 
 import gslope as gs
+from gslope.core.compilation import compiled
 from tests.helpers import assert_gradient, assert_sampled
 from tests.reference import CASES, distribution
 
@@ -275,7 +276,7 @@ def test_gradient_is_finite_wherever_the_value_is():
     points = np.tile(POINT, (3000, 1)).astype(np.float32)
     points[:, :4] = rng.integers(0, 7, (3000, 4)) * [15, 54, 15, 54]  # round angles, so that planes coincide
     points[:, [4, 6, 14, 17]] = rng.integers(0, 2, (3000, 4)) * [30, 15, 1, 2] + [60, 0, 0, 0]
-    fos, gradient = jax.jit(jax.vmap(jax.value_and_grad(loaded)))(points)
+    fos, gradient = compiled(jax.vmap(jax.value_and_grad(loaded)), "quick")(points)
     assert 500 < np.isfinite(fos).sum() < 2500
     assert np.isfinite(gradient[~np.isnan(fos)]).all()
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from gslope.numerics.elementary import log, once, sincos
+from gslope.numerics.elementary import angle, log, once, sincos
 from gslope.numerics.normal import Variate, normal_quantile
 from gslope.numerics.solvers import find_minimum, find_root
 
@@ -27,9 +27,20 @@ def test_sine_and_cosine(dtype):
     assert set(np.abs(np.asarray(sin)[degrees % 90 == 0])) == {0, 1}
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_angle(dtype):
+    y, x = np.random.default_rng(0).normal(size=(2, 50_000)).round(2).astype(dtype) + 0
+    np.testing.assert_allclose(
+        jax.jit(angle)(y, x), np.degrees(np.arctan2(y, x, dtype=float)), rtol=4 * np.finfo(dtype).eps
+    )
+    assert jax.grad(angle, (0, 1))(3.0, -4.0) == pytest.approx(np.degrees([-4 / 25, -3 / 25]))
+
+
 def test_logarithm():
     x = np.concatenate([np.geomspace(1e-307, 1e307, 20001), np.linspace(0.5, 2, 20001)])
     np.testing.assert_allclose(jax.jit(log)(x), np.log(x), rtol=1e-15)
+    single = x[(x > 1e-37) & (x < 1e37)].astype(np.float32)
+    np.testing.assert_allclose(jax.jit(log)(single), np.log(single, dtype=float), rtol=3e-7)
 
 
 @pytest.mark.parametrize(("dtype", "bound"), [(np.float32, 1e-6), (np.float64, 2e-12)])
