@@ -43,7 +43,7 @@ class Bins(Frozen):
 
 
 def fos_bins(tally: Tally, frame: Frame) -> Bins | None:
-    """The finite factors of safety, in bins at most 1/128 of their distance from the median wide."""
+    """The finite factors of safety, in bins that widen with their distance from the median."""
     if not tally.fos_bins.any():
         return None
     return Bins.spanning(frame.edges(), tally.fos_bins, tally.least, tally.most)

@@ -57,7 +57,9 @@ def test_every_summary_matches_the_draws_themselves(batter, precision):
     expected = fos.mean(), fos.std(ddof=1), stats.skew(fos), stats.kurtosis(fos, fisher=False), fos.min(), fos.max()
     ours = result.mean, result.sd, result.skewness, result.kurtosis, result.minimum, result.maximum
     assert ours == pytest.approx(expected, rel=1e-5)
-    np.testing.assert_allclose(list(result.quantiles.values()), np.quantile(fos, list(result.quantiles)), rtol=5e-4)
+    for level, value in result.quantiles.items():
+        bin_width = (abs(value - np.median(fos)) + stats.iqr(fos) / 4) / 128
+        assert value == pytest.approx(np.quantile(fos, level), abs=bin_width)
     np.testing.assert_allclose(result.histogram.counts, np.histogram(fos, result.histogram.edges)[0], atol=2)
     assert result.interval == pytest.approx(stats.binomtest(result.failures, result.samples).proportion_ci())
 
