@@ -117,6 +117,8 @@ def test_a_method_that_does_not_apply_leaves_the_others_standing(write):
         ("analysis.fosm", "analysis.fsom", "Did you mean 'fosm'?"),
         ("seed = 7", "sede = 7", "analysis.monte_carlo: unknown key 'sede'"),
         ("100_000", "-1", "analysis.monte_carlo.samples = -1"),
+        ("height = 15", "height = 15\nbolts = { force = 5 }", "inputs.bolts must be a list"),
+        ("height = 15", "height = 15\nstrength_b = { c = 5 }", "{ cohesion, friction }"),
         ("format = 1", "format = 2", "needs a newer gslope"),
         ("title", "titel", "Did you mean 'title'?"),
     ],

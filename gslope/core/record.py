@@ -70,8 +70,11 @@ class Record(Tree):
         """Raise `InputError` if the fields contradict each other."""
 
     def __eq__(self, other: object) -> bool:
+        """Equal in every number. A traced number equals only itself."""
         (ours, our_kind), (theirs, their_kind) = jax.tree.flatten(self), jax.tree.flatten(other)
-        return {our_kind} == {their_kind} and all(map(np.array_equal, ours, theirs))
+        return {our_kind} == {their_kind} and all(
+            a is b or (not is_traced((a, b)) and np.array_equal(a, b)) for a, b in zip(ours, theirs, strict=True)
+        )
 
     def __hash__(self) -> int:
         return hash(jax.tree.structure(self))
@@ -154,6 +157,11 @@ def conform(value: Any, hint: Any, name: str) -> Any:
                 return int(value)
         elif _is_sequence(value) and (items := item_hints(option, len(value))) is not None:
             return tuple(conform(value[i], item, f"{name}.{i}") for i, item in enumerate(items))
+        elif get_origin(option) is Mapping and isinstance(value, Mapping):
+            key_hint, item_hint = get_args(option)
+            return {
+                conform(key, key_hint, name): conform(item, item_hint, f"{name}.{key}") for key, item in value.items()
+            }
         elif _is_instance(value, option):
             return value
     raise InputError(f"{name} = {show(value)} must be {' or '.join(map(_describe, options(hint)))}")
@@ -173,7 +181,10 @@ def quantities(value: Any, hint: Any, name: str) -> Iterator[tuple[str, Any, Qua
             yield from quantities(getattr(value, field), field_hint, f"{name}.{field}")
         return
     for option in options(hint):
-        if isinstance(value, tuple):
+        if isinstance(value, dict) and get_origin(option) is Mapping:
+            for key, item in value.items():
+                yield from quantities(item, get_args(option)[1], f"{name}.{key}")
+        elif isinstance(value, tuple):
             for i, item in enumerate(item_hints(option, len(value)) or ()):
                 yield from quantities(value[i], item, f"{name}.{i}")
         elif isinstance(limits := rule(option), Quantity) and not isinstance(value, str | None):

@@ -69,6 +69,11 @@ class Result(Frozen):
         cls.__repr__ = Result.__str__  # type: ignore[method-assign, assignment]
         super().__init_subclass__()
 
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """The warnings that bear on the probability, which a result built on this one must carry."""
+        return tuple(text for text in self.warnings if not isinstance(text, Remark))
+
     def heading(self) -> str:
         raise NotImplementedError
 

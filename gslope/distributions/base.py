@@ -14,8 +14,11 @@ from gslope.core.precision import working_dtype
 from gslope.core.quantities import Number, Probability, Real
 from gslope.core.record import Uncertain, conform, hints, quantities, show, single
 from gslope.numerics.elementary import root
-from gslope.numerics.normal import Variate
+from gslope.numerics.normal import Variate, normal_cdf
 from gslope.numerics.quadrature import normal_grid
+from gslope.numerics.solvers import find_root
+
+_REACH = 8.5  # sd
 
 
 class Spread(NamedTuple):
@@ -103,6 +106,20 @@ class Scalar(Distribution):
     def central(self) -> Any:
         return self.from_normal(0.0)
 
+    def cdf(self, value: Real) -> Real:
+        """The share of draws below `value`."""
+        return _cdf(self, conform(value, Number, "value"))
+
+    def share_below(self, value: Real) -> Real:
+        """`cdf` in traced code: by inverting the map, unless a subclass has a formula."""
+        transform, reach = self.build(False), _REACH + 0 * value
+        return normal_cdf(find_root(lambda z: transform(Variate.from_normal(z)) - value, -reach, reach))
+
+    def to_normal(self, value: Real) -> Real:
+        """The inverse of `from_normal`, within 8 sd."""
+        share = jnp.clip(self.cdf(value), 1e-16, 1 - jnp.finfo(value.dtype).eps)
+        return Variate.from_tails(share, 1 - share).normal
+
     def quantile(self, probability: Real) -> Real:
         """The value below which this share of draws falls."""
         return _quantile(self.transform(), conform(probability, Probability, "probability"))
@@ -128,6 +145,11 @@ def _build(distribution: Distribution, short: bool) -> Partial:
 @compiled
 def _build_spread(distribution: Distribution) -> Spread:
     return distribution.build_spread()
+
+
+@compiled
+def _cdf(distribution: Scalar, value: Real) -> Real:
+    return distribution.share_below(value)
 
 
 @compiled

@@ -12,7 +12,7 @@ from gslope.core.errors import InputError
 from gslope.core.quantities import Limit, NonNegative, Number, Positive, Real
 from gslope.distributions.base import Scalar
 from gslope.numerics.elementary import at_most, ratio, root
-from gslope.numerics.normal import Variate, normal_quantile, tail_depth
+from gslope.numerics.normal import Variate, normal_cdf, normal_quantile, tail_depth
 from gslope.numerics.series import chebyshev, chebyshev_fit, chebyshev_nodes, lower_quantiles
 from gslope.numerics.solvers import find_root
 
@@ -39,6 +39,9 @@ class ByMoments(Scalar):
 class Normal(ByMoments):
     def build(self, short: bool) -> Partial:
         return Partial(_normal, self.mean, self.sd)
+
+    def share_below(self, value: Real) -> Real:
+        return normal_cdf(ratio(value - self.mean, self.sd, self.sd > 0, 40 * jnp.sign(value - self.mean)))
 
 
 def _normal(mean: Real, sd: Real, variate: Variate) -> Real:
@@ -89,6 +92,13 @@ class TruncatedNormal(Scalar):
         tails = [(jnp.exp(cut), -jnp.expm1(cut)) for cut in (cut_below, cut_above)]
         balance = jnp.exp(log_below) - jnp.exp(log_above)
         return Partial(_truncated, self, tails, balance, mass, -log_below - log_above)
+
+    def share_below(self, value: Real) -> Real:
+        # Work in whichever tail holds the range, so that the differences keep their digits.
+        side, far = jnp.where(self.low > self.mean, -1, 1), 45 * self.sd
+        ends = jnp.maximum(self.low - self.mean, -far), jnp.minimum(self.high - self.mean, far)
+        start, end, here = (normal_cdf(side * x / self.sd) for x in (*ends, jnp.clip(value - self.mean, *ends)))
+        return (here - start) / (end - start)
 
 
 def _truncated(parent: TruncatedNormal, tails: Real, balance: Real, mass: Real, depth: Real, v: Variate) -> Real:

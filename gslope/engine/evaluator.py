@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.tree_util import Partial
 
 from gslope.core.errors import InputError
@@ -85,6 +86,13 @@ class NormalEvaluator(Evaluator):
             terms = (self.factor[row, k] * variates[self.correlated[k]].normal for k in range(row + 1))
             mixed[place] = Variate.from_normal(sum(terms))
         return mixed
+
+    def mixing(self) -> Real:
+        """The matrix that takes the independent normal variables to the correlated ones."""
+        matrix = np.eye(self.dimension)
+        if self.correlated:
+            matrix[np.ix_(self.correlated, self.correlated)] = self.factor
+        return matrix
 
     def values(self, variates: Sequence[Variate]) -> list[Any]:
         mixed = self.correlate(variates)

@@ -18,6 +18,7 @@ from gslope.core.record import conform, conform_all, hints, quantities, show, si
 from gslope.core.result import chance
 from gslope.distributions import correlation as nataf
 from gslope.distributions.base import Distribution, Scalar
+from gslope.engine import stream
 from gslope.engine.evaluator import Evaluator, MomentEvaluator, NormalEvaluator, outcome
 from gslope.engine.inputs import lookup, named_leaves, replaced
 from gslope.mechanics.model import is_model
@@ -27,6 +28,7 @@ from gslope.numerics.quadrature import normal_grid
 Correlation = Annotated[Real, Quantity(-1, 1)]
 E = TypeVar("E", bound=Evaluator)
 
+_PILOT = 4096  # draws in which to look for a model's cautions
 _NOTABLE = 1e-6  # the share of unphysical draws that earns a warning
 
 
@@ -53,6 +55,7 @@ class Problem:
     correlation: nataf.Pairs
     threshold: Real
     distributions: Mapping[str, Distribution]
+    _general = False  # forgo the shorter samplers that some values of a parameter allow
 
     def __init__(
         self,
@@ -94,6 +97,12 @@ class Problem:
         inputs = replaced(self._with_defaults(changes), changes)
         return Problem(self.model, inputs, self.correlation, self.threshold)
 
+    def vary(self, changes: Mapping[str, float]) -> "Problem":
+        """`replace` for numbers, such that all problems varied in the same names share one compilation."""
+        varied = self.replace({name: float(value) for name, value in changes.items()})
+        vars(varied)["_general"] = any(name.endswith(".kappa") for name in changes)
+        return varied
+
     @property
     def dimension(self) -> int:
         """The number of standard normal variables."""
@@ -108,7 +117,11 @@ class Problem:
 
     def evaluator(self, precision: Precision = "float64") -> NormalEvaluator:
         """The problem as a pytree for compiled code."""
-        maps = [distribution.transform(precision == "float32") for distribution in self.distributions.values()]
+        short = precision == "float32"
+        maps = [
+            Distribution.transform(d, short) if self._general else d.transform(short)
+            for d in self.distributions.values()
+        ]
         sizes = [distribution.dimension for distribution in self.distributions.values()]
         evaluator = self._assemble(NormalEvaluator, maps, sizes, self._normal_correlations)
         return cast(evaluator, np.float32) if precision == "float32" else evaluator
@@ -147,7 +160,15 @@ class Problem:
             doubts += [f"{name}: {text}" for text in getattr(distribution, "warnings", ())]
         for name, distribution, limits in self._ranged():
             doubts += [] if limits.wraps else _unphysical(name, distribution, limits)
-        return tuple(doubts)
+        return (*doubts, *self._cautions())
+
+    def _cautions(self) -> Iterator[str]:
+        cautions = [caution for caution in getattr(self.model, "cautions", ()) if caution.possible(self.inputs)]
+        if cautions:
+            results = _pilot(self.evaluator(), stream.keys(0, 0, self.dimension, "cautions"))
+            for caution in cautions:
+                if share := np.mean(caution.found(results)):
+                    yield f"in about {chance(float(f'{share:.2g}'))} of draws {caution.text}"
 
     def _ranged(self) -> Iterator[tuple[str, Scalar, Quantity]]:
         """The uncertain numbers whose physical range is known."""
@@ -197,7 +218,8 @@ class Problem:
         leaves, structure = named_leaves(self.inputs)
         medians = {name: distribution.central() for name, distribution in self.distributions.items()}
         for name, distribution, limits in self._ranged():
-            if not limits.works(medians[name]):
+            # An angle's tails may wrap round, but a centre out of range is a slip, such as a swapped pair.
+            if not (limits.holds(round(medians[name], 6)) if limits.unit == "degrees" else limits.works(medians[name])):
                 raise InputError(f"{name} = {distribution} must be {limits}, but its median is {medians[name]:g}")
         inputs = structure.unflatten((leaves | medians).values())
         if not is_model(self.model):
@@ -243,7 +265,8 @@ def _try_own(model: Callable[..., Any], inputs: dict[str, Any]) -> Any:
 @compiled
 def _run_own(model: Callable[..., Any], inputs: dict[str, Any]) -> Any:
     result = model(**inputs)
-    return result if isinstance(result, Stability) and outcome(result) else outcome(result).fos
+    checked = outcome(result)
+    return result if isinstance(result, Stability) else checked.fos
 
 
 def _checked_pairs(pairs: nataf.Pairs, distributions: Mapping[str, Distribution]) -> dict[tuple[str, str], Real]:
@@ -272,6 +295,12 @@ def _unphysical(name: str, distribution: Scalar, limits: Quantity) -> list[str]:
         f"{name} should be {limits}, but {chance(float(f'{weights[outside].sum():.2g}'))} of its draws are not; "
         f"they {fate}. A truncated or bounded distribution avoids this"
     ]
+
+
+@compiled
+def _pilot(evaluator: NormalEvaluator, keys: Real) -> Any:
+    drawn = stream.variates(keys, jax.numpy.arange(_PILOT), evaluator.threshold.dtype)
+    return jax.vmap(lambda case: evaluator.run(evaluator.values(case)), axis_size=_PILOT)(drawn)
 
 
 @compiled

@@ -106,9 +106,13 @@ class Sampler:
         starts = range(0, samples, PASS)
         return np.concatenate([self._call(start, 1)[1].fos for start in starts])[:samples]
 
+    def tally(self, start: int, samples: int) -> Tally:
+        """One of the `batches`."""
+        return Tally.of(self._call(start, samples)[0], start, samples)
+
     def tallies(self, start: int, stop: int) -> Iterator[Tally]:
         """The draws from `start` to `stop`, batch by batch."""
-        return in_parallel(lambda batch: Tally.of(self._call(*batch)[0], *batch), batches(start, stop))
+        return in_parallel(lambda batch: self.tally(*batch), batches(start, stop))
 
     def normals(self, numbers: Real) -> Real:
         """The correlated normal variables of the draws with these numbers, with shape (dimension, draws)."""

@@ -28,13 +28,17 @@ def keys(seed: int, block: Real, dimension: int, purpose: str = "") -> Real:
     return (offset + (stride | np.uint64(1)) * steps).astype(np.uint32)
 
 
-def variates(keys: Real, places: Real, dtype: Any) -> list[Variate]:
-    """For each variable, its variates at these places. A key may be one for all places or one for each."""
+def words(key: Real, places: Real) -> Real:
+    """32 random bits for each place. The key may be one for all places or one for each."""
 
     def word(key: Real, place: Real) -> Real:
         # Folding in is Philox's own function of key and counter; unlike `bits`, it can start anywhere.
         folded = jax.random.fold_in(jax.random.wrap_key_data(key[None], impl="philox2x32"), place)
         return jax.random.key_data(folded)[0]
 
-    words = jax.vmap(word, in_axes=(0 if jnp.ndim(keys) > 1 else None, 0))
+    return jax.vmap(word, in_axes=(0 if jnp.ndim(key) else None, 0))(key, places)
+
+
+def variates(keys: Real, places: Real, dtype: Any) -> list[Variate]:
+    """For each variable, its variates at these places."""
     return [Variate.from_bits(words(key, places), dtype) for key in keys]

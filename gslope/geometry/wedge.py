@@ -38,7 +38,7 @@ class Tetrahedron(NamedTuple):
     """The whole wedge. Its size is zero where none forms."""
 
     forms: Real
-    endless: Real  # the line of intersection daylights but never meets the upper surface
+    endless: Real  # the line of intersection daylights, or is level, but never meets the upper surface
     normal_a: Vector  # unit normals of the joints, pointing into the block
     normal_b: Vector
     corner_a: Vector  # where each joint meets the crest
@@ -56,7 +56,7 @@ def tetrahedron(a: Vector, b: Vector, slope: Slope, height: Real, height_at_a: b
     line, trace_a, trace_b = a.cross(b), a.cross(face), b.cross(face)
     outward, rise = once(face.dot(line)), once(upper.dot(line))
     forms = (outward * rise < 0) & (jnp.abs(outward) > PARALLEL) & (jnp.abs(rise) > PARALLEL)
-    endless = ~forms & (jnp.abs(outward) > PARALLEL) & (line.up * jnp.sign(outward) < -PARALLEL)
+    endless = ~forms & (jnp.abs(outward) > PARALLEL) & (line.up * jnp.sign(outward) < PARALLEL)
 
     rise_a, rise_b = _rise(trace_a, upper, a, b), _rise(trace_b, upper, b, a)
     if height_at_a:

@@ -2,8 +2,8 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
-from typing import Any, ParamSpec, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +23,20 @@ S = TypeVar("S", bound=Stability)
 Check = Callable[[Mapping[str, Any], Any], None]
 
 
-def model(check: Check | None = None) -> Callable[[Callable[P, S]], Callable[P, S]]:
+class Caution(NamedTuple):
+    """A valid case whose factor of safety is higher than the user may expect.
+
+    Attributes:
+        possible: Whether these inputs could ever give it; if not, no draws are spent looking.
+        found: Whether this result is such a case.
+    """
+
+    text: str
+    possible: Callable[[Mapping[str, Any]], bool]
+    found: Callable[[Any], Real]
+
+
+def model(check: Check | None = None, cautions: Sequence[Caution] = ()) -> Callable[[Callable[P, S]], Callable[P, S]]:
     """Make a model of a function with annotated keyword arguments that returns a `Stability`.
 
     Concrete inputs outside their annotated range raise `InputError`; traced ones give `Mode.INVALID`.
@@ -31,6 +44,7 @@ def model(check: Check | None = None) -> Callable[[Callable[P, S]], Callable[P, 
     Args:
         check: Called with the inputs and the result of a single concrete case, to raise `InputError` where
             the inputs are at odds with each other.
+        cautions: A concrete call warns of each that it meets, and a `Problem` of the share of draws that do.
     """
 
     def decorate(statics: Callable[..., S]) -> Callable[P, S]:
@@ -57,12 +71,14 @@ def model(check: Check | None = None) -> Callable[[Callable[P, S]], Callable[P, 
             return stability.unchecked(**vars(stability) | {"mode": named}), doubts
 
         @functools.wraps(statics)
-        def checked(**given: Any) -> S:
-            stability, doubts = examine(conform_all(statics, given))
+        def checked(**inputs: Any) -> S:
+            stability, doubts = examine(conform_all(statics, inputs))
+            if not is_traced(stability):
+                doubts += [c.text for c in cautions if c.possible(inputs) and np.any(c.found(stability))]
             announce(doubts)
             return stability
 
-        checked.examine = examine  # type: ignore[attr-defined]
+        vars(checked).update(examine=examine, cautions=cautions)
         return checked  # type: ignore[return-value]
 
     return decorate
@@ -72,6 +88,12 @@ def is_model(function: object) -> bool:
     return hasattr(function, "examine")
 
 
+def given(inputs: Mapping[str, Any], *names: str) -> bool:
+    """Whether any of these inputs is present and other than zero."""
+    values = (inputs.get(name) for name in names)
+    return any(value is not None and not (isinstance(value, int | float) and value == 0) for value in values)
+
+
 def absent(value: Real) -> bool:
     """Whether an optional input was left at its default of None or zero, so that its terms can be skipped."""
     return value is None or (type(value) is int and value == 0)
@@ -79,9 +101,9 @@ def absent(value: Real) -> bool:
 
 def at_most_one(**inputs: Real) -> None:
     """Refuse inputs that are different ways of stating the same thing."""
-    given = [name for name, value in inputs.items() if not absent(value)]
-    if len(given) > 1:
-        raise InputError(f"{' and '.join(given)} cannot be used together; keep one")
+    names = [name for name, value in inputs.items() if value is not None]
+    if len(names) > 1:
+        raise InputError(f"{' and '.join(names)} cannot be used together; keep one")
 
 
 def _refuse_uncertain(inputs: dict[str, Any]) -> None:

@@ -22,7 +22,7 @@ from gslope.mechanics.loads import INTO_SECTION, Load, applied_forces, body_forc
 from gslope.mechanics.model import absent, at_most_one, model
 from gslope.mechanics.stability import Mode, Stability, verdict
 from gslope.mechanics.strength import Strength
-from gslope.mechanics.water import PiezometricLine, check_line, crack_thrust, heads, in_order
+from gslope.mechanics.water import DRY_BEHIND_CRACK, PiezometricLine, check_line, crack_thrust, heads, in_order
 from gslope.numerics.elementary import at_most, positive, ratio, root, sincos, tan
 from gslope.numerics.solvers import find_minimum
 
@@ -111,7 +111,7 @@ def _check(inputs: Mapping[str, Any], result: PlanarStability) -> None:
         )
 
 
-@model(check=_check)
+@model(_check, [DRY_BEHIND_CRACK])
 def planar(
     *,
     height: Length,
@@ -163,7 +163,7 @@ def planar(
     active, passive = applied_forces((*bolts, *loads), INTO_SECTION)
 
     placed = not isinstance(crack_distance, str | None)
-    forms = (plane_dip < face_dip) & (placed | (plane_dip > 0))
+    forms = (plane_dip < face_dip) & ((crack_distance is not None) | (plane_dip > 0))
     valid = (upper_dip < face_dip) & (placed | (profile.taper > 0) | ~forms)
     if placed:
         valid &= crack_distance + profile.crest > 0

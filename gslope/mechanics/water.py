@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from gslope.core.errors import InputError
 from gslope.core.quantities import Depth, Distance, Real
 from gslope.geometry.clipping import mean_positive
+from gslope.mechanics.model import Caution, given
 from gslope.numerics.elementary import at_most, positive, ratio
 
 #: Points (x, y), with x into the slope. The line starts at the toe and is level beyond its last point.
@@ -46,3 +47,10 @@ def heads(line: PiezometricLine, slope: Real, reach: Real) -> tuple[Real, Real]:
 def crack_thrust(head: Real, crack_depth: Real, water_unit_weight: Real) -> Real:
     """The hydrostatic force on the wall of a vertical crack with this head at its base."""
     return water_unit_weight * (head**2 - positive(head - crack_depth) ** 2) / 2
+
+
+DRY_BEHIND_CRACK = Caution(
+    "the tension crack misses the block, which is then dry; move the crack forward, or give the water another way",
+    possible=lambda inputs: given(inputs, "crack_fill", "crack_water_depth"),
+    found=lambda result: (result.volume > 0) & (result.crack_depth <= 1e-9 * result.volume ** (1 / 3)),
+)

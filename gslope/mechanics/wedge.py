@@ -12,9 +12,10 @@ from gslope.geometry.plane import Plane, azimuth
 from gslope.geometry.vector import ZERO, Vector, select
 from gslope.geometry.wedge import Cut, Slope, Tetrahedron, behind_crest, cut, tetrahedron
 from gslope.mechanics.loads import Load, applied_forces, body_force
-from gslope.mechanics.model import absent, at_most_one, model
+from gslope.mechanics.model import Caution, absent, at_most_one, model
 from gslope.mechanics.stability import Mode, Stability, verdict
 from gslope.mechanics.strength import Strength
+from gslope.mechanics.water import DRY_BEHIND_CRACK
 from gslope.numerics.elementary import angle, at_most, once, positive, ratio, root
 
 LEVEL = Plane(0, 0)
@@ -30,6 +31,7 @@ class WedgeStability(Stability):
         uplift_a, uplift_b, crack_force: Water forces.
         normal_a, normal_b: Effective normal forces, without passive support; zero on a joint that opens.
         plunge, trend: Of the line of intersection, in degrees.
+        endless: 1 if that line daylights but never meets the upper surface, else 0.
     """
 
     weight: Real
@@ -46,6 +48,7 @@ class WedgeStability(Stability):
     resisting_force: Real
     plunge: Real
     trend: Real
+    endless: Real
 
     modes = tuple(mode for mode in Mode if mode != Mode.SLIDING)
 
@@ -61,16 +64,26 @@ def _check(inputs: Mapping[str, Any], result: WedgeStability) -> None:
             "saturation is for a wedge with no tension crack; with one, give crack_fill (water in the crack) "
             "or saturation_below_crack (a water table below its base)"
         )
+    if inputs["face_sealed"] > 0 and inputs["crack_fill"] is not None:
+        raise InputError("face_sealed and crack_fill cannot be used together; keep one")
     place = next(f"{name} = {inputs[name]:g}" for name in _CRACK_PLACES if inputs[name] is not None)
-    if result.volume == 0 and result.area_a == 0 and not result.crack_area and result.plunge < upper.dip:
+    if result.endless:
         raise InputError(
             f"the line of intersection plunges {result.plunge:.3g} degrees and never meets upper = {upper}, "
-            f"so the crack at {place} has no wedge to cut; flatten the upper surface"
+            f"so the crack at {place} has no wedge to cut; flatten the upper surface, or use planar"
         )
     raise InputError(f"the tension crack at {place} passes in front of the wedge's toe; move it back or steepen it")
 
 
-@model(check=_check)
+_ENDLESS = Caution(
+    "the line of intersection daylights but never meets the upper surface, so the wedge has no end and counts as no "
+    "block; it may be far from safe, so check with a flatter upper surface",
+    possible=lambda inputs: "upper" in inputs and inputs["upper"] != LEVEL,
+    found=lambda result: (result.endless > 0) & (result.mode == Mode.NO_BLOCK),
+)
+
+
+@model(_check, [_ENDLESS, DRY_BEHIND_CRACK])
 def wedge(
     *,
     joint_a: Plane,
@@ -126,7 +139,6 @@ def wedge(
     cracked = any(place is not None for place in places.values())
     at_most_one(**places)
     at_most_one(crack_fill=crack_fill, saturation_below_crack=saturation_below_crack)
-    at_most_one(crack_fill=crack_fill, face_sealed=face_sealed)
     if not cracked and any(value is not None for value in (crack, crack_fill, saturation_below_crack)):
         raise InputError(f"the tension crack has no place; give one of {', '.join(places)}")
 
@@ -138,7 +150,7 @@ def wedge(
     if cracked:
         through = _crack_point(whole, slope, crack_distance, crack_trace_distance, crack_fraction)
         block = cut(whole, slope, inward if crack is None else crack.pole, through)
-        valid &= block.valid & ~whole.endless & (saturation <= 0)
+        valid &= block.valid & ~whole.endless & (saturation <= 0) & ((crack_fill is None) | (face_sealed <= 0))
         water = _water_at_crack(whole, block, crack_fill, saturation_below_crack, face_sealed)
     else:
         block = Cut(True, whole.volume, whole.area_a, whole.area_b, 0.0, ZERO, whole.apex, 0.0)
@@ -183,6 +195,7 @@ def wedge(
         resisting_force=resisting,
         plunge=angle(jnp.abs(line.up), line.horizontal().length()),
         trend=azimuth(line),
+        endless=whole.endless,
     )
 
 

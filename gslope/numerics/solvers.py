@@ -34,8 +34,8 @@ def find_root(function: Function, low: Real, high: Real, steps: int = 54) -> Rea
         return jnp.where(above, low, middle), jnp.where(above, middle, high)
 
     zero = jnp.zeros_like(function(low))
-    low, high = jax.lax.fori_loop(0, steps, halve, jax.lax.stop_gradient((low + zero, high + zero)))
-    return _implicit(function, (low + high) / 2)
+    below, above = jax.lax.fori_loop(0, steps, halve, jax.lax.stop_gradient((low + zero, high + zero)))
+    return _implicit(function, (below + above) / 2, (below > low) & (above < high))
 
 
 def find_minimum(function: Function, points: int = 16, rounds: int = 6) -> Real:

@@ -25,7 +25,7 @@ def deviate(confidence: float) -> float:
 
 def samples_needed(pof: Probability, relative_error: float, confidence: Probability) -> int:
     """Gibson's eq 6, rounded up."""
-    return math.ceil((deviate(confidence) / relative_error) ** 2 * (1 - pof) / pof)
+    return math.ceil(min(deviate(confidence) / relative_error * math.sqrt((1 - pof) / pof), 1e100) ** 2)
 
 
 def error_reached(pof: float, samples: int, confidence: Probability) -> float:

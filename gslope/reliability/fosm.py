@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import jax
 import numpy as np
@@ -15,7 +15,7 @@ from gslope.core.result import section
 from gslope.engine.evaluator import MomentEvaluator
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
-from gslope.reliability.moments import MomentResult, at_offsets, from_moments
+from gslope.reliability.moments import MomentResult, at_offsets, finite_at, from_moments
 
 _PROBE = 2.0  # sd along each input, to look for a change of mode
 _FURTHEST = 4.0  # sd towards failure, to test the tangent
@@ -48,7 +48,9 @@ class FosmResult(MomentResult):
 
 
 @method
-def fosm(problem: Problem, *, second_order: bool = False) -> FosmResult:
+def fosm(
+    problem: Problem, *, second_order: bool = False, derivatives: Literal["exact", "differences"] = "exact"
+) -> FosmResult:
     """Estimate the mean and standard deviation of the factor of safety from its exact gradient.
 
     It uses only the means, standard deviations and correlations of the inputs, and sees neither curvature nor the
@@ -56,13 +58,18 @@ def fosm(problem: Problem, *, second_order: bool = False) -> FosmResult:
 
     Args:
         second_order: Add half the curvature times the covariance to the mean (Gibson's eq 13).
+        derivatives: "differences" takes them one standard deviation to each side, as hand calculations do (eq 15).
     """
     evaluator, sds, correlations = problem.moment_evaluator()
     origin = np.zeros(len(sds))
-    mean, slopes = _tangent(evaluator, origin)
+    exact = derivatives == "exact"
+    mean, slopes = _tangent(evaluator, origin) if exact else (at_offsets(evaluator, origin[None]).fos[0], origin)
     if not math.isfinite(mean):
         state = "no block forms, or nothing drives it," if mean > 0 else "the model has no finite answer"
-        raise NotApplicableError(f"FOSM does not apply: {state} at the mean inputs. Use monte_carlo")
+        raise NotApplicableError(f"FOSM does not apply: {state} at the mean inputs. Use monte_carlo or form")
+    if not exact:
+        above, below = np.split(finite_at(evaluator, np.vstack([np.eye(len(sds)), -np.eye(len(sds))]), "FOSM").fos, 2)
+        slopes = (above - below) / 2
     terms = slopes * (correlations @ slopes)
     if not np.isfinite(slopes).all() or (sds.any() and not terms.sum() > 1e-24 * mean**2):
         raise NotApplicableError(
@@ -81,7 +88,7 @@ def fosm(problem: Problem, *, second_order: bool = False) -> FosmResult:
         gradient={name: per_unit[part].squeeze() for name, part in parts.items()},
         importance=dict(sorted(shares.items(), key=lambda item: -item[1])),
         second_order=second_order,
-        evaluations=1 + second_order * len(sds),
+        evaluations=1 + (second_order + 2 * (not exact)) * len(sds),
         warnings=tuple(doubts),
     )
 

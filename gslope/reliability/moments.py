@@ -4,9 +4,11 @@ import math
 from typing import Any
 
 import jax
+import numpy as np
 from scipy import special
 
 from gslope.core.compilation import compiled
+from gslope.core.errors import NotApplicableError
 from gslope.core.quantities import Real
 from gslope.core.result import Result, chance
 from gslope.engine.evaluator import MomentEvaluator, Outcome
@@ -63,3 +65,14 @@ def from_moments(mean: float, sd: float, threshold: float) -> dict[str, Any]:
 def at_offsets(evaluator: MomentEvaluator, offsets: Real) -> Outcome:
     """The outcome at each row of offsets from the mean, in standard deviations."""
     return jax.vmap(evaluator)(offsets)
+
+
+def finite_at(evaluator: MomentEvaluator, offsets: Real, name: str) -> Outcome:
+    """`at_offsets`, for a method that needs a number from every case."""
+    outcome = at_offsets(evaluator, offsets)
+    if missing := int(np.sum(~np.isfinite(outcome.fos))):
+        raise NotApplicableError(
+            f"{name} cannot be used: {missing} of the {len(offsets)} cases form no block, are not driven or are "
+            "invalid. Use monte_carlo or form"
+        )
+    return outcome

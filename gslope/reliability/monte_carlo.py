@@ -8,19 +8,17 @@ import numpy as np
 
 from gslope.core.precision import Precision
 from gslope.core.quantities import Positive, Probability, Real, Seed, Whole
-from gslope.core.result import Frozen, Result, amount, chance, estimate, section
+from gslope.core.result import Frozen, amount, chance, section
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
 from gslope.engine.progress import Report, progress_bar
 from gslope.engine.sampling import Sampler
-from gslope.engine.stream import MOST_SAMPLES
 from gslope.engine.tally import Tally
 from gslope.geometry.plane import Plane
 from gslope.mechanics.stability import Mode, label
 from gslope.reliability import binomial, summaries
 from gslope.reliability.drivers import Driver, drivers
-
-Samples = Annotated[int, Whole(1, MOST_SAMPLES)]
+from gslope.reliability.estimates import Estimate, Samples, unsolved_doubt
 
 _DEFAULT_SAMPLES = 10**6
 _DEFAULT_LIMIT = 10**9
@@ -38,30 +36,27 @@ class Draws(Frozen):
     mode: Real
 
 
-class MonteCarloResult(Result):
+class MonteCarloResult(Estimate):
     """The count of failures and all that goes with it.
 
     Attributes:
         pof: Failures over all draws. Those with no block are safe and stay in the denominator.
-        interval: Its sampling error alone, at `confidence`, widened to cover the `unsolved` draws either way.
         relative_error: Half the normal interval over `pof` (Gibson's eq 6).
         converged: False if a target error was set and the limit on samples came first.
-        blocks: Draws in which a block forms.
+        blocks, finite: Draws in which a block forms, and those with a finite factor of safety.
         modes, failures_by_mode: Draws and failures, by the name of their mode.
         quantiles, histogram, mean, sd, skewness, kurtosis, minimum, maximum: Of the finite factors of safety.
+        normal_fit: The probability that a fitted normal distribution would give, and a test of that fit.
         drivers: Each input's part in failure, greatest first.
         draws, failing_draws: Kept only on request.
     """
 
-    pof: float
-    interval: tuple[float, float]
-    confidence: float
     samples: int
     failures: int
     unsolved: int
     relative_error: float
-    converged: bool
     blocks: int
+    finite: int
     pof_given_block: float
     interval_given_block: tuple[float, float]
     modes: Mapping[str, int]
@@ -74,25 +69,28 @@ class MonteCarloResult(Result):
     kurtosis: float
     minimum: float
     maximum: float
+    normal_fit: summaries.NormalFit | None
     failed_volume: summaries.FailedVolume | None
     drivers: Mapping[str, Driver]
     draws: Draws | None
     failing_draws: Draws | None
-    seed: int
-    precision: str
 
     def heading(self) -> str:
         return f"Monte Carlo: {self.samples:,} draws, seed {self.seed}, {self.precision}"
 
     def rows(self) -> list[tuple[str, ...]]:
-        rows = [("Probability of failure", estimate(self.pof, self.interval, self.confidence))]
+        rows = super().rows()
         if 0 < self.blocks < self.samples - self.unsolved:
             formed = chance(self.blocks / self.samples)
             rows.append(("Given a block", f"{chance(self.pof_given_block)}; a block forms in {formed} of draws"))
         if self.quantiles:
             shown = [level for level in (0.05, 0.5, 0.95) if level in self.quantiles] or self.quantiles
             listing = ", ".join(f"{100 * level:g} % below {self.quantiles[level]:.4g}" for level in shown)
-            rows.append(("Factor of safety", listing))
+            rows.append(("Factor of safety" + ", if finite" * (self.finite < self.samples), listing))
+        if (fit := self.normal_fit) and not math.isnan(fit.p_value):
+            verdict = "rejected" if fit.p_value < 0.05 else "not rejected"
+            shape = f"skewness {self.skewness:.3g}, kurtosis {self.kurtosis:.3g}"
+            rows.append(("A fitted normal gives", f"{chance(fit.pof)}; the fit is {verdict} ({shape})"))
         if volume := self.failed_volume:
             rows.append(("Failed volume", f"median {amount(volume.median)}, 95 % below {amount(volume.percentile_95)}"))
         modes = [
@@ -158,6 +156,9 @@ def monte_carlo(
     doubts = [*unsolved_doubt(unsolved, tally.samples)]
     if not converged:
         doubts.append(f"{limit:,} samples were too few for a relative error of {relative_error:g}; allow more")
+    if relative_error and unsolved > relative_error * failures:
+        converged = False
+        doubts.append(f"unsolved draws leave the probability less sure than the target of {relative_error:g}")
     if interval[1] < 20 * _REACH * problem.dimension:
         doubts.append("draws reach 6.3 sd in each input, too little for so small a probability")
     return MonteCarloResult(
@@ -168,8 +169,11 @@ def monte_carlo(
         failures=failures,
         unsolved=unsolved,
         relative_error=error,
+        cov=error / binomial.deviate(confidence),
+        evaluations=tally.samples,
         converged=converged,
         blocks=blocks,
+        finite=int(tally.fos_bins.sum()),
         pof_given_block=failures / blocks if blocks else math.nan,
         interval_given_block=binomial.interval(failures, blocks + unsolved, confidence, unsolved),
         modes=by_mode,
@@ -179,6 +183,7 @@ def monte_carlo(
         **moments,
         minimum=tally.least if bins else math.nan,
         maximum=tally.most if bins else math.nan,
+        normal_fit=bins and summaries.normal_fit(bins, moments, problem.threshold, tally.samples),
         failed_volume=volume,
         drivers=drivers(problem.distributions, sampler.normals(tally.failing)),
         draws=_kept(problem, sampler, np.arange(min(keep, tally.samples))) if keep else None,
@@ -187,15 +192,6 @@ def monte_carlo(
         precision=precision,
         warnings=(*doubts, *moment_remarks, *volume_remarks),
     )
-
-
-def unsolved_doubt(unsolved: int, samples: int) -> list[str]:
-    """The warning that is due when some draws gave no factor of safety."""
-    text = (
-        f"{unsolved:,} of {samples:,} draws are invalid or unsolved. They are not counted as failures, but the "
-        "interval allows for them all failing"
-    )
-    return [text] if unsolved else []
 
 
 def _run(sampler: Sampler, limit: int, target: float | None, confidence: float, report: Report) -> tuple[Tally, bool]:

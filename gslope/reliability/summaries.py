@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from gslope.core.quantities import Real
 from gslope.core.result import Frozen, Remark
@@ -66,6 +67,39 @@ def moments(tally: Tally, frame: Frame) -> tuple[dict[str, float], list[str]]:
         return values, []
     remark = "a few extreme draws rule the mean, sd, skewness and kurtosis of the factor of safety; use its quantiles"
     return values, [Remark(remark)]
+
+
+class NormalFit(Frozen):
+    """CANMET's second estimate of the probability: a normal distribution with the sample's mean and sd.
+
+    Attributes:
+        chi_square, degrees_of_freedom, p_value: Pearson's test of the fit, on classes of about equal probability.
+            A long run rejects the least departure, so compare `pof` with the count as well.
+        signed_squared_skewness: What CANMET prints as skewness.
+    """
+
+    pof: float
+    chi_square: float
+    degrees_of_freedom: int
+    p_value: float
+    signed_squared_skewness: float
+
+
+def normal_fit(bins: Bins, moments: dict[str, float], threshold: float, samples: int) -> NormalFit | None:
+    """Fit the finite factors of safety. The other draws stay in the denominator."""
+    count, mean, sd = int(bins.counts.sum()), moments["mean"], moments["sd"]
+    if not 0 < sd < math.inf:
+        return None
+    classes = bins.merged(mean + sd * special.ndtri(np.linspace(0, 1, min(count // 10, _CLASSES) + 1)[1:-1]))
+    expected = count * np.diff(special.ndtr((classes.edges[1:-1] - mean) / sd), prepend=0, append=1)
+    chi_square, freedom = np.sum((classes.counts - expected) ** 2 / np.maximum(expected, 1e-9)), len(expected) - 3
+    return NormalFit(
+        pof=special.ndtr((threshold - mean) / sd) * count / samples,
+        chi_square=chi_square,
+        degrees_of_freedom=max(freedom, 0),
+        p_value=special.chdtrc(freedom, chi_square) if freedom > 0 else math.nan,
+        signed_squared_skewness=moments["skewness"] * abs(moments["skewness"]),
+    )
 
 
 class FailedVolume(Frozen):

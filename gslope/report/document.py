@@ -13,6 +13,8 @@ import numpy as np
 
 from gslope.core.record import Tree, Uncertain
 from gslope.core.result import Frozen, Result
+from gslope.engine.problem import Problem
+from gslope.engine.system import System
 from gslope.geometry.plane import Plane
 from gslope.mechanics.stability import label
 from gslope.study.catalogue import spelling
@@ -49,6 +51,21 @@ def environment() -> dict[str, Any]:
     }
 
 
+def _described(problem: Problem, study: Study) -> dict[str, Any]:
+    """A problem as a study states it."""
+    pairs = problem.between if isinstance(problem, System) else problem.correlation
+    correlation = [{"between": pair, "value": value} for pair, value in pairs.items()]
+    if isinstance(problem, System):
+        mechanisms = {name: _described(member, study) for name, member in problem.mechanisms.items()}
+        return {"model": problem.kind, "mechanisms": mechanisms, "shared": problem.shared, "correlation": correlation}
+    return {
+        "model": next(name for name, model in study.models.items() if model is problem.model),
+        "inputs": {name: value for name, value in problem.inputs.items() if value is not None},
+        "correlation": correlation,
+        "threshold": problem.threshold,
+    }
+
+
 def document(study: Study, results: Mapping[str, Result]) -> dict[str, Any]:
     problem = study.problem
     settings = [analysis.settings for analysis in study.analyses.values()]
@@ -60,10 +77,7 @@ def document(study: Study, results: Mapping[str, Result]) -> dict[str, Any]:
             "results": results,
             "central": problem.central,
             "warnings": list(dict.fromkeys(text for result in results.values() for text in result.warnings)),
-            "model": study.model,
-            "inputs": {name: value for name, value in problem.inputs.items() if value is not None},
-            "correlation": [{"between": pair, "value": value} for pair, value in problem.correlation.items()],
-            "threshold": problem.threshold,
+            **_described(problem, study),
             "analysis": {
                 name: {"method": analysis.method.__name__, **analysis.settings}
                 for name, analysis in study.analyses.items()

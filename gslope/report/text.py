@@ -22,7 +22,7 @@ def summary(study: Study, results: Mapping[str, Result]) -> str:
 
     central = problem.central
     state = (
-        f"{central.fos:.4g}, {label(central.mode).replace('_', ' ')}"
+        f"{central.fos:.4g}, {label(next(mode for mode in problem.modes if mode == central.mode)).replace('_', ' ')}"
         if isinstance(central, Stability)
         else show(central)
     )

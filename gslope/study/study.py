@@ -5,15 +5,16 @@ import json
 import os
 import tomllib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from gslope.core.errors import GslopeWarning, InputError, NotApplicableError, unknown
 from gslope.core.record import conform, hints
 from gslope.core.result import Frozen, Result, announce
 from gslope.engine.method import quietly
 from gslope.engine.problem import Problem
+from gslope.engine.system import Kind, System
 from gslope.mechanics.model import is_model
 from gslope.study import catalogue
 from gslope.study.files import decode, read_bytes
@@ -21,7 +22,11 @@ from gslope.study.values import Builder, at, choose
 
 FORMAT = 1
 MOST_BYTES = 16 * 2**20
-KEYS = "format", "title", "description", "model", "threshold", "inputs", "correlation", "analysis"
+
+_SUPPLIED = "problem", "progress"
+_HEAD = "format", "title", "description", "analysis"
+_PROBLEM = "model", "inputs", "correlation", "threshold"
+_SYSTEM = "model", "mechanisms", "shared", "correlation"
 
 Models = Mapping[str, Callable[..., Any]]
 
@@ -50,14 +55,15 @@ class Study(Frozen):
     """A checked study, ready to run.
 
     Attributes:
+        models: The models that it could name.
         sources: For each input that comes from a survey, how the file was read.
     """
 
     title: str
     description: str
-    model: str
     problem: Problem
     analyses: Mapping[str, Analysis]
+    models: Models
     sources: Mapping[str, str]
 
     def run(self, progress: bool = False) -> dict[str, Result]:
@@ -92,7 +98,7 @@ def read_study(path: str | os.PathLike[str], models: Models | None = None) -> St
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid {'JSON' if from_json else 'TOML'}: {error}") from None
     if from_json and "results" in table:
-        table = {key: table[key] for key in KEYS if key in table}
+        table = {key: table[key] for key in (*_HEAD, *_PROBLEM, *_SYSTEM) if key in table}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GslopeWarning)  # the problem carries them
         return at(str(path), _study, table, path, models or {})
@@ -101,29 +107,44 @@ def read_study(path: str | os.PathLike[str], models: Models | None = None) -> St
 def _study(table: dict[str, Any], path: Path, models: Models) -> Study:
     if table.get("format", FORMAT) != FORMAT or isinstance(table.get("format"), bool):
         raise InputError(f"format = {table['format']!r} must be {FORMAT}; a higher one needs a newer gslope")
-    for key in table:
-        if key not in KEYS:
-            raise InputError(unknown("key", key, KEYS))
-    known = catalogue.models() | dict(models)
-    if "model" not in table or "inputs" not in table:
-        raise InputError(f"a study needs an [inputs] table and, above it, model = one of {', '.join(known)}")
-
     builder = Builder(path.parent)
-    model = choose(known, table["model"], "model", "model")
-    if is_model(model):
-        inputs = builder.arguments(table["inputs"], model, "inputs")
-    else:
-        inputs = builder.value(conform(table["inputs"], Mapping, "inputs"), Any, "inputs")
-    pairs = _pairs(table.get("correlation", []))
     analyses = conform(table.get("analysis", {}), Mapping, "analysis") or {"monte_carlo": {}}
+    known = catalogue.models() | dict(models)
+    _check_keys(table, [*_HEAD, *(_SYSTEM if table.get("model") in get_args(Kind) else _PROBLEM)], "")
     return Study(
         title=conform(table.get("title", path.stem), str, "title"),
         description=conform(table.get("description", ""), str, "description").strip(),
-        model=table["model"],
         analyses={name: _analysis(builder, name, settings) for name, settings in analyses.items()},
-        problem=Problem(model, inputs, pairs, table.get("threshold", 1.0)),
+        problem=(_system if table.get("model") in get_args(Kind) else _problem)(builder, table, known),
+        models=known,
         sources=builder.sources,
     )
+
+
+def _check_keys(table: Mapping[str, Any], known: Sequence[str], place: str) -> None:
+    for key in table:
+        if key not in known:
+            raise InputError(place + unknown("key", key, known))
+
+
+def _problem(builder: Builder, table: Mapping[str, Any], models: Models, prefix: str = "") -> Problem:
+    if "model" not in table or "inputs" not in table:
+        raise InputError(f"a study needs an [{prefix}inputs] table and, above it, model = one of {', '.join(models)}")
+    model = choose(models, table["model"], "model", f"{prefix}model")
+    if is_model(model):
+        inputs = builder.arguments(table["inputs"], model, f"{prefix}inputs")
+    else:
+        inputs = builder.value(conform(table["inputs"], Mapping, f"{prefix}inputs"), Any, f"{prefix}inputs")
+    parts = model, inputs, _pairs(table.get("correlation", [])), table.get("threshold", 1.0)
+    return at(prefix[:-1], Problem, *parts) if prefix else Problem(*parts)
+
+
+def _system(builder: Builder, table: Mapping[str, Any], models: Models) -> System:
+    mechanisms = {}
+    for name, member in conform(table.get("mechanisms", {}), Mapping[str, Mapping], "mechanisms").items():
+        _check_keys(member, _PROBLEM, f"mechanisms.{name}: ")
+        mechanisms[name] = _problem(builder, member, models, f"mechanisms.{name}.")
+    return System(mechanisms, table["model"], table.get("shared", ()), _pairs(table.get("correlation", [])))
 
 
 def _pairs(entries: Any) -> dict[tuple[str, str], float]:
@@ -145,6 +166,6 @@ def _analysis(builder: Builder, name: str, table: Any) -> Analysis:
     rest = dict(conform(table, Mapping, place))
     method = choose(catalogue.methods(), rest.pop("method", name), "method", place)
     parameters = inspect.signature(method).parameters
-    defaults = {key: p.default for key, p in parameters.items() if p.default is not p.empty and key != "progress"}
-    settings = builder.arguments(rest, method, place, supplied=("problem", "progress"))
+    defaults = {key: p.default for key, p in parameters.items() if p.default is not p.empty and key not in _SUPPLIED}
+    settings = builder.arguments(rest, method, place, _SUPPLIED)
     return Analysis(method=method, settings=defaults | settings)

@@ -3,7 +3,7 @@
 import os
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ _RANGES = {"dip": Dip, "dip_direction": Azimuth, "weight": NonNegative}
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?)\s*[°º]?")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
 _OTHER_UNIT = re.compile(r"\b(rad|radians?|gons?|grads?|mils?|percent)\b|%", re.IGNORECASE)
+_COMMENT = re.compile(r"#+(\s|$)")  # not #12, which may be a label, nor a spreadsheet's #N/A
 _MOST_REPORTED = 10
 
 
@@ -64,7 +65,7 @@ def read_survey(
 ) -> Survey:
     """Read a CSV file or workbook whose header names a dip and a dip direction, in degrees.
 
-    Rows above the header, empty rows and rows that start with # are passed over. Any other row that is not a
+    Rows above the header, empty rows and rows that start with # and a space are passed over. Any other row that is not a
     plane is an error that gives its line.
 
     Args:
@@ -85,8 +86,9 @@ def read_survey(
     wanted = " and ".join(repr((columns or {}).get(role, role.replace("_", " "))) for role in needed)
     table = read_table(path, sheet, is_header, f"{wanted} (name other headers with `columns`)")
     places = _places(path, table.header, headers)
-    values = _values(path, table.header, places, table.rows)
+    values, comments = _values(path, table.header, places, table.rows)
     named = ", ".join(f"{role.replace('_', ' ')} from {table.header[i]!r}" for role, i in places.items())
+    named += f"; {comments} comment rows left out" * bool(comments)
     return Survey(
         planes=Plane(values["dip"], values["dip_direction"]),
         sets=values.get("set"),
@@ -102,7 +104,7 @@ def _key(header: str) -> str:
 
 def _label(cell: str) -> str:
     """A spreadsheet saves the label 2 as 2.0."""
-    return re.sub(r"^0*([0-9]+)([.,]0*)?$", r"\1", cell.strip())
+    return re.sub(r"^0*([0-9]+)([.,]0*)?$", r"\1", unicodedata.normalize("NFKC", cell).strip())
 
 
 def _places(path: Path, header: Sequence[str], headers: Mapping[str, set[str]]) -> dict[str, int]:
@@ -119,19 +121,27 @@ def _places(path: Path, header: Sequence[str], headers: Mapping[str, set[str]]) 
     return places
 
 
-def _values(path: Path, header: Sequence[str], places: Mapping[str, int], rows: Any) -> dict[str, Real]:
-    records, faults = [], []
+def _values(
+    path: Path, header: Sequence[str], places: Mapping[str, int], rows: Iterable[Row]
+) -> tuple[dict[str, Real], int]:
+    """Each column, and the number of comment rows."""
+    records, faults, comments = [], [], 0
     for row in rows:
+        if _COMMENT.match(row[1][0]):
+            comments += 1
+            continue
         try:
             records.append(_record(row, header, places))
         except InputError as fault:
             faults.append(f"line {row[0]}: {fault}")
     if faults:
         more = f"; and {len(faults) - _MOST_REPORTED:,} more" if faults[_MOST_REPORTED:] else ""
-        raise InputError(f"{path}, {'; '.join(faults[:_MOST_REPORTED])}{more}. Correct each, or start its row with #")
+        raise InputError(
+            f"{path}, {'; '.join(faults[:_MOST_REPORTED])}{more}. Correct each, or start its row with # and a space"
+        )
     if not records:
         raise InputError(f"{path} has a header but no planes")
-    return {role: np.array(column) for role, column in zip(places, zip(*records, strict=True), strict=True)}
+    return {role: np.array(column) for role, column in zip(places, zip(*records, strict=True), strict=True)}, comments
 
 
 def _record(row: Row, header: Sequence[str], places: Mapping[str, int]) -> list[Any]:

@@ -21,7 +21,7 @@ IsHeader = Callable[[Sequence[str]], bool]
 
 class Table(NamedTuple):
     header: list[str]
-    rows: Iterator[Row]  # those below the header that are neither empty nor comments
+    rows: Iterator[Row]  # those below the header that are not empty
     form: str  # how the file was read, in words
 
 
@@ -41,7 +41,7 @@ def read_table(path: Path, sheet: str | None, is_header: IsHeader, wanted: str) 
         for _, (_, cells) in zip(range(_HEADER_WITHIN), rows, strict=False):
             first = first or cells
             if is_header(cells):
-                tables.append(Table(cells, (row for row in rows if not row[1][0].startswith("#")), form))
+                tables.append(Table(cells, rows, form))
                 break
     if not tables:
         found = f"its first row is {', '.join(first)[:120]!r}" if first else "it is empty"

@@ -2,12 +2,15 @@
 
 import inspect
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any, get_origin
+from typing import Annotated, Any, get_args, get_origin
+
+import numpy as np
 
 from gslope.core.errors import InputError, unknown
-from gslope.core.record import Record, check_names, conform, hints, item_hints, options, rule
+from gslope.core.quantities import Number, Whole
+from gslope.core.record import Record, check_names, conform, hints, item_hints, options, rule, single
 from gslope.distributions.spherical import Fisher, Kent
 from gslope.distributions.tabulated import MeasuredPlanes
 from gslope.study import catalogue
@@ -60,9 +63,19 @@ class Builder:
         if bases:
             kinds = [kind for base in bases for kind in catalogue.records(base)]
             kind = max(kinds, key=lambda kind: (len(set(raw) & set(hints(kind))), kind in bases))
+            if not set(raw) & set(hints(kind)):
+                forms = " or ".join(dict.fromkeys(f"{{ {', '.join(hints(kind))} }}" for kind in kinds))
+                raise InputError(f"{place} has the keys {', '.join(raw) or '(none)'}, but must have {forms}")
             return at(place, kind, **self.arguments(raw, kind, place))
-        if hint is Any or any((get_origin(option) or option) is Mapping for option in options(hint)):
-            return {name: self.value(item, Any, f"{place}.{name}") for name, item in raw.items()}
+        tables = [option for option in options(hint) if option is Any or (get_origin(option) or option) is Mapping]
+        if tables:
+            item_hint = (get_args(tables[0]) or [Any])[-1]
+            entries = _dotted(raw) if get_origin(item_hint) is Sequence else raw
+            return {name: self.value(item, item_hint, f"{place}.{name}") for name, item in entries.items()}
+        if any(get_origin(option) is Sequence for option in options(hint)):
+            if set(raw) == set(hints(_even)):
+                return _even(**self.arguments(raw, _even, place))
+            raise InputError(f"{place} must be a list, [...], or for numbers {{ start, stop, count }}")
         raise InputError(
             f'{place} is a table, so it needs the name of a distribution, such as distribution = "normal"; '
             f"its keys are {', '.join(raw) or '(none)'}"
@@ -85,8 +98,24 @@ class Builder:
                 f"{place}: {path.name} holds several sets; add set = one of {', '.join(filter(None, labels[:50]))}"
             )
         which = "" if label is None else f" of set {label}"
-        self.sources[place.removeprefix("inputs.")] = f"{len(survey.planes):,} planes{which} in {survey.reading}"
+        self.sources[place.removeprefix("mechanisms.").replace("inputs.", "", 1)] = (
+            f"{len(survey.planes):,} planes{which} in {survey.reading}"
+        )
         return at(place, fit, survey.planes, weights=survey.weights)
+
+
+def _even(start: Number, stop: Number, count: Annotated[int, Whole(2, 100_000)]) -> list[float]:
+    """A list of evenly spaced numbers, written as a table."""
+    return np.linspace(single(start, "start"), single(stop, "stop"), count).tolist()
+
+
+def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Undo TOML's reading of a dotted name as nested tables."""
+    flat = {}
+    for name, item in table.items():
+        nested = isinstance(item, dict) and item and "start" not in item
+        flat |= _dotted(item, f"{prefix}{name}.") if nested else {prefix + name: item}
+    return flat
 
 
 def at(place: str, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:

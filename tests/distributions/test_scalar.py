@@ -48,6 +48,7 @@ def test_against_scipy_in_both_precisions(ours, peer):
     assert single.dtype == np.float32
     assert np.abs(single - expected).max() < 1e-3 * peer.std()
     assert ours.moments() == pytest.approx((peer.mean(), peer.std()), rel=1e-6)
+    np.testing.assert_allclose(ours.cdf(expected[300:700]), special.ndtr(z[300:700]), atol=1e-6)
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if name.startswith("montec_type")])

@@ -84,6 +84,7 @@ def test_replaced_values_may_be_traced_through_the_correlation():
         (lambda: gs.Problem(gs.planar, SLOPE | dict(height=[1, 2])), "height must be a single value"),
         (lambda: gs.Problem(gs.planar, SLOPE | dict(height=gs.Normal(-5, 1))), "its median is -5"),
         (lambda: gs.Problem(gs.planar, SLOPE | dict(height=gs.Fisher(1, 2, 3))), "height = Fisher"),
+        (lambda: gs.Problem(gs.planar, SLOPE | dict(plane_dip=gs.Normal(130, 5))), "its median is 130"),
         (lambda: gs.Problem(gs.planar, dict(height=3)), "face_dip, plane_dip, unit_weight, strength are missing"),
         (lambda: gs.Problem(gs.planar, SLOPE, threshold=math.nan), "threshold = nan"),
     ],

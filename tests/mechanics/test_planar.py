@@ -178,6 +178,7 @@ def test_bad_traced_input_is_invalid_and_never_safe():
         (dict(crack_distance=-20), "in front of the toe"),
         (dict(crack_distance="worst"), "'critical' or 'critical_dry'"),
         (dict(upper_dip=35), "the block has no back"),
+        (dict(plane_dip=0, crack_distance="critical"), "the block has no back"),
         (dict(upper_dip=65), "must be below face_dip"),
         (dict(piezometric_line=[(9, 1), (5, 2)]), "rising x"),
         (dict(bolts=[gs.Bolt(5, trend=10)]), "has no trend"),

@@ -292,9 +292,26 @@ def test_gradient_is_finite_wherever_the_value_is():
         (dict(crack_distance=-50), "in front of the wedge's toe"),
         (dict(crack_distance=3, upper=gs.Plane(50, 162)), "never meets upper"),
         (dict(joint_a=(44, 194)), "must be a Plane"),
+        (dict(joint_a=gs.Plane(30, 72), joint_b=gs.Plane(30, 252), crack_distance=2), "never meets upper"),
+        (dict(crack_distance=3, crack_fill=1, face_sealed=1), "cannot be used together"),
         (dict(saturation=2), "saturation = 2"),
     ],
 )
 def test_bad_input(change, message):
     with pytest.raises(gs.InputError, match=message):
         gs.wedge(**WEDGE | change)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (dict(upper=gs.Plane(45, 162)), "never meets the upper surface"),
+        (dict(crack_distance=14, crack_fill=1), "then dry"),
+    ],
+)
+def test_a_case_that_may_be_less_safe_than_it_reads_says_so(change, message):
+    with pytest.warns(gs.GslopeWarning, match=message):
+        gs.wedge(**WEDGE | change)
+    problem = gs.Problem(gs.wedge, WEDGE | change | dict(joint_a=gs.Fisher(44, 194, 100)))
+    assert "% of draws" in problem.warnings[0]
+    assert message in problem.warnings[0]

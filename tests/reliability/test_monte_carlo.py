@@ -167,3 +167,29 @@ def test_results_are_immutable_and_progress_stays_off_standard_output(capsys):
 def test_bad_settings(settings, message):
     with pytest.raises(gs.InputError, match=message):
         gs.monte_carlo(linear(1), **settings)
+
+
+def test_the_fitted_normal_is_tested():
+    fits = [gs.monte_carlo(linear(1), 5000, seed).normal_fit for seed in range(40)]
+    assert stats.kstest([fit.p_value for fit in fits], "uniform").pvalue > 0.01
+    assert np.mean([fit.pof for fit in fits]) == pytest.approx(special.ndtr(-1), abs=0.003)
+    skewed = gs.monte_carlo(gs.Problem(lambda x: x, dict(x=gs.Exponential(2)))).normal_fit
+    assert (skewed.p_value, skewed.signed_squared_skewness, skewed.pof) == pytest.approx(
+        (0, 4, special.ndtr(-0.5)), rel=0.03
+    )
+
+
+def test_kent_sets_of_the_ormea_survey():
+    """The fits are to the survey of Menegoni, Giordan and Perotti (2021); an independent calculation gives the rest."""
+    joints = dict(joint_a=gs.Kent(80.86, 316.04, 28.2, 13.3, -0.4), joint_b=gs.Kent(87.38, 211.29, 19.5, 6.76, 16))
+    rest = dict(face=gs.Plane(75, 280), height=15, unit_weight=26, strength_a=gs.MohrCoulomb(0, 30))
+    result = gs.monte_carlo(gs.Problem(gs.wedge, joints | rest), 10**7)
+    assert (result.blocks / result.samples, result.pof) == pytest.approx((0.321, 0.277), abs=0.001)
+    assert "Factor of safety, if finite" in str(result)
+
+
+def test_unsolved_draws_can_defeat_a_target_error():
+    assert not gs.monte_carlo(
+        gs.Problem(lambda x: jnp.sqrt(x), dict(x=gs.Uniform(-1, 9))), relative_error=0.05
+    ).converged
+    assert not gs.monte_carlo(linear(1), 2000, relative_error=1e-200).converged

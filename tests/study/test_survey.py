@@ -38,6 +38,12 @@ def test_the_same_planes_however_they_are_saved(tmp_path, content):
     assert_plain(read(tmp_path, content))
 
 
+def test_a_label_that_starts_with_a_hash_is_no_comment(tmp_path):
+    survey = read(tmp_path, "id,dip,dip direction\n#1,10,20\n# 2,30,40\n3,50,60\n")
+    assert survey.planes.dip.tolist() == [10, 50]
+    assert "1 comment rows left out" in survey.reading
+
+
 def test_workbooks(tmp_path):
     book, path = openpyxl.Workbook(), tmp_path / "joints.xlsx"
     book.active.append(["Notes"])
@@ -79,6 +85,7 @@ def test_named_columns_weights_and_selection(tmp_path):
         ("dip,dip direction\n", "no planes"),
         (PLAIN + "95,10,1\nx,10,1\n", "line 5: dip = '95' must be a number at least 0 and at most 90 degrees; line 6"),
         (PLAIN + "nan,10,1\n", "line 5: dip = 'nan'"),
+        (PLAIN + "#N/A,10,1\n", "line 5: dip = '#N/A'"),
         (PLAIN + "45,,1\n", "line 5: dip direction = ''"),
         (PLAIN + "45,5,120,1\n", "line 5: 4 values under 3 headers"),
         (PLAIN + '"45,120,1\n50,120,1\n', "line 5"),

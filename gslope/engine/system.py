@@ -1,0 +1,211 @@
+"""Several mechanisms that share random inputs, as one problem."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from enum import IntEnum
+from types import MappingProxyType
+from typing import Any, Literal
+
+import jax.numpy as jnp
+
+from gslope.core.errors import InputError, unknown
+from gslope.core.record import conform
+from gslope.engine.evaluator import outcome
+from gslope.engine.inputs import named_leaves
+from gslope.engine.problem import Problem
+from gslope.mechanics.stability import Mode, Stability
+
+Kind = Literal["series", "parallel"]
+
+_FIRST_MODE = 16
+
+
+@dataclasses.dataclass(frozen=True)
+class _Same:
+    """Stands in the inputs of one mechanism for a value that another holds."""
+
+    source: str
+
+
+@dataclasses.dataclass(frozen=True)
+class _Combined:
+    """The model of a system. Equal ones share a compilation."""
+
+    kind: Kind
+    models: tuple[tuple[str, Callable[..., Any]], ...]
+    shifts: tuple[float, ...]  # bring each mechanism's threshold to the system's
+
+    def __call__(self, **inputs: Any) -> Stability:
+        leaves, structure = named_leaves(inputs)
+        inputs = structure.unflatten(
+            _part(inputs, leaf.source) if isinstance(leaf, _Same) else leaf for leaf in leaves.values()
+        )
+        outcomes = [outcome(model(**inputs[name])) for name, model in self.models]
+
+        series = self.kind == "series"
+        fos, mode, volume, unknown_fos = jnp.inf if series else -jnp.inf, int(Mode.NO_BLOCK), 0.0, False
+        for k, (each, shift) in enumerate(zip(outcomes, self.shifts, strict=True)):
+            governs = each.fos + shift < fos if series else each.fos + shift > fos
+            fos = jnp.where(governs, each.fos + shift, fos)
+            mode = jnp.where(governs, jnp.where(fos == jnp.inf, Mode.NO_BLOCK, _FIRST_MODE + k), mode)
+            volume = jnp.where(governs, 0.0 if each.volume is None else each.volume, volume)
+            unknown_fos |= jnp.isnan(each.fos)
+        return Stability(jnp.where(unknown_fos, jnp.nan, fos), jnp.where(unknown_fos, Mode.UNSOLVED, mode), volume)
+
+
+def _part(tree: Any, name: str) -> Any:
+    for key in name.split("."):
+        tree = tree[key] if isinstance(tree, Mapping) else tree[int(key)] if key.isdigit() else getattr(tree, key)
+    return tree
+
+
+class System(Problem):
+    """A `Problem` made of others. Its factor of safety is their lowest in series and their highest in parallel.
+
+    Inputs are named "mechanism.input". Those with the same name and distribution in several mechanisms are one
+    random variable, which goes by its name in the first. A draw that any mechanism cannot solve is unsolved.
+
+    Args:
+        mechanisms: Problems by name.
+        kind: A "series" system fails if any mechanism does; a "parallel" one only if all do.
+        shared: More groups of inputs that are one variable, such as
+            [("plane.strength.friction", "wedge.strength_a.friction")].
+        correlation: Between inputs of different mechanisms. Each mechanism keeps its own as well.
+
+    Attributes:
+        sources: For each input that is shared, the name that it goes by.
+    """
+
+    mechanisms: Mapping[str, Problem]
+    kind: Kind
+    shared: Sequence[Sequence[str]]
+    between: Mapping[tuple[str, str], float]
+    sources: Mapping[str, str]
+
+    def __init__(
+        self,
+        mechanisms: Mapping[str, Problem],
+        kind: Kind = "series",
+        shared: Sequence[Sequence[str]] = (),
+        correlation: Mapping[tuple[str, str], float] | None = None,
+    ) -> None:
+        mechanisms = conform(mechanisms, Mapping[str, Problem], "mechanisms")
+        kind, shared = conform(kind, Kind, "kind"), conform(shared, Sequence[Sequence[str]], "shared")
+        for name, problem in mechanisms.items():
+            if not name.isidentifier() or name.upper() in Mode.__members__ or isinstance(problem, System):
+                raise InputError(
+                    f"mechanisms: {name!r} must be one word, not a mode's name, for a problem that is no system"
+                )
+        if len(mechanisms) < 2:
+            raise InputError(f"mechanisms must hold two or more problems, not {len(mechanisms)}")
+        sources = _sources(mechanisms, shared)
+        vars(self).update(
+            mechanisms=MappingProxyType(mechanisms),
+            kind=kind,
+            shared=shared,
+            between=MappingProxyType(dict(correlation or {})),
+            sources=MappingProxyType(sources),
+        )
+
+        leaves, structure = named_leaves({name: dict(problem.inputs) for name, problem in mechanisms.items()})
+        inputs = structure.unflatten(_Same(sources[name]) if name in sources else leaf for name, leaf in leaves.items())
+        threshold = next(iter(mechanisms.values())).threshold
+        model = _Combined(
+            kind,
+            tuple((name, problem.model) for name, problem in mechanisms.items()),
+            tuple(threshold - problem.threshold for problem in mechanisms.values()),
+        )
+        super().__init__(model, inputs, self._pairs(), threshold)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return System, (dict(self.mechanisms), self.kind, self.shared, dict(self.between))
+
+    def __repr__(self) -> str:
+        return f"System of {', '.join(self.mechanisms)} in {self.kind}"
+
+    def __getitem__(self, name: str) -> Any:
+        mechanism, rest = self._split(name)
+        return self.mechanisms[mechanism][rest]
+
+    def replace(self, changes: Mapping[str, Any]) -> "System":
+        """As for a `Problem`. A change to a shared input reaches every mechanism that shares it."""
+        by_mechanism: dict[str, dict[str, Any]] = {name: {} for name in self.mechanisms}
+        for name, value in changes.items():
+            for alias in self._aliases(name):
+                mechanism, rest = self._split(alias)
+                by_mechanism[mechanism][rest] = value
+        changed = {
+            name: p.replace(by_mechanism[name]) if by_mechanism[name] else p for name, p in self.mechanisms.items()
+        }
+        uncertain = {f"{name}.{key}" for name, problem in changed.items() for key in problem.distributions}
+        still = [group for group in self.shared if uncertain >= set(group)]
+        return System(changed, self.kind, still, self.between)
+
+    @functools.cached_property
+    def modes(self) -> tuple[IntEnum, ...]:  # type: ignore[override]
+        """A draw's mode is the mechanism that governs it."""
+        governing = IntEnum("Mechanism", list(self.mechanisms), start=_FIRST_MODE)  # type: ignore[misc]
+        return Mode.NO_BLOCK, *governing, Mode.UNSOLVED
+
+    @property
+    def central(self) -> Stability:
+        result = super().central
+        return Stability(result.fos, next(mode for mode in self.modes if mode == result.mode), result.volume)
+
+    @functools.cached_property
+    def warnings(self) -> tuple[str, ...]:
+        doubts = [f"{name}: {text}" for name, problem in self.mechanisms.items() for text in problem.warnings]
+        seen: dict[int, str] = {}
+        for name, distribution in self.distributions.items():
+            other = seen.setdefault(id(distribution), name)
+            if self._split(other)[0] != self._split(name)[0]:
+                doubts.append(
+                    f"{other} and {name} are one object but are drawn apart; list them in `shared` if they are one"
+                )
+        return tuple(doubts)
+
+    def _split(self, name: str) -> tuple[str, str]:
+        mechanism, _, rest = name.partition(".")
+        if mechanism not in self.mechanisms or not rest:
+            raise InputError(f"{name} must be mechanism.input: {unknown('mechanism', mechanism, self.mechanisms)}")
+        return mechanism, rest
+
+    def _aliases(self, name: str) -> Iterator[str]:
+        """The name, and its like in each mechanism that shares the input."""
+        yield name
+        for alias, source in {**self.sources, **{source: source for source in self.sources.values()}}.items():
+            if f"{name}.".startswith(f"{alias}."):
+                group = [source, *(other for other, its in self.sources.items() if its == source)]
+                yield from (other + name[len(alias) :] for other in group)
+
+    def _pairs(self) -> dict[tuple[str, str], float]:
+        own = [
+            ((f"{name}.{first}", f"{name}.{second}"), value)
+            for name, problem in self.mechanisms.items()
+            for (first, second), value in problem.correlation.items()
+        ]
+        pairs: dict[Any, float] = {}
+        for pair, value in [*own, *self.between.items()]:
+            names = tuple(sorted(self.sources.get(name, name) for name in pair))
+            if pairs.setdefault(names, value) != value:
+                raise InputError(f"the mechanisms give different correlations between {' and '.join(names)}")
+        return pairs
+
+
+def _sources(mechanisms: Mapping[str, Problem], shared: Sequence[Sequence[str]]) -> dict[str, str]:
+    """For each uncertain input that is the same variable as an earlier one, the earliest one's name."""
+    inputs = {f"{name}.{key}": d for name, problem in mechanisms.items() for key, d in problem.distributions.items()}
+    for group in shared:
+        for name in group:
+            if name not in inputs:
+                raise InputError(f"shared: {unknown('uncertain input', name, inputs)}")
+            if inputs[name] != inputs[group[0]]:
+                raise InputError(f"shared: {group[0]} and {name} must have the same distribution to be one variable")
+    names = list(inputs)
+    twins = [(a, b) for i, a in enumerate(names) for b in names[:i] if a.partition(".")[2] == b.partition(".")[2]]
+    source = {name: name for name in names}
+    for group in [*(pair for pair in twins if inputs[pair[0]] == inputs[pair[1]]), *shared]:
+        merged = {source[name] for name in group}
+        source = {name: min(merged, key=names.index) if its in merged else its for name, its in source.items()}
+    return {name: its for name, its in source.items() if its != name}

@@ -1,0 +1,151 @@
+"""Several methods on one problem, side by side, as Gibson's Table 5."""
+
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from scipy import special
+
+from gslope.core.errors import InputError, NotApplicableError, unknown
+from gslope.core.quantities import NonNegative, Seed
+from gslope.core.record import hints
+from gslope.core.result import Frozen, Remark, Result, chance
+from gslope.engine.method import method, quietly
+from gslope.engine.problem import Problem
+from gslope.reliability.abu_taleb import abu_taleb
+from gslope.reliability.estimates import Samples
+from gslope.reliability.form import form
+from gslope.reliability.fosm import fosm
+from gslope.reliability.importance import importance_sampling
+from gslope.reliability.monte_carlo import monte_carlo
+from gslope.reliability.point_estimates import harr, rosenblueth
+from gslope.reliability.sorm import sorm
+from gslope.reliability.stratified import latin_hypercube, quasi_monte_carlo
+from gslope.reliability.subset import subset_simulation
+
+_METHODS: dict[str, Callable[..., Any]] = {
+    function.__name__: function
+    for function in (
+        *(fosm, rosenblueth, harr, abu_taleb, form, sorm),
+        *(monte_carlo, latin_hypercube, quasi_monte_carlo, importance_sampling, subset_simulation),
+    )
+}
+_FEWEST_FAILURES = 100  # for Monte Carlo to be the reference
+
+
+class Entry(Frozen):
+    """One method's line. All but `note` are NaN or None for a method that does not apply.
+
+    Attributes:
+        beta: The reliability index that has this `pof`.
+        seconds: Wall time, including any compilation.
+        agrees: Whether `pof`, or its interval, reaches the reference's interval widened by the tolerance.
+        note: The method's own warnings, or why it does not apply.
+    """
+
+    pof: float = math.nan
+    interval: tuple[float, float] | None = None
+    pof_lognormal: float | None = None
+    beta: float = math.nan
+    mean: float | None = None
+    sd: float | None = None
+    evaluations: int | None = None
+    seconds: float = math.nan
+    agrees: bool | None = None
+    note: str = ""
+
+
+class Comparison(Result):
+    """Each method's `Entry`, judged against the sampling method named by `reference`."""
+
+    entries: Mapping[str, Entry]
+    reference: str
+    tolerance: float
+
+    def heading(self) -> str:
+        return f"Methods compared with {self.reference}"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        rows: list[tuple[str, ...]] = [
+            ("method", "probability", "if lognormal", "index", "mean", "sd", "evaluations", "")
+        ]
+        for name, entry in self.entries.items():
+            if entry.evaluations is None:
+                rows.append((name, "does not apply"))
+                continue
+            lognormal = "" if entry.pof_lognormal is None else chance(entry.pof_lognormal)
+            moments = ("" if value is None else f"{value:.3f}" for value in (entry.mean, entry.sd))
+            flag = "" if entry.agrees else "DISAGREES"
+            rows.append(
+                (name, chance(entry.pof), lognormal, f"{entry.beta:.3f}", *moments, f"{entry.evaluations:,}", flag)
+            )
+        return rows
+
+
+@method
+def compare(
+    problem: Problem,
+    methods: Sequence[str] = ("fosm", "rosenblueth", "harr", "form", "sorm"),
+    *,
+    samples: Samples = 10**6,
+    seed: Seed = 0,
+    tolerance: NonNegative = 0.25,
+) -> Comparison:
+    """Run several methods, and flag those that disagree with sampling.
+
+    The reference is Monte Carlo with `samples` draws or, if fewer than 100 of them fail, importance sampling.
+
+    Args:
+        methods: Their names. Each runs with its default settings.
+        tolerance: A method agrees within a factor of 1 + this, in the chances of both failing and standing.
+    """
+    for name in methods:
+        if name not in _METHODS:
+            raise InputError(f"methods: {unknown('method', name, _METHODS)}")
+    runs: dict[str, tuple[Any, float]] = {}
+
+    def run(name: str) -> Any:
+        settings = {"seed": seed} if "seed" in hints(_METHODS[name]) else {}
+        settings |= {"samples": samples} if name == "monte_carlo" else {}
+        if name not in runs:
+            start = time.perf_counter()
+            try:
+                result = quietly(_METHODS[name])(problem, **settings)
+            except NotApplicableError as error:
+                result = error
+            runs[name] = result, time.perf_counter() - start
+        return runs[name][0]
+
+    rare = run("monte_carlo").failures < _FEWEST_FAILURES and problem.distributions
+    reference = "importance_sampling" if rare and run("importance_sampling").converged else "monte_carlo"
+    low, high = run(reference).interval
+    band = (
+        max(low / (1 + tolerance), 1 - (1 - low) * (1 + tolerance)),
+        min(high * (1 + tolerance), 1 - (1 - high) / (1 + tolerance)),
+    )
+    for name in methods:
+        run(name)
+    entries = {name: _entry(problem, *runs[name], band) for name in dict.fromkeys([*methods, *runs])}
+    apart = [name for name, entry in entries.items() if entry.agrees is False]
+    notes = [Remark(f"{name}: {entry.note}") for name, entry in entries.items() if entry.note and name != reference]
+    verdict = [Remark(f"{', '.join(apart)} disagree with {reference}; rely on sampling")] * bool(apart)
+    return Comparison(
+        entries=entries, reference=reference, tolerance=tolerance, warnings=(*run(reference).warnings, *verdict, *notes)
+    )
+
+
+def _entry(problem: Problem, result: Any, seconds: float, band: tuple[float, float]) -> Entry:
+    if isinstance(result, NotApplicableError):
+        return Entry(note=str(result))
+    optional = {name: getattr(result, name, None) for name in ("interval", "pof_lognormal", "mean", "sd")}
+    low, high = optional["interval"] or (result.pof, result.pof)
+    return Entry(
+        pof=result.pof,
+        beta=-special.ndtri(result.pof),
+        evaluations=result.evaluations,
+        seconds=seconds,
+        agrees=low <= band[1] and high >= band[0],
+        note="; ".join(text for text in result.doubts if text not in problem.warnings),
+        **optional,
+    )

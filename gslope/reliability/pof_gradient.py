@@ -1,0 +1,169 @@
+"""The slope of the probability of failure, from differences of counts on common draws.
+
+Differentiating each draw would miss the probability that moves across a jump, such as a joint opening or a block
+ceasing to form. Counting the draws that change sides misses nothing.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from gslope.core.compilation import optimised
+from gslope.core.errors import InputError
+from gslope.core.precision import Precision
+from gslope.core.quantities import Real, Seed
+from gslope.core.record import show
+from gslope.core.result import Result, chance
+from gslope.engine import stream
+from gslope.engine.evaluator import NormalEvaluator
+from gslope.engine.method import method
+from gslope.engine.problem import Problem
+from gslope.engine.sampling import PASS, batches, evaluate, in_parallel
+from gslope.reliability.estimates import Samples, need_uncertainty, unsolved_doubt
+
+_CHUNK = 2**17  # draws per call
+_PILOT_CHUNKS = 4
+_CHANGING = 0.1  # the share of the rarer outcome that should change sides over one step
+_LONGEST = 0.1  # step, as a fraction of the value's size
+_FEWEST_CHANGES = 100
+
+# Offsets in steps, and the weights that give the slope: to fourth order, and to third where the value is at a limit.
+_CENTRED = np.array([-2, -1, 1, 2]), np.array([1, -8, 8, -1]) / 12
+_FORWARD = np.array([0, 1, 2, 3]), np.array([-11, 18, -9, 2]) / 6
+_STENCILS = _CENTRED, _FORWARD, (-_FORWARD[0], -_FORWARD[1])
+
+
+class GradientResult(Result):
+    """The change in the probability of failure per unit of each named number.
+
+    Attributes:
+        standard_error: Of each `gradient`, from sampling.
+        step: The step that each difference took. Variation on a finer scale than this is averaged.
+    """
+
+    pof: float
+    gradient: Mapping[str, float]
+    standard_error: Mapping[str, float]
+    step: Mapping[str, float]
+    samples: int
+    seed: int
+
+    def heading(self) -> str:
+        return f"Gradient of the probability of failure, {chance(self.pof)}: {self.samples:,} draws"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        return [
+            (name, f"{value:+.4g} per unit", f"standard error {self.standard_error[name]:.2g}")
+            for name, value in self.gradient.items()
+        ]
+
+
+@method
+def pof_gradient(
+    problem: Problem,
+    names: Sequence[str],
+    *,
+    samples: Samples = 2**22,
+    seed: Seed = 0,
+    precision: Precision = "float32",
+) -> GradientResult:
+    """Estimate how the probability of failure changes with fixed inputs or parameters of distributions.
+
+    Args:
+        names: Dotted names, such as "face.dip" or "strength.friction.sd". At the end of its range, as for a
+            `seismic` of zero, the slope is one-sided.
+        samples: Rounded up to a multiple of 131,072. Each name takes four evaluations per draw.
+    """
+    need_uncertainty(problem, "The gradient of the probability")
+    for name in names or [None]:
+        if name is None or not isinstance(problem[name], float | int) or isinstance(problem[name], bool):
+            raise InputError(
+                "names must list fixed numbers, or parameters of distributions such as strength.friction.mean"
+                + ("" if name is None else f"; {name} is {show(problem[name])}")
+            )
+    chunks = math.ceil(samples / _CHUNK)
+    samples = chunks * _CHUNK
+
+    def patterns(variants: Sequence[Problem], chunks: int, purpose: str = "") -> tuple[Real, int]:
+        """How many draws fail in each combination of the variants, and the most that any leaves unsolved."""
+        evaluators = [variant.evaluator(precision) for variant in variants]
+
+        def count(batch: tuple[int, int]) -> Real:
+            block, place = divmod(batch[0], stream.BLOCK)
+            keys = stream.keys(seed, block, problem.dimension, purpose)
+            states = [_states(evaluator, keys, np.asarray(place, np.int32)) for evaluator in evaluators]
+            pattern = sum((state & 1) << k for k, state in enumerate(states))
+            return np.append(np.bincount(pattern, minlength=16), max(np.count_nonzero(state & 2) for state in states))
+
+        totals = sum(in_parallel(count, batches(0, chunks * _CHUNK, _CHUNK)), np.zeros(17, np.int64))
+        return totals[:16], int(totals[16])
+
+    counts, unsolved = patterns([problem.vary({names[0]: float(problem[names[0]])})], chunks)
+    pof, failing = counts[1] / samples, (np.arange(16)[:, None] >> np.arange(4)) & 1
+    slopes, errors, steps, doubts = {}, {}, {}, []
+    for name in names:
+        value = float(problem[name])
+        step = longest = _LONGEST * _size(problem, name)
+        for _ in range(8):  # on draws of its own, so that the choice of step cannot bias the estimate
+            variants, weights, step = _stencil(problem, name, value, step)
+            pilot = min(chunks, _PILOT_CHUNKS)
+            changing = patterns(variants, pilot, "step")[0][1:15].sum() / (3 * pilot * _CHUNK)
+            wanted = _CHANGING * min(pof, 1 - pof) or changing
+            if changing <= 1.5 * wanted:
+                break
+            step *= max(wanted / changing, 0.1)
+        else:
+            doubts.append(f"the probability jumps at {name} = {value:g}, so it has no gradient there. Use sweep")
+            variants, weights, step = _stencil(problem, name, value, min(step, longest))
+        counts, missing = patterns(variants, chunks)
+        terms = failing @ weights / step
+        slopes[name], steps[name], unsolved = counts @ terms / samples, step, max(unsolved, missing)
+        errors[name] = math.sqrt(
+            max(counts @ terms**2 / samples - slopes[name] ** 2, 1 / (samples * step**2)) / samples
+        )
+        if 0 < counts[1:15].sum() < _FEWEST_CHANGES or min(pof, 1 - pof) * samples < _FEWEST_CHANGES:
+            doubts.append(f"too few draws change sides with {name} to fix its gradient; raise samples")
+    return GradientResult(
+        pof=pof,
+        gradient=slopes,
+        standard_error=errors,
+        step=steps,
+        samples=samples,
+        seed=seed,
+        warnings=(*doubts, *unsolved_doubt(unsolved, samples)),
+    )
+
+
+def _size(problem: Problem, name: str) -> float:
+    """A scale for the longest step: the sd of a parameter's distribution if that is less than the value."""
+    value, owner = abs(problem[name]), problem.distributions.get(name.rpartition(".")[0])
+    if name.endswith(("dip_direction", "trend", "rotation")):
+        return 30.0
+    spread = 3 * float(owner.moments()[1]) if hasattr(owner, "moments") else 0.0
+    return min(value, spread) or max(value, spread) or 1.0
+
+
+def _stencil(problem: Problem, name: str, value: float, step: float) -> tuple[list[Problem], Real, float]:
+    """The problems at which to count, about the value if its range allows and else to one side."""
+    refusal = None
+    for shorter in (1, 0.25, 0.05, 1e-3):
+        for offsets, weights in _STENCILS:
+            try:
+                return [problem.vary({name: value + k * step * shorter}) for k in offsets], weights, step * shorter
+            except InputError as error:
+                refusal = error
+    raise InputError(f"{name} cannot be varied: {refusal}")
+
+
+@optimised
+def _states(evaluator: NormalEvaluator, keys: Real, first: Real) -> Real:
+    """For each draw of a chunk: 1 if it fails, 2 if it is unsolved, else 0."""
+
+    def state(start: Real) -> Real:
+        fos = evaluate(evaluator, keys, start + jnp.arange(PASS, dtype=jnp.int32)).fos
+        return jnp.where(jnp.isnan(fos), 2, fos < evaluator.threshold).astype(jnp.uint8)
+
+    return jax.lax.map(state, first + jnp.arange(0, _CHUNK, PASS, dtype=jnp.int32)).ravel()

@@ -1,0 +1,337 @@
+"""Global sensitivity: Sobol's indices, and the bounds on them that derivatives give."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from gslope.core.compilation import optimised
+from gslope.core.errors import NotApplicableError
+from gslope.core.precision import Precision
+from gslope.core.quantities import Number, Probability, Real, Seed, Whole
+from gslope.core.result import Remark, Result
+from gslope.engine import stream
+from gslope.engine.evaluator import NormalEvaluator, outcome
+from gslope.engine.method import method
+from gslope.engine.problem import Problem
+from gslope.engine.sampling import batches, in_parallel
+from gslope.mechanics.stability import Mode, Stability
+from gslope.numerics.elementary import once
+from gslope.numerics.normal import Variate
+from gslope.reliability.estimates import need_smooth, need_uncertainty, student
+
+Rows = Annotated[int, Whole(1, stream.BLOCK // 2)]
+Indices = Mapping[str, float]
+Intervals = Mapping[str, tuple[float, float]]
+
+_CHUNK = 4096  # rows per call
+_GROUPS = 64  # for the jackknife
+_FEWEST_EVENTS = 200
+
+
+class SobolResult(Result):
+    """Shares of the variance of the factor of safety, or of the event of failure, by input.
+
+    Attributes:
+        first_order: The share explained by knowing this input, including what it tells of correlated ones.
+        total: The share left when all the others are known. With correlation it may be the smaller of the two.
+        cap: Factors of safety above this, no block included, were taken as equal to it.
+        capped: The share of draws for which that was so.
+    """
+
+    first_order: Indices
+    total: Indices
+    first_order_interval: Intervals
+    total_interval: Intervals
+    of: str
+    variance: float
+    cap: float
+    capped: float
+    confidence: float
+    samples: int
+    evaluations: int
+    seed: int
+
+    def heading(self) -> str:
+        return f"Sobol indices of {'failure' if self.of == 'failure' else 'the factor of safety'}: {self.samples:,} samples"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        pairs = (self.first_order, self.first_order_interval), (self.total, self.total_interval)
+        return [("input", "first order", "total")] + [
+            (name, *(_with_error(values[name], intervals[name]) for values, intervals in pairs)) for name in self.total
+        ]
+
+
+def _with_error(value: float, interval: tuple[float, float]) -> str:
+    return f"{value:.3f} +- {(interval[1] - interval[0]) / 2:.3f}"
+
+
+@method
+def sobol(
+    problem: Problem,
+    samples: Rows = 2**16,
+    seed: Seed = 0,
+    *,
+    of: Literal["fos", "failure"] = "fos",
+    cap: Number | None = None,
+    confidence: Probability = 0.95,
+    precision: Precision = "float32",
+) -> SobolResult:
+    """Estimate first-order and total indices (Saltelli's and Jansen's formulas). A joint set is one input.
+
+    Args:
+        samples: Rounded up to a multiple of 4096. Each takes two evaluations, and one more per input.
+        of: For "failure", a draw with no block is simply safe.
+        cap: The factor of safety is unbounded where a block vanishes, so it is capped. Left out, the cap is
+            three interquartile ranges above the upper quartile; a plain function that stays finite has none.
+    """
+    need_uncertainty(problem, "Sobol's method")
+    evaluator, count = problem.evaluator(precision), len(problem.distributions)
+    chosen, projections, first_rows = _exchanges(evaluator)
+    keys = stream.keys(seed, 0, problem.dimension, "sobol")
+
+    def table(batch: tuple[int, int]) -> Real:
+        return _exchanged(evaluator, keys, np.asarray(batch[0], np.int32), chosen, projections.astype(precision))
+
+    pilot = table((0, _CHUNK))
+    limit = math.inf if of == "failure" else _cap(problem, pilot[:2], cap)
+
+    def output(fos: Real) -> Real:
+        if of == "failure":
+            return np.where(np.isnan(fos), np.nan, fos < problem.threshold)
+        return np.minimum(fos, limit, dtype=float)
+
+    centre = _centre(output(pilot[:2]))
+
+    def sums(batch: tuple[int, int]) -> Real:
+        fos = table(batch) if batch[0] else pilot
+        y = output(fos) - centre
+        usable = np.isfinite(y.sum(axis=0))
+        if not usable.all():
+            y[:, ~usable] = 0
+        a, b, change = y[0], y[1], y[2:] - y[0]
+        terms = [
+            usable,
+            (a + b) / 2,
+            (a * a + b * b) / 2,
+            fos[0] > limit,
+            *(b * change[first_rows]),
+            *change[:count] ** 2,
+        ]
+        return np.array([term.reshape(-1, _GROUPS).sum(axis=0) for term in terms])
+
+    samples = _CHUNK * math.ceil(samples / _CHUNK)
+    totals = sum(in_parallel(sums, batches(0, samples, _CHUNK)), np.zeros(()))
+    used, mean, variance = _output_moments(totals, "Sobol's method", of)
+    indices, half = _jackknife(
+        totals, lambda m: m[4:] / (m[2] - m[1] ** 2) / np.repeat([1, 2], count)[:, None], confidence
+    )
+    order = np.argsort(-indices[count:])
+    capped = totals[3].sum() / samples
+
+    doubts = _doubts(used, samples, limit, capped)
+    if of == "failure" and min(centre + mean, 1 - centre - mean) * used < _FEWEST_EVENTS:
+        doubts.append("too few draws fail, or stand, for the indices' intervals to hold; raise samples")
+    first, first_interval = _by_name(problem, order, indices[:count], half[:count])
+    total, total_interval = _by_name(problem, order, indices[count:], half[count:])
+    return SobolResult(
+        first_order=first,
+        total=total,
+        first_order_interval=first_interval,
+        total_interval=total_interval,
+        of=of,
+        variance=variance,
+        cap=limit,
+        capped=capped,
+        confidence=confidence,
+        samples=samples,
+        evaluations=samples * len(chosen),
+        seed=seed,
+        warnings=tuple(doubts),
+    )
+
+
+def _own_directions(evaluator: NormalEvaluator) -> Real:
+    """For each normal variable, the unit direction that changes it and no other; zero if there is none."""
+    mixing = evaluator.mixing()
+    directions = np.eye(len(mixing))
+    for i in evaluator.correlated:
+        others = np.delete(mixing, i, axis=0).T
+        rest = mixing[i] - others @ np.linalg.lstsq(others, mixing[i], rcond=1e-6)[0]
+        directions[i] = rest / np.linalg.norm(rest) if np.linalg.norm(rest) > 1e-4 else 0
+    return directions
+
+
+def _exchanges(evaluator: NormalEvaluator) -> tuple[Real, Real, Real]:
+    """The cases that each row needs: sample A, sample B, and A with one input from B.
+
+    Returns, for each case, which independent inputs come from B, and the projection of the correlated variables
+    that does. A correlated input has a second case, for its first-order index; the last array says which case
+    after A and B serves that index.
+    """
+    count, linked = len(evaluator.sizes), list(evaluator.correlated)
+    starts = [part.start for part in evaluator.slices()]
+    own, whole = _own_directions(evaluator)[starts][:, linked], evaluator.mixing()[starts][:, linked]
+    twice = [i for i, start in enumerate(starts) if start in linked]
+    chosen = np.vstack([np.zeros(count), np.ones(count), np.eye(count), np.zeros((len(twice), count))]) > 0
+    single = [np.outer(direction, direction) for direction in (*own, *whole[twice])]
+    first_rows = np.array([count + twice.index(i) if i in twice else i for i in range(count)])
+    return chosen, np.array([np.zeros((len(linked),) * 2), np.eye(len(linked)), *single]), first_rows
+
+
+@optimised
+def _exchanged(evaluator: NormalEvaluator, keys: Real, first: Real, chosen: Real, projections: Real) -> Real:
+    """The factor of safety of each case (rows) for a chunk of samples (columns)."""
+    places = 2 * (first + jnp.arange(_CHUNK, dtype=jnp.int32))
+    a, b = (stream.variates(keys, places + k, evaluator.threshold.dtype) for k in (0, 1))
+    values_a, values_b = (jax.vmap(evaluator.values)(drawn) for drawn in (a, b))
+    linked = evaluator.correlated
+
+    def case(exchange: tuple[Real, Real]) -> Real:
+        from_b, projection = exchange
+        drawn = list(a)
+        for row, i in enumerate(linked):
+            shift = sum(projection[row, k] * (b[j].normal - a[j].normal) for k, j in enumerate(linked))
+            drawn[i] = Variate.from_normal(once(a[i].normal + shift))
+        mixed = jax.vmap(evaluator.values)(drawn)
+        values = [
+            mixed[i]
+            if part.start in linked
+            else jax.tree.map(lambda x, y, i=i: jnp.where(from_b[i], y, x), values_a[i], values_b[i])
+            for i, part in enumerate(evaluator.slices())
+        ]
+        return jax.vmap(lambda values: outcome(evaluator.run(values)).fos)(values)
+
+    return jax.lax.map(case, (chosen, projections))
+
+
+class DerivativeResult(Result):
+    """Mean squared slopes of the factor of safety in each input's normal variables, over its variance.
+
+    Attributes:
+        indices: Each is an upper bound on that input's total Sobol index, if the factor of safety has no jump.
+        cap, capped: As for `sobol`.
+    """
+
+    indices: Indices
+    intervals: Intervals
+    variance: float
+    cap: float
+    capped: float
+    confidence: float
+    samples: int
+    seed: int
+
+    def heading(self) -> str:
+        return f"Derivative-based indices: {self.samples:,} gradients"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        return [(name, _with_error(value, self.intervals[name])) for name, value in self.indices.items()]
+
+
+@method
+def derivative_indices(
+    problem: Problem,
+    samples: Rows = 2**14,
+    seed: Seed = 0,
+    *,
+    cap: Number | None = None,
+    confidence: Probability = 0.95,
+) -> DerivativeResult:
+    """Screen the inputs by autodiff, at a cost that does not grow with their number. A small index clears an input.
+
+    Args:
+        samples: Rounded up to a multiple of 4096.
+        cap: As for `sobol`.
+    """
+    need_smooth(problem, "The derivative-based method", "sobol")
+    evaluator = problem.evaluator()
+    keys, directions = stream.keys(seed, 0, problem.dimension, "derivatives"), _own_directions(evaluator)
+    pilot = _slopes(evaluator, keys, np.asarray(0, np.int32))
+    limit = _cap(problem, pilot[0], cap)
+    centre, modes = _centre(np.minimum(pilot[0], limit)), set(pilot[1].tolist()) - {Mode.INVALID, Mode.UNSOLVED}
+
+    def sums(batch: tuple[int, int]) -> Real:
+        fos, _, slopes = _slopes(evaluator, keys, np.asarray(batch[0], np.int32)) if batch[0] else pilot
+        y, squares = np.minimum(fos, limit) - centre, np.where(fos < limit, (directions @ slopes.T) ** 2, 0)
+        terms = np.array(
+            [np.ones(_CHUNK), y, y * y, fos > limit, *(squares[part].sum(axis=0) for part in evaluator.slices())]
+        )
+        return np.where(np.isfinite(terms).all(axis=0), terms, 0).reshape(len(terms), -1, _GROUPS).sum(axis=1)
+
+    samples = _CHUNK * math.ceil(samples / _CHUNK)
+    totals = sum(in_parallel(sums, batches(0, samples, _CHUNK)), np.zeros(()))
+    used, _, variance = _output_moments(totals, "The derivative-based method", "fos")
+    values, half = _jackknife(totals, lambda m: m[4:] / (m[2] - m[1] ** 2), confidence)
+    indices, intervals = _by_name(problem, np.argsort(-values), values, half)
+    capped = totals[3].sum() / samples
+    jump = "the block's mode varies, and derivatives miss any jump that brings, so these may be too low. Use sobol"
+    return DerivativeResult(
+        indices=indices,
+        intervals=intervals,
+        variance=variance,
+        cap=limit,
+        capped=capped,
+        confidence=confidence,
+        samples=samples,
+        seed=seed,
+        warnings=(*_doubts(used, samples, limit, capped), *[jump] * (len(modes) > 1)),
+    )
+
+
+@optimised
+def _slopes(evaluator: NormalEvaluator, keys: Real, first: Real) -> tuple[Real, Real, Real]:
+    drawn = stream.variates(keys, first + jnp.arange(_CHUNK, dtype=jnp.int32), evaluator.threshold.dtype)
+    with_slope = jax.value_and_grad(lambda normals: evaluator(normals)[:2], has_aux=True)
+    (fos, mode), slopes = jax.vmap(with_slope)([variate.normal for variate in drawn])
+    return fos, mode, jnp.stack(slopes, axis=1)
+
+
+def _cap(problem: Problem, pilot: Real, given: float | None) -> float:
+    finite = pilot[np.isfinite(pilot)].astype(float)
+    if given is not None or not (isinstance(problem.central, Stability) or np.isposinf(pilot).any()):
+        return math.inf if given is None else given
+    low, high = np.quantile(finite, [0.25, 0.75]) if len(finite) else (0.0, 0.0)
+    return float(max(high + 3 * (high - low), 2 * problem.threshold))
+
+
+def _centre(values: Real) -> float:
+    finite = values[np.isfinite(values)]
+    return float(finite.mean()) if len(finite) else 0.0
+
+
+def _output_moments(totals: Real, name: str, of: str) -> tuple[int, float, float]:
+    """The usable rows, and the output's mean and variance, from the first three rows of sums."""
+    used, first, second = totals[:3].sum(axis=1)
+    variance = second / used - (first / used) ** 2 if used > 2 * _GROUPS else 0.0
+    if not variance > 0:
+        cause = "every draw ends alike" if of == "failure" else "the factor of safety does not vary, or is not finite"
+        raise NotApplicableError(f"{name} does not apply: {cause}. Use form's importance, or monte_carlo")
+    return int(used), first / used, variance
+
+
+def _jackknife(totals: Real, statistic: Callable[[Real], Real], confidence: float) -> tuple[Real, Real]:
+    """A statistic of the means of the rows of `totals`, and its interval's half-width from leaving out each group."""
+    whole = totals.sum(axis=1, keepdims=True)
+    others = whole - totals
+    with np.errstate(divide="ignore", invalid="ignore"):
+        error = np.std(statistic(others / others[0]), axis=1) * math.sqrt(_GROUPS - 1)
+    return statistic(whole / whole[0])[:, 0], student(confidence, _GROUPS) * error
+
+
+def _by_name(problem: Problem, order: Iterable[int], values: Real, half: Real) -> tuple[Any, Any]:
+    names = list(problem.distributions)
+    return {names[i]: values[i] for i in order}, {names[i]: (values[i] - half[i], values[i] + half[i]) for i in order}
+
+
+def _doubts(used: int, samples: int, cap: float, capped: float) -> list[str]:
+    left_out = (
+        f"{samples - used:,} of {samples:,} samples were left out as invalid or unsolved, which may bias the indices"
+    )
+    at_cap = Remark(
+        f"{100 * capped:.2g} % of draws have no block or a factor of safety above {cap:.3g}, and count as that"
+    )
+    return [left_out] * (used < samples) + [at_cap] * bool(capped > 0.01)

@@ -1,0 +1,81 @@
+"""Each mechanism's part in the failure of a system."""
+
+from collections.abc import Mapping
+
+from gslope.core.errors import NotApplicableError
+from gslope.core.precision import Precision
+from gslope.core.quantities import Probability, Seed
+from gslope.core.result import Frozen, chance, section
+from gslope.engine.method import method, quietly
+from gslope.engine.problem import Problem
+from gslope.engine.system import System
+from gslope.reliability.estimates import Estimate, Samples
+from gslope.reliability.monte_carlo import monte_carlo
+
+
+class Share(Frozen):
+    """One mechanism of a system.
+
+    Attributes:
+        share: Of the system's failures, those that it governs: as the weakest in series, or the last to give way
+            in parallel. The shares sum to one.
+        pof, interval: Its own probability of failure, taken alone.
+    """
+
+    share: float
+    pof: float
+    interval: tuple[float, float]
+
+
+class SharesResult(Estimate):
+    """An `Estimate` for the whole system, with each mechanism's `Share` and the inputs that are one variable."""
+
+    kind: str
+    mechanisms: Mapping[str, Share]
+    shared: Mapping[str, str]
+
+    def heading(self) -> str:
+        return f"Mechanisms in {self.kind}"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        shares = [
+            (name, f"governs {chance(s.share)} of failures; {chance(s.pof)} alone")
+            for name, s in self.mechanisms.items()
+        ]
+        shared = [(name, f"is {source}") for name, source in self.shared.items()]
+        return super().rows() + section("Mechanisms", shares) + section("Shared inputs", shared)
+
+
+@method
+def mechanism_shares(
+    problem: Problem,
+    samples: Samples = 10**6,
+    seed: Seed = 0,
+    *,
+    confidence: Probability = 0.95,
+    precision: Precision = "float32",
+) -> SharesResult:
+    """Run Monte Carlo on a `System` and on each of its mechanisms."""
+    if not isinstance(problem, System):
+        raise NotApplicableError("mechanism_shares needs a System of several mechanisms. Use monte_carlo")
+    whole, *parts = (
+        quietly(monte_carlo)(each, samples, seed, confidence=confidence, precision=precision)
+        for each in (problem, *problem.mechanisms.values())
+    )
+    governed = list(whole.failures_by_mode.values())[1:-1]
+    return SharesResult(
+        **{
+            name: getattr(whole, name)
+            for name in ("pof", "interval", "confidence", "cov", "converged", "seed", "precision")
+        },
+        evaluations=2 * samples * len(parts),
+        kind=problem.kind,
+        mechanisms={
+            name: Share(
+                share=count / whole.failures if whole.failures else float("nan"), pof=part.pof, interval=part.interval
+            )
+            for name, count, part in zip(problem.mechanisms, governed, parts, strict=True)
+        },
+        shared=dict(problem.sources),
+        warnings=whole.doubts,
+    )

@@ -1,0 +1,120 @@
+"""The factor of safety and the probability of failure over a range of one or two inputs."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+import numpy as np
+
+from gslope.core.errors import InputError
+from gslope.core.precision import Precision
+from gslope.core.quantities import Number, Probability, Real, Seed
+from gslope.core.record import show
+from gslope.core.result import Result, chance
+from gslope.engine.method import method
+from gslope.engine.problem import Problem
+from gslope.engine.progress import progress_bar
+from gslope.engine.sampling import Sampler, batches, in_parallel
+from gslope.reliability import binomial
+from gslope.reliability.estimates import Samples, unsolved_doubt
+
+MOST_POINTS = 10_000
+
+
+class SweepResult(Result):
+    """Arrays with one axis for each swept input, in the order of `values`.
+
+    Attributes:
+        fos: With every uncertain input at its median.
+        pof, low, high: The probability of failure and its interval; None if only `fos` was asked for. The
+            errors of neighbouring points go together, so differences are surer than the intervals suggest.
+    """
+
+    values: Mapping[str, Real]
+    fos: Real
+    pof: Real | None = None
+    low: Real | None = None
+    high: Real | None = None
+    samples: int
+    seed: int
+
+    def heading(self) -> str:
+        what = "factor of safety" if self.pof is None else f"probability of failure, {self.samples:,} draws each"
+        return f"Sweep of {' and '.join(self.values)}: {what}"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        (first, down), *others = self.values.items()
+        fos = np.vectorize("{:.4g}".format)(self.fos)
+        pof = None if self.pof is None else np.vectorize(chance)(self.pof)
+        if others:
+            header, cells = [f"{others[0][0]} {show(value)}" for value in others[0][1]], fos if pof is None else pof
+        elif pof is None:
+            header, cells = ["factor of safety"], fos[:, None]
+        else:
+            intervals = [f"{chance(low)} to {chance(high)}" for low, high in zip(self.low, self.high, strict=True)]  # type: ignore[arg-type]
+            header, cells = ["factor of safety", "probability", "interval"], np.transpose([fos, pof, intervals])
+        return [(first, *header), *((show(value), *row) for value, row in zip(down, cells, strict=True))]
+
+
+@method
+def sweep(
+    problem: Problem,
+    values: Mapping[str, Sequence[Number]],
+    *,
+    quantity: Literal["pof", "fos"] = "pof",
+    samples: Samples = 10**5,
+    seed: Seed = 0,
+    confidence: Probability = 0.95,
+    precision: Precision = "float32",
+    progress: bool = False,
+) -> SweepResult:
+    """Vary one or two numbers over a grid. Every point sees the same draws, and they share one compilation.
+
+    Args:
+        values: Lists by dotted name, of an input ("face.dip") or a distribution's parameter ("joint_a.kappa").
+        quantity: "fos" skips the sampling.
+    """
+    shape = tuple(map(len, values.values()))
+    if len(shape) not in (1, 2) or not 0 < math.prod(shape) <= MOST_POINTS:
+        raise InputError(f"values must list one or two inputs, with 1 to {MOST_POINTS:,} points in all, not {shape}")
+    grid = [dict(zip(values, point, strict=True)) for point in itertools.product(*values.values())]
+    problems = [problem.vary(point) for point in grid]
+    known = {
+        "values": {name: np.array(column) for name, column in values.items()},
+        "fos": np.reshape([getattr(each.central, "fos", each.central) for each in problems], shape),
+        "seed": seed,
+    }
+    doubts = _new_doubts(problem, problems, grid)
+    if quantity == "fos":
+        return SweepResult(**known, samples=0, warnings=tuple(doubts))  # type: ignore[arg-type]
+
+    counts = np.zeros((len(grid), 2), np.int64)
+    samplers = (Sampler(each, seed, precision) for each in problems)
+    tasks = ((i, sampler, batch) for i, sampler in enumerate(samplers) for batch in batches(0, samples))
+    with progress_bar(progress, "Sweep") as report:
+        for i, tally in in_parallel(lambda task: (task[0], task[1].tally(*task[2])), tasks):
+            counts[i] += tally.failures, tally.unsolved
+            report(i + 1, len(grid))
+    low, high = np.transpose(
+        [binomial.interval(failures, samples, confidence, unsolved) for failures, unsolved in counts]
+    )
+    return SweepResult(
+        **known,  # type: ignore[arg-type]
+        pof=np.where(counts[:, 1] < samples, counts[:, 0] / samples, np.nan).reshape(shape),
+        low=low.reshape(shape),
+        high=high.reshape(shape),
+        samples=samples,
+        warnings=(*doubts, *unsolved_doubt(counts[:, 1].sum(), samples * len(grid))),
+    )
+
+
+def _new_doubts(problem: Problem, problems: Sequence[Problem], grid: Sequence[Mapping[str, float]]) -> list[str]:
+    """The first warning about each input that some point of the grid has and the problem itself has not."""
+    doubts: dict[str, str] = {}
+    for each, point in zip(problems, grid, strict=True):
+        for text in each.warnings:
+            if text not in problem.warnings:
+                place = ", ".join(f"{name} = {value:g}" for name, value in point.items())
+                doubts.setdefault(text.split()[0], f"at {place}: {text}")
+    return list(doubts.values())

@@ -1,0 +1,75 @@
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import special
+
+import gslope as gs
+from tests.helpers import linear, margin
+from tests.reference.reliability import RELIABILITY
+
+RARE = [gs.importance_sampling, gs.subset_simulation]
+STRATIFIED = [gs.latin_hypercube, gs.quasi_monte_carlo]
+
+
+@pytest.mark.parametrize("name", RELIABILITY)
+def test_benchmark_problems(name):
+    case = RELIABILITY[name]
+    for method in RARE:  # the same number of columns, so that they share a compilation
+        result = method(case.problem(), samples=10_000 if method is gs.subset_simulation else 100_000, confidence=0.999)
+        assert result.interval[0] <= case.truth <= result.interval[1]
+        assert result.cov < (0.25 if method is gs.subset_simulation else 0.05)
+        assert result.warnings == ()
+
+
+@pytest.mark.parametrize("method", RARE + STRATIFIED)
+def test_intervals_cover_with_correlated_inputs(method):
+    inputs = dict(resistance=gs.Normal(20, 3), load=gs.Normal(10, 4))
+    problem, truth = gs.Problem(margin, inputs, {("load", "resistance"): 0.375}, threshold=0), special.ndtr(-2.5)
+    intervals = [method(problem, samples=20_000, seed=seed).interval for seed in range(60)]
+    assert sum(low <= truth <= high for low, high in intervals) >= 52
+    assert np.median([high / low for low, high in intervals]) < 1.5
+
+
+def test_a_wedge_that_fails_once_in_ten_million():
+    problem = gs.read_study(gs.example("rare-wedge")).problem
+    weighted, chained = gs.importance_sampling(problem), gs.subset_simulation(problem, 10_000, confidence=0.99)
+    assert 3e-8 < weighted.pof < 3e-7
+    assert weighted.cov < 0.1
+    assert weighted.evaluations < 10**6
+    assert chained.interval[0] < weighted.pof < chained.interval[1]
+
+
+@pytest.mark.parametrize(
+    ("model", "truth", "complaint"),
+    [
+        (lambda a, b: 6 - a - 99 * (b > 4.5), special.ndtr(-4.5), "missed a likelier way"),
+        (lambda a, b: jnp.where(b > 4.5, -1, jnp.inf), special.ndtr(-4.5), "stalled"),
+    ],
+)
+def test_a_failure_that_nothing_leads_to(model, truth, complaint):
+    problem = gs.Problem(model, dict(a=gs.Normal(0, 1), b=gs.Normal(0, 1)), threshold=0)
+    assert gs.importance_sampling(problem).pof == pytest.approx(truth, rel=0.05)
+    with pytest.warns(gs.GslopeWarning, match=f"{complaint}.*importance_sampling"):
+        assert not gs.subset_simulation(problem, 10_000).converged
+
+
+@pytest.mark.parametrize("method", RARE + STRATIFIED)
+def test_common_failures_no_failures_and_unsolved_draws(method):
+    assert method(linear(-1)).pof == pytest.approx(special.ndtr(1), abs=0.01)
+    problem = gs.Problem(lambda x: jnp.sqrt(x), dict(x=gs.Uniform(-1, 9)))
+    result = method(problem)
+    assert (result.pof, *result.interval) == pytest.approx((0.1, 0.1, 0.2), abs=0.01)
+    assert "invalid or unsolved" in result.warnings[-1]
+    safe = method(problem.replace({"x.low": 2}))
+    assert safe.pof == safe.interval[0] == 0 < safe.interval[1] < 1e-3
+
+
+@pytest.mark.parametrize("method", STRATIFIED)
+def test_every_stratum_gets_one_draw(method):
+    problem = gs.Problem(lambda a, b: a + 0 * b, dict(a=gs.Uniform(0, 1), b=gs.Normal(0, 1)), threshold=3 / 16)
+    assert set(method(problem, samples=2**14).replicates) == {3 / 16}
+
+
+def test_stratified_draws_beat_plain_ones():
+    latin, sobol = (method(linear(0.5)).gain for method in STRATIFIED)
+    assert 1.2 < latin < 20 < sobol

@@ -1,0 +1,60 @@
+import json
+
+import pytest
+
+import gslope as gs
+from gslope import examples
+from gslope.report.document import document, dumps
+from gslope.report.text import summary
+from gslope.study import catalogue
+from tests.helpers import margin
+
+OWN = """
+model = "mine"
+threshold = 0
+inputs.resistance = { distribution = "normal", mean = 20, sd = 3 }
+inputs.load = { distribution = "normal", mean = 10, sd = 4 }
+"""
+SETTINGS = dict(
+    sweep="values.load.sd = { start = 1, stop = 4, count = 4 }\nvalues.'load.mean' = [9, 10]",
+    form_batch="values.load.sd = [1, 4]",
+    pof_gradient="names = ['load.mean']",
+    sample_size="relative_error = 0.1",
+    wall_failures="trials = 5",
+)
+
+
+def repeated(study, results, tmp_path, **options):
+    (tmp_path / "result.json").write_text(dumps(document(study, results)))
+    return gs.read_study(tmp_path / "result.json", **options)
+
+
+@pytest.mark.parametrize("method", catalogue.methods())
+def test_every_method_runs_from_a_study_or_says_why_not(method, tmp_path):
+    (tmp_path / "study.toml").write_text(
+        f"{OWN}[analysis.harr]\n[analysis.it]\nmethod = '{method}'\n{SETTINGS.get(method, '')}"
+    )
+    study = gs.read_study(tmp_path / "study.toml", models=dict(mine=margin))
+    results = study.run()
+    assert hasattr(results["it"], "applicable") == (method in ("abu_taleb", "mechanism_shares"))
+    assert results["it"].heading() in summary(study, results)
+    again = repeated(study, results, tmp_path, models=dict(mine=margin))
+    assert json.loads(dumps(document(again, results)))["analysis"] == document(study, results)["analysis"]
+
+
+def test_every_method_has_an_example():
+    used = set()
+    for path in examples.paths().values():
+        used |= {
+            method
+            for method in catalogue.methods()
+            if f"analysis.{method}]" in (text := path.read_text()) or f'"{method}"' in text
+        }
+    assert used == set(catalogue.methods())
+
+
+def test_a_system_from_a_study_and_from_its_json(tmp_path):
+    study = gs.read_study(gs.example("two-mechanisms"))
+    results = study.run()
+    assert set(results["mechanism_shares"].shared) == {"wedge.unit_weight", "wedge.strength_a.friction"}
+    assert repeated(study, results, tmp_path).run()["mechanism_shares"].pof == results["mechanism_shares"].pof
