@@ -44,7 +44,8 @@ def event(name):
 def simulate(algorithm, samples, block):
     algorithm.setBlockSize(block)
     algorithm.setMaximumOuterSampling(samples // block)
-    algorithm.setMaximumCoefficientOfVariation(-1.0)
+    if not isinstance(algorithm, ot.SubsetSampling):
+        algorithm.setMaximumCoefficientOfVariation(-1.0)
     algorithm.run()
     return algorithm.getResult().getProbabilityEstimate()
 
@@ -108,7 +109,7 @@ def main():
     ]:
         (first, _), (seconds, batch) = (timed(lambda p=problem, v=values: gs.form_batch(p, v)) for _ in range(2))
         print(
-            f"1,000 FORM problems, {label}: {seconds:.2f} s ({first - seconds:.1f} s to compile), {batch.converged.sum()} converged"
+            f"FORM on {label}: {batch.converged.sum()} of 1000 in {seconds:.2f} s ({first - seconds:.1f} s to compile)"
         )
 
     rare = gs.importance_sampling(gs.read_study(gs.example("rare-wedge")).problem)

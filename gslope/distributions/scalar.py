@@ -11,7 +11,7 @@ from jax.tree_util import Partial
 from gslope.core.errors import InputError
 from gslope.core.quantities import Limit, NonNegative, Number, Positive, Real
 from gslope.distributions.base import Scalar
-from gslope.numerics.elementary import at_most, ratio, root
+from gslope.numerics.elementary import at_most, log, ratio, root
 from gslope.numerics.normal import Variate, normal_cdf, normal_quantile, tail_depth
 from gslope.numerics.series import chebyshev, chebyshev_fit, chebyshev_nodes, lower_quantiles
 from gslope.numerics.solvers import find_root
@@ -174,7 +174,7 @@ class Gumbel(ByMoments):
 
 
 def _gumbel(mode: Real, scale: Real, v: Variate) -> Real:
-    return mode - scale * jnp.log(Variate(-v.normal, v.upper, v.lower).exponential())
+    return mode - scale * log(Variate(-v.normal, v.upper, v.lower).exponential())
 
 
 class Weibull(ByMoments):
@@ -195,7 +195,7 @@ class Weibull(ByMoments):
 
 
 def _weibull(scale: Real, power: Real, v: Variate) -> Real:
-    return scale * jnp.exp(power * jnp.log(v.exponential()))
+    return scale * jnp.exp(power * log(v.exponential()))
 
 
 class Gamma(ByMoments):

@@ -44,7 +44,7 @@ class _Combined:
         outcomes = [outcome(model(**inputs[name])) for name, model in self.models]
 
         series = self.kind == "series"
-        fos, mode, volume, unknown_fos = jnp.inf if series else -jnp.inf, int(Mode.NO_BLOCK), 0.0, False
+        fos, mode, volume, unknown_fos = map(jnp.asarray, (jnp.inf if series else -jnp.inf, 0, 0.0, False))
         for k, (each, shift) in enumerate(zip(outcomes, self.shifts, strict=True)):
             governs = each.fos + shift < fos if series else each.fos + shift > fos
             fos = jnp.where(governs, each.fos + shift, fos)
@@ -143,7 +143,7 @@ class System(Problem):
         return System(changed, self.kind, still, self.between)
 
     @functools.cached_property
-    def modes(self) -> tuple[IntEnum, ...]:  # type: ignore[override]
+    def modes(self) -> tuple[IntEnum, ...]:
         """A draw's mode is the mechanism that governs it."""
         governing = IntEnum("Mechanism", list(self.mechanisms), start=_FIRST_MODE)  # type: ignore[misc]
         return Mode.NO_BLOCK, *governing, Mode.UNSOLVED

@@ -43,20 +43,28 @@ def once(x: Real) -> Real:
 once.defjvp(lambda primals, tangents: (once(primals[0]), tangents[0] / _one(primals[0])))
 
 
+def log(x: Real, less_one: Real = None) -> Real:
+    """The logarithm of a positive, normal number. XLA's own is slower, and in float64 does not vectorise.
+
+    Args:
+        less_one: x - 1, if it is known to more digits than `x` holds.
+    """
+    return _log(x, x - 1 if less_one is None else less_one)
+
+
 @jax.custom_jvp
-def log(x: Real) -> Real:
-    """The logarithm of a positive, normal number. XLA's own is slower, and in float64 does not vectorise."""
+def _log(x: Real, less_one: Real) -> Real:
     whole, places, terms = (np.int32, 23, 5) if is_single(x) else (np.int64, 52, 10)
     # Split off the power of two that leaves the rest between 0.707 and 1.414.
     pattern = jax.lax.bitcast_convert_type(x, whole)
     power = (pattern - np.array(math.sqrt(0.5), x.dtype).view(whole)) >> places
     rest = jax.lax.bitcast_convert_type(pattern - (power << places), x.dtype)
-    s = (rest - 1) / (rest + 1)
+    s = jnp.where(power == 0, less_one, rest - 1) / (rest + 1)
     series = polynomial(s * s, [2 / (2 * k + 1) for k in range(terms)])
     return power.astype(np.int32).astype(x.dtype) * math.log(2) + s * series
 
 
-log.defjvp(lambda primals, tangents: (log(primals[0]), tangents[0] / primals[0]))
+_log.defjvp(lambda primals, tangents: (_log(*primals), tangents[0] / primals[0]))
 
 
 @jax.custom_jvp

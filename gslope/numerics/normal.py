@@ -75,7 +75,5 @@ class Variate(NamedTuple):
 
     def exponential(self) -> Real:
         """-log(upper), the standard exponential value, accurate in both tails."""
-        small = self.lower < 0.5
         tiny = jnp.finfo(jnp.result_type(self.upper)).tiny
-        near = jnp.maximum(-jnp.log1p(-jnp.where(small, self.lower, 0)), tiny)
-        return jnp.where(small, near, -jnp.log(jnp.maximum(self.upper, tiny)))
+        return once(jnp.maximum(-log(jnp.maximum(self.upper, tiny), -self.lower), tiny))

@@ -24,7 +24,7 @@ _CHECKS = 4096
 _APART = 0.8  # cosine between starts
 _MOST_STEPS = 150
 _LONGEST_STEP = 3.0
-_TOLERANCE = 1e-6  # in sd, on the distance from the surface; the sideways error may be a hundred times this
+_OFF_SURFACE, _SIDEWAYS = 1e-8, 1e-5  # tolerances, in sd
 
 
 class Found(NamedTuple):
@@ -202,7 +202,7 @@ def _descend_one(evaluator: NormalEvaluator, start: Real, side: Real) -> Found:
         length = jnp.minimum(1, _LONGEST_STEP / jnp.sqrt(step @ step))
         along = -side * point @ gradient / steepness
         sideways = point @ point - along**2
-        converged = (jnp.abs(value) < _TOLERANCE * steepness) & (sideways < (100 * _TOLERANCE) ** 2)
+        converged = (jnp.abs(value) < _OFF_SURFACE * steepness) & (sideways < _SIDEWAYS**2)
         taken = _Search(
             point, value, gradient, inverse, step, multiplier, length, now.steps + 1, converged & (along > -1e-9)
         )

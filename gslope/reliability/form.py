@@ -92,7 +92,8 @@ def form(problem: Problem, *, starts: StartCount = 16, seed: Seed = 0) -> FormRe
         seed: Of the rays that choose them.
     """
     fields = first_order(problem, starts, seed, "FORM")
-    return FormResult(**fields | {"warnings": (*fields["warnings"], *shape_doubt("FORM", fields))})
+    fields["warnings"] += tuple(shape_doubt("FORM", fields))
+    return FormResult(**fields)
 
 
 def shape_doubt(name: str, fields: Mapping[str, Any]) -> list[str]:

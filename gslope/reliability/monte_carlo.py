@@ -183,7 +183,7 @@ def monte_carlo(
         **moments,
         minimum=tally.least if bins else math.nan,
         maximum=tally.most if bins else math.nan,
-        normal_fit=bins and summaries.normal_fit(bins, moments, problem.threshold, tally.samples),
+        normal_fit=summaries.normal_fit(bins, moments, problem.threshold, tally.samples) if bins else None,
         failed_volume=volume,
         drivers=drivers(problem.distributions, sampler.normals(tally.failing)),
         draws=_kept(problem, sampler, np.arange(min(keep, tally.samples))) if keep else None,

@@ -63,7 +63,7 @@ def sample_size(
         raise NotApplicableError("a million draws all ended alike, so give pof; importance_sampling can estimate it")
     return SampleSizeResult(
         pof=pof,
-        samples=samples or binomial.samples_needed(pof, relative_error, confidence),
+        samples=samples or binomial.samples_needed(pof, relative_error or 1, confidence),
         relative_error=relative_error or binomial.error_reached(pof, samples or 1, confidence),
         confidence=confidence,
         warnings=doubts,

@@ -17,6 +17,7 @@ from gslope.core.precision import Precision
 from gslope.core.quantities import Real, Seed
 from gslope.core.record import show
 from gslope.core.result import Result, chance
+from gslope.distributions.base import Scalar
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.method import method
@@ -27,13 +28,15 @@ from gslope.reliability.estimates import Samples, need_uncertainty, unsolved_dou
 _CHUNK = 2**17  # draws per call
 _PILOT_CHUNKS = 4
 _CHANGING = 0.1  # the share of the rarer outcome that should change sides over one step
-_LONGEST = 0.1  # step, as a fraction of the value's size
+_LONGEST, _SHORTEST = 0.1, 1e-5  # steps, as fractions of the value's size
+_MOST_BEND = 0.02  # between the two estimates of a stencil
 _FEWEST_CHANGES = 100
 
-# Offsets in steps, and the weights that give the slope: to fourth order, and to third where the value is at a limit.
-_CENTRED = np.array([-2, -1, 1, 2]), np.array([1, -8, 8, -1]) / 12
-_FORWARD = np.array([0, 1, 2, 3]), np.array([-11, 18, -9, 2]) / 6
-_STENCILS = _CENTRED, _FORWARD, (-_FORWARD[0], -_FORWARD[1])
+# Offsets in steps, the weights that give the slope, and cruder weights whose disagreement shows a step too long.
+_CENTRED = np.array([[-2, -1, 1, 2], [1 / 12, -2 / 3, 2 / 3, -1 / 12], [0, -1 / 2, 1 / 2, 0]])
+_FORWARD = np.array([[0, 1, 2, 3], [-11 / 6, 3, -3 / 2, 1 / 3], [-3 / 2, 2, -1 / 2, 0]])
+_STENCILS = _CENTRED, _FORWARD, -_FORWARD
+_FAILING = (np.arange(16)[:, None] >> np.arange(4)) & 1  # which of the four variants fail, in each pattern
 
 
 class GradientResult(Result):
@@ -78,12 +81,10 @@ def pof_gradient(
         samples: Rounded up to a multiple of 131,072. Each name takes four evaluations per draw.
     """
     need_uncertainty(problem, "The gradient of the probability")
-    for name in names or [None]:
-        if name is None or not isinstance(problem[name], float | int) or isinstance(problem[name], bool):
-            raise InputError(
-                "names must list fixed numbers, or parameters of distributions such as strength.friction.mean"
-                + ("" if name is None else f"; {name} is {show(problem[name])}")
-            )
+    wrong = [name for name in names if type(problem[name]) not in (float, int)]
+    if wrong or not names:
+        found = "".join(f"; {name} is {show(problem[name])}" for name in wrong)
+        raise InputError(f"names must list fixed numbers, or parameters such as strength.friction.mean{found}")
     chunks = math.ceil(samples / _CHUNK)
     samples = chunks * _CHUNK
 
@@ -102,28 +103,27 @@ def pof_gradient(
         return totals[:16], int(totals[16])
 
     counts, unsolved = patterns([problem.vary({names[0]: float(problem[names[0]])})], chunks)
-    pof, failing = counts[1] / samples, (np.arange(16)[:, None] >> np.arange(4)) & 1
+    pof = counts[1] / samples
     slopes, errors, steps, doubts = {}, {}, {}, []
     for name in names:
-        value = float(problem[name])
-        step = longest = _LONGEST * _size(problem, name)
-        for _ in range(8):  # on draws of its own, so that the choice of step cannot bias the estimate
-            variants, weights, step = _stencil(problem, name, value, step)
-            pilot = min(chunks, _PILOT_CHUNKS)
-            changing = patterns(variants, pilot, "step")[0][1:15].sum() / (3 * pilot * _CHUNK)
-            wanted = _CHANGING * min(pof, 1 - pof) or changing
-            if changing <= 1.5 * wanted:
+        size = _size(problem, name)
+        step = _LONGEST * size
+        while True:  # on draws of its own, so that the choice of step cannot bias the estimate
+            variants, stencil, step = _stencil(problem, name, step)
+            counts = patterns(variants, min(chunks, _PILOT_CHUNKS), "step")[0]
+            excess = counts[1:15].sum() / (3 * counts.sum()) / (_CHANGING * min(pof, 1 - pof) or 1)
+            bend, noise = _weighted(counts, stencil[1] - stencil[2])
+            if excess <= 1.5 and abs(bend) <= max(_MOST_BEND * abs(_weighted(counts, stencil[1])[0]), 3 * noise):
                 break
-            step *= max(wanted / changing, 0.1)
-        else:
-            doubts.append(f"the probability jumps at {name} = {value:g}, so it has no gradient there. Use sweep")
-            variants, weights, step = _stencil(problem, name, value, min(step, longest))
+            if step < _SHORTEST * size:
+                doubts.append(
+                    f"the probability jumps at {name} = {problem[name]:g}: it has no gradient there. Use sweep"
+                )
+                break
+            step /= min(max(excess, 2), 10)
         counts, missing = patterns(variants, chunks)
-        terms = failing @ weights / step
-        slopes[name], steps[name], unsolved = counts @ terms / samples, step, max(unsolved, missing)
-        errors[name] = math.sqrt(
-            max(counts @ terms**2 / samples - slopes[name] ** 2, 1 / (samples * step**2)) / samples
-        )
+        slopes[name], errors[name] = (value / step for value in _weighted(counts, stencil[1]))
+        steps[name], unsolved = step, max(unsolved, missing)
         if 0 < counts[1:15].sum() < _FEWEST_CHANGES or min(pof, 1 - pof) * samples < _FEWEST_CHANGES:
             doubts.append(f"too few draws change sides with {name} to fix its gradient; raise samples")
     return GradientResult(
@@ -137,22 +137,29 @@ def pof_gradient(
     )
 
 
+def _weighted(counts: Real, weights: Real) -> tuple[float, float]:
+    """A weighted sum of the variants' probabilities and its standard error, which is never less than one draw's."""
+    terms, samples = _FAILING @ weights, counts.sum()
+    mean = counts @ terms / samples
+    return mean, math.sqrt(max(counts @ terms**2 / samples - mean**2, 1 / samples) / samples)
+
+
 def _size(problem: Problem, name: str) -> float:
     """A scale for the longest step: the sd of a parameter's distribution if that is less than the value."""
     value, owner = abs(problem[name]), problem.distributions.get(name.rpartition(".")[0])
     if name.endswith(("dip_direction", "trend", "rotation")):
         return 30.0
-    spread = 3 * float(owner.moments()[1]) if hasattr(owner, "moments") else 0.0
+    spread = 3 * float(owner.moments()[1]) if isinstance(owner, Scalar) else 0.0
     return min(value, spread) or max(value, spread) or 1.0
 
 
-def _stencil(problem: Problem, name: str, value: float, step: float) -> tuple[list[Problem], Real, float]:
+def _stencil(problem: Problem, name: str, step: float) -> tuple[list[Problem], Real, float]:
     """The problems at which to count, about the value if its range allows and else to one side."""
-    refusal = None
+    value, refusal = problem[name], None
     for shorter in (1, 0.25, 0.05, 1e-3):
-        for offsets, weights in _STENCILS:
+        for stencil in _STENCILS:
             try:
-                return [problem.vary({name: value + k * step * shorter}) for k in offsets], weights, step * shorter
+                return [problem.vary({name: value + k * step * shorter}) for k in stencil[0]], stencil, step * shorter
             except InputError as error:
                 refusal = error
     raise InputError(f"{name} cannot be varied: {refusal}")

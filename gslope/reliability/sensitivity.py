@@ -27,7 +27,7 @@ Rows = Annotated[int, Whole(1, stream.BLOCK // 2)]
 Indices = Mapping[str, float]
 Intervals = Mapping[str, tuple[float, float]]
 
-_CHUNK = 4096  # rows per call
+_CHUNK = 2**14  # rows per call
 _GROUPS = 64  # for the jackknife
 _FEWEST_EVENTS = 200
 
@@ -56,7 +56,8 @@ class SobolResult(Result):
     seed: int
 
     def heading(self) -> str:
-        return f"Sobol indices of {'failure' if self.of == 'failure' else 'the factor of safety'}: {self.samples:,} samples"
+        output = "failure" if self.of == "failure" else "the factor of safety"
+        return f"Sobol indices of {output}: {self.samples:,} samples"
 
     def rows(self) -> list[tuple[str, ...]]:
         pairs = (self.first_order, self.first_order_interval), (self.total, self.total_interval)
@@ -83,7 +84,7 @@ def sobol(
     """Estimate first-order and total indices (Saltelli's and Jansen's formulas). A joint set is one input.
 
     Args:
-        samples: Rounded up to a multiple of 4096. Each takes two evaluations, and one more per input.
+        samples: Rounded up to a multiple of 16,384. Each takes two evaluations, and one more per input.
         of: For "failure", a draw with no block is simply safe.
         cap: The factor of safety is unbounded where a block vanishes, so it is capped. Left out, the cap is
             three interquartile ranges above the upper quartile; a plain function that stays finite has none.
@@ -244,7 +245,7 @@ def derivative_indices(
     """Screen the inputs by autodiff, at a cost that does not grow with their number. A small index clears an input.
 
     Args:
-        samples: Rounded up to a multiple of 4096.
+        samples: Rounded up to a multiple of 16,384.
         cap: As for `sobol`.
     """
     need_smooth(problem, "The derivative-based method", "sobol")

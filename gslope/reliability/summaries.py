@@ -32,7 +32,7 @@ class Bins(Frozen):
 
     def merged(self, near: Real) -> "Bins":
         """The same draws in fewer classes, divided at the edges next above `near`."""
-        cuts = np.unique(np.searchsorted(self.edges, near))
+        cuts = np.unique(np.searchsorted(self.edges[:-1], near))
         cuts = cuts[(self.edges[cuts] > self.edges[0]) & (self.edges[cuts] < self.edges[-1])]
         return Bins(edges=self.edges[[0, *cuts, -1]], counts=np.add.reduceat(self.counts, [0, *cuts]))
 

@@ -65,8 +65,8 @@ def read_survey(
 ) -> Survey:
     """Read a CSV file or workbook whose header names a dip and a dip direction, in degrees.
 
-    Rows above the header, empty rows and rows that start with # and a space are passed over. Any other row that is not a
-    plane is an error that gives its line.
+    Rows above the header, empty rows and rows that start with # and a space are passed over. Any other row
+    that is not a plane is an error that gives its line.
 
     Args:
         sheet: Which sheet of a workbook, if several hold planes.

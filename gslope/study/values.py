@@ -111,7 +111,7 @@ def _even(start: Number, stop: Number, count: Annotated[int, Whole(2, 100_000)])
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Undo TOML's reading of a dotted name as nested tables."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, item in table.items():
         nested = isinstance(item, dict) and item and "start" not in item
         flat |= _dotted(item, f"{prefix}{name}.") if nested else {prefix + name: item}

@@ -19,9 +19,9 @@ def test_the_worked_example():
     table, fixed, random = (
         CASES[f"abutaleb_{name}"]["recomputed"] for name in ("table2", "pof_fixed_dip", "pof_random_dip")
     )
-    assert np.concatenate(list(result.terms.values()))[[0, 1, 2, 3, 4, 5, 7]] == pytest.approx(
-        list(table.values()), rel=1e-6
-    )
+    names = "cohesion", "inverse_unit_weight", "tan_friction"
+    terms = [*(value for name in names for value in result.terms[name]), result.terms["cohesion_over_unit_weight"][1]]
+    assert terms == pytest.approx(list(table.values()), rel=1e-6)
     at_30 = [
         values[result.dips == 30].item()
         for values in (result.fos_mean, result.fos_sd, result.given_dip_normal, result.given_dip)

@@ -21,4 +21,4 @@ def test_a_rare_failure_is_judged_by_importance_sampling():
     assert all(entry.agrees for entry in result.entries.values())
     assert result.entries["form"].beta == pytest.approx(5)
     with pytest.raises(gs.InputError, match="Did you mean 'form'"):
-        gs.compare(linear(5), ["from"])
+        gs.compare(linear(5), ["forms"])
