@@ -38,13 +38,15 @@ class Distribution(Uncertain):
 
     #: False if the value jumps as the normal variables vary, which rules out methods that follow gradients.
     smooth: ClassVar[bool] = True
+    #: False if the normal variables are only a seed, and so say nothing of the value.
+    ordered: ClassVar[bool] = True
     #: Parameters that are tables rather than single numbers.
     tables: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
         for field, hint in hints(type(self)).items():
             for name, value, _ in quantities(getattr(self, field), hint, field):
-                if field not in self.tables or isinstance(value, Uncertain):
+                if field not in self.tables or (name == field and isinstance(value, Uncertain)):
                     single(value, f"{type(self).__name__}: {name}")
         super().__post_init__()
 

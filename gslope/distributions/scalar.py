@@ -269,3 +269,22 @@ def _series(log_density: Real, curvature: Real, short: bool) -> Real:
 
 def _summed(series: Real, v: Variate) -> Real:
     return chebyshev(jnp.clip(v.normal / _SERIES_REACH, -1, 1), series)
+
+
+class Largest(Scalar):
+    """The largest of `count` independent draws `of` a distribution, such as the longest joint in a sector."""
+
+    of: Scalar
+    count: Positive
+
+    @property
+    def smooth(self) -> bool:  # type: ignore[override]
+        return self.of.smooth
+
+    def build(self, short: bool) -> Partial:
+        return Partial(_largest, self.of.build(short), self.count)
+
+
+def _largest(transform: Partial, count: Real, v: Variate) -> Real:
+    exponent = -Variate(-v.normal, v.upper, v.lower).exponential() / count
+    return transform(Variate.from_tails(jnp.exp(exponent), -jnp.expm1(exponent)))

@@ -158,6 +158,9 @@ class Problem:
         doubts = list(self._examined[1])
         for name, distribution in self.distributions.items():
             doubts += [f"{name}: {text}" for text in getattr(distribution, "warnings", ())]
+            span, length = getattr(self.central, "base_length", 0), getattr(distribution, "length", 0)
+            if span and length and abs(length / span - 1) > 0.1:
+                doubts.append(f"{name} is a field of length {length:g}, but is stretched over a base of {span:.4g}")
         for name, distribution, limits in self._ranged():
             doubts += [] if limits.wraps else _unphysical(name, distribution, limits)
         return (*doubts, *self._cautions())
@@ -174,7 +177,9 @@ class Problem:
         """The uncertain numbers whose physical range is known."""
         for key, value in self.inputs.items():
             found = quantities(value, hints(self.model)[key] if is_model(self.model) else Any, key)
-            yield from (entry for entry in found if isinstance(entry[1], Scalar))
+            for name, number, limits in found:
+                if isinstance(marginal := getattr(number, "marginal", number), Scalar):
+                    yield name, marginal, limits
 
     def _with_defaults(self, names: Any) -> dict[str, Any]:
         wanted = {name.partition(".")[0] for name in names}
@@ -218,16 +223,20 @@ class Problem:
         leaves, structure = named_leaves(self.inputs)
         medians = {name: distribution.central() for name, distribution in self.distributions.items()}
         for name, distribution, limits in self._ranged():
+            median = distribution.central()
             # An angle's tails may wrap round, but a centre out of range is a slip, such as a swapped pair.
-            if not (limits.holds(round(medians[name], 6)) if limits.unit == "degrees" else limits.works(medians[name])):
-                raise InputError(f"{name} = {distribution} must be {limits}, but its median is {medians[name]:g}")
+            if not (limits.holds(round(median, 6)) if limits.unit == "degrees" else limits.works(median)):
+                raise InputError(f"{name} = {distribution} must be {limits}, but its median is {median:g}")
         inputs = structure.unflatten((leaves | medians).values())
         if not is_model(self.model):
             return _try_own(self.model, inputs), []
         result, doubts = self.model.examine(inputs)  # type: ignore[attr-defined]
         if np.ndim(result.fos):
-            arrays = ", ".join(name for name, leaf in leaves.items() if np.ndim(leaf))
-            raise InputError(f"{arrays} must be a single value in a Problem, not an array; use a distribution")
+            arrays = ", ".join(name for name, leaf in (leaves | medians).items() if getattr(leaf, "ndim", 0))
+            raise InputError(
+                f"{arrays} must be a single value in a Problem, not an array; use a distribution, or for a "
+                "random field set average to true"
+            )
         return result, doubts
 
 

@@ -3,11 +3,10 @@
 import hashlib
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from gslope.core.quantities import Real
+from gslope.numerics.bits import words
 from gslope.numerics.normal import Variate
 
 #: Draws per key. A draw's number is its block and its place in that block.
@@ -26,17 +25,6 @@ def keys(seed: int, block: Real, dimension: int, purpose: str = "") -> Real:
     offset, stride = np.frombuffer(digest[:8], "<u4").astype(np.uint64)
     steps = np.add.outer(np.arange(dimension), np.asarray(block) * MOST_VARIABLES).astype(np.uint64)
     return (offset + (stride | np.uint64(1)) * steps).astype(np.uint32)
-
-
-def words(key: Real, places: Real) -> Real:
-    """32 random bits for each place. The key may be one for all places or one for each."""
-
-    def word(key: Real, place: Real) -> Real:
-        # Folding in is Philox's own function of key and counter; unlike `bits`, it can start anywhere.
-        folded = jax.random.fold_in(jax.random.wrap_key_data(key[None], impl="philox2x32"), place)
-        return jax.random.key_data(folded)[0]
-
-    return jax.vmap(word, in_axes=(0 if jnp.ndim(key) else None, 0))(key, places)
 
 
 def variates(keys: Real, places: Real, dtype: Any) -> list[Variate]:

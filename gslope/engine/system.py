@@ -72,6 +72,7 @@ class System(Problem):
         shared: More groups of inputs that are one variable, such as
             [("plane.strength.friction", "wedge.strength_a.friction")].
         correlation: Between inputs of different mechanisms. Each mechanism keeps its own as well.
+        by_name: False shares only what `shared` lists.
 
     Attributes:
         sources: For each input that is shared, the name that it goes by.
@@ -89,6 +90,7 @@ class System(Problem):
         kind: Kind = "series",
         shared: Sequence[Sequence[str]] = (),
         correlation: Mapping[tuple[str, str], float] | None = None,
+        by_name: bool = True,
     ) -> None:
         mechanisms = conform(mechanisms, Mapping[str, Problem], "mechanisms")
         kind, shared = conform(kind, Kind, "kind"), conform(shared, Sequence[Sequence[str]], "shared")
@@ -99,7 +101,7 @@ class System(Problem):
                 )
         if len(mechanisms) < 2:
             raise InputError(f"mechanisms must hold two or more problems, not {len(mechanisms)}")
-        sources = _sources(mechanisms, shared)
+        sources = _sources(mechanisms, shared, by_name)
         vars(self).update(
             mechanisms=MappingProxyType(mechanisms),
             kind=kind,
@@ -119,7 +121,7 @@ class System(Problem):
         super().__init__(model, inputs, self._pairs(), threshold)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return System, (dict(self.mechanisms), self.kind, self.shared, dict(self.between))
+        return System, (dict(self.mechanisms), self.kind, list(self.sources.items()), dict(self.between), False)
 
     def __repr__(self) -> str:
         return f"System of {', '.join(self.mechanisms)} in {self.kind}"
@@ -129,7 +131,10 @@ class System(Problem):
         return self.mechanisms[mechanism][rest]
 
     def replace(self, changes: Mapping[str, Any]) -> "System":
-        """As for a `Problem`. A change to a shared input reaches every mechanism that shares it."""
+        """As for a `Problem`. A change to a shared input reaches every mechanism that shares it.
+
+        What is shared stays as it was, even if the change makes two inputs alike.
+        """
         by_mechanism: dict[str, dict[str, Any]] = {name: {} for name in self.mechanisms}
         for name, value in changes.items():
             for alias in self._aliases(name):
@@ -139,8 +144,8 @@ class System(Problem):
             name: p.replace(by_mechanism[name]) if by_mechanism[name] else p for name, p in self.mechanisms.items()
         }
         uncertain = {f"{name}.{key}" for name, problem in changed.items() for key in problem.distributions}
-        still = [group for group in self.shared if uncertain >= set(group)]
-        return System(changed, self.kind, still, self.between)
+        still = [pair for pair in self.sources.items() if uncertain >= set(pair)]
+        return System(changed, self.kind, still, self.between, by_name=False)
 
     @functools.cached_property
     def modes(self) -> tuple[IntEnum, ...]:
@@ -193,7 +198,7 @@ class System(Problem):
         return pairs
 
 
-def _sources(mechanisms: Mapping[str, Problem], shared: Sequence[Sequence[str]]) -> dict[str, str]:
+def _sources(mechanisms: Mapping[str, Problem], shared: Sequence[Sequence[str]], by_name: bool) -> dict[str, str]:
     """For each uncertain input that is the same variable as an earlier one, the earliest one's name."""
     inputs = {f"{name}.{key}": d for name, problem in mechanisms.items() for key, d in problem.distributions.items()}
     for group in shared:
@@ -205,7 +210,7 @@ def _sources(mechanisms: Mapping[str, Problem], shared: Sequence[Sequence[str]])
     names = list(inputs)
     twins = [(a, b) for i, a in enumerate(names) for b in names[:i] if a.partition(".")[2] == b.partition(".")[2]]
     source = {name: name for name in names}
-    for group in [*(pair for pair in twins if inputs[pair[0]] == inputs[pair[1]]), *shared]:
+    for group in [*(pair for pair in twins if by_name and inputs[pair[0]] == inputs[pair[1]]), *shared]:
         merged = {source[name] for name in group}
         source = {name: min(merged, key=names.index) if its in merged else its for name, its in source.items()}
     return {name: its for name, its in source.items() if its != name}

@@ -43,16 +43,15 @@ class Walker:
         """Independent normal draws about each column's centre, column by column."""
         return self._call(Points(centres, np.nan), 1.0, sd, np.nan)[0]
 
-    def walk(self, starts: Points, step: float, levels: Real) -> tuple[Points, float]:
+    def walk(self, starts: Points, step: float, levels: Real) -> tuple[Points, float, float]:
         """Markov chains that keep the standard normal distribution, given a factor of safety below `levels`.
 
-        Also returns the share of moves that were accepted. The proposal is preconditioned Crank-Nicolson, whose
-        acceptance does not fall with the dimension.
+        Also returns the shares of moves that were accepted and that were unsolved. The proposal is preconditioned
+        Crank-Nicolson, whose acceptance does not fall with the dimension.
         """
-        points, accepted = self._call(starts, np.sqrt(1 - step**2), step, levels)
-        return points, accepted / (STEPS * self.columns)
+        return self._call(starts, np.sqrt(1 - step**2), step, levels)
 
-    def _call(self, starts: Points, pull: Real, sd: Real, levels: Real) -> tuple[Points, float]:
+    def _call(self, starts: Points, pull: Real, sd: Real, levels: Real) -> tuple[Points, float, float]:
         dimension = self.evaluator.dimension
 
         def row(value: Real, *leading: int) -> Real:
@@ -61,9 +60,9 @@ class Walker:
         keys = stream.keys(self.seed, self.calls, dimension, "walk")
         self.calls += 1
         starts = Points(row(starts.normals, dimension), row(starts.fos))
-        normals, fos, accepted = _steps(self.evaluator, keys, starts, row(pull), row(sd), row(levels))
+        normals, fos, accepted, unsolved = _steps(self.evaluator, keys, starts, row(pull), row(sd), row(levels))
         points = Points(np.stack([part.T.ravel() for part in normals]), fos.T.ravel())
-        return points, float(accepted.sum())
+        return points, np.count_nonzero(accepted) / fos.size, np.count_nonzero(unsolved) / fos.size
 
 
 @optimised
@@ -79,6 +78,6 @@ def _steps(evaluator: NormalEvaluator, keys: Real, starts: Points, pull: Real, s
         accepted = proposal[1] < levels
         moved = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), proposal, (normals, fos))
         shown = jax.tree.map(lambda new, old: jnp.where(jnp.isnan(levels), new, old), proposal, moved)
-        return moved, (*shown, accepted)
+        return moved, (*shown, accepted, jnp.isnan(proposal[1]))
 
     return jax.lax.scan(step, (list(starts.normals), starts.fos), jnp.arange(STEPS, dtype=jnp.int32))[1]

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import jax
@@ -36,7 +36,9 @@ class Caution(NamedTuple):
     found: Callable[[Any], Real]
 
 
-def model(check: Check | None = None, cautions: Sequence[Caution] = ()) -> Callable[[Callable[P, S]], Callable[P, S]]:
+def model(
+    check: Check | None = None, cautions: Sequence[Caution] = (), along: Collection[str] = ()
+) -> Callable[[Callable[P, S]], Callable[P, S]]:
     """Make a model of a function with annotated keyword arguments that returns a `Stability`.
 
     Concrete inputs outside their annotated range raise `InputError`; traced ones give `Mode.INVALID`.
@@ -45,6 +47,7 @@ def model(check: Check | None = None, cautions: Sequence[Caution] = ()) -> Calla
         check: Called with the inputs and the result of a single concrete case, to raise `InputError` where
             the inputs are at odds with each other.
         cautions: A concrete call warns of each that it meets, and a `Problem` of the share of draws that do.
+        along: Inputs whose arrays run along the slope, slice by slice. A model that has any takes one case at a time.
     """
 
     def decorate(statics: Callable[..., S]) -> Callable[P, S]:
@@ -55,12 +58,12 @@ def model(check: Check | None = None, cautions: Sequence[Caution] = ()) -> Calla
         @compiled
         def evaluate(inputs: dict[str, Any]) -> S:
             stability = statics(**{**cast(records, working_dtype(inputs)), **inputs})
-            return _guarded(stability, _workable(statics, inputs), working_dtype(inputs))
+            return _guarded(stability, _workable(statics, inputs, bool(along)), working_dtype(inputs))
 
         def examine(inputs: dict[str, Any]) -> tuple[S, list[str]]:
             """The result for conformed inputs, and any doubts about those of a single concrete case."""
             _refuse_uncertain(inputs)
-            _check_shapes(inputs)
+            _check_shapes(inputs, along)
             stability = evaluate(inputs)
             if is_traced(stability) or np.ndim(stability.fos):
                 return stability, []
@@ -108,13 +111,17 @@ def at_most_one(**inputs: Real) -> None:
 
 def _refuse_uncertain(inputs: dict[str, Any]) -> None:
     for name, value in inputs.items():
-        leaves = jax.tree.leaves(value, is_leaf=lambda leaf: isinstance(leaf, Uncertain))
+        leaves = jax.tree.leaves(value, is_leaf=lambda leaf: isinstance(leaf, Uncertain | jax.tree_util.Partial))
         if any(isinstance(leaf, Uncertain) for leaf in leaves):
             raise InputError(f"{name} is uncertain, but a model takes one case; put it in a gslope.Problem")
 
 
-def _check_shapes(inputs: dict[str, Any]) -> None:
+def _check_shapes(inputs: dict[str, Any], along: Collection[str]) -> None:
     shapes = {name: {np.shape(leaf) for leaf in jax.tree.leaves(value)} - {()} for name, value in inputs.items()}
+    for name, found in shapes.items():
+        if along and any(len(shape) > (name in along) for shape in found):
+            allowed = "a list of numbers" if name in along else "a single value; use jax.vmap for many cases"
+            raise InputError(f"{name} has the shape {max(found, key=len)}, but must be {allowed}")
     try:
         np.broadcast_shapes(*set().union(*shapes.values()))
     except ValueError:
@@ -122,11 +129,11 @@ def _check_shapes(inputs: dict[str, Any]) -> None:
         raise InputError(f"array inputs must broadcast together, but their shapes are: {listing}") from None
 
 
-def _workable(statics: Callable[..., Any], inputs: dict[str, Any]) -> Real:
-    workable = True
+def _workable(statics: Callable[..., Any], inputs: dict[str, Any], one_case: bool) -> Real:
+    workable: Real = True
     for name, value in inputs.items():
         for _, number, limits in quantities(value, hints(statics)[name], name):
-            workable &= limits.works(number)
+            workable &= jnp.all(limits.works(number)) if one_case else limits.works(number)
     return workable
 
 

@@ -1,5 +1,6 @@
 """What every model returns."""
 
+from collections.abc import Mapping
 from enum import IntEnum
 from typing import ClassVar
 
@@ -9,7 +10,7 @@ import numpy as np
 from gslope.core.quantities import Real
 from gslope.core.record import Tree, show
 from gslope.core.result import aligned
-from gslope.numerics.elementary import ratio
+from gslope.numerics.elementary import angle, ratio
 
 
 class Mode(IntEnum):
@@ -29,6 +30,8 @@ class Mode(IntEnum):
     SLIDING_ON_BOTH = 6
     SLIDING_ON_A = 7
     SLIDING_ON_B = 8
+    JOINT_TOO_SHORT = 9
+    """A joint is too short to cut the block out. The factor of safety is infinite."""
 
 
 class Stability(Tree):
@@ -45,12 +48,53 @@ class Stability(Tree):
     volume: Real
 
     modes: ClassVar[tuple[IntEnum, ...]] = tuple(Mode)
+    #: Named groups of modes. Monte Carlo also gives the probability of failure among the draws of each.
+    subsets: ClassVar[Mapping[str, tuple[IntEnum, ...]]] = {}
 
     def __str__(self) -> str:
         rows = [(name, show(value)) for name, value in vars(self).items() if name != "mode"]
         if np.ndim(self.mode) == 0:
             rows.insert(1, ("mode", label({int(mode): mode for mode in self.modes}[int(self.mode)])))
         return "\n".join([type(self).__name__, *aligned(rows)])
+
+
+class SlidingStability(Stability):
+    """A `Stability` with the terms of CANMET's hand method, in degrees.
+
+    Attributes:
+        sliding_dip: Of the movement.
+        secant_friction: The friction angle that alone would give the same resistance.
+        critical_dip: The dip at which the block would slide if every force but friction kept its size and
+            direction. It is not the dip at which a recomputed block has a factor of safety of 1.
+        critical_dip_secant: The same with cohesion folded into the secant friction.
+    """
+
+    sliding_dip: Real
+    secant_friction: Real
+    critical_dip: Real
+    critical_dip_secant: Real
+
+
+def frozen_dips(dip: Real, normal: Real, driving: Real, resisting: Real, unpressed: Real) -> dict[str, Real]:
+    """The fields of a `SlidingStability`. `unpressed` is the part of the resistance that needs no normal force."""
+    secant = angle(resisting, normal)
+    return {
+        "sliding_dip": dip,
+        "secant_friction": secant,
+        "critical_dip": dip + angle(resisting - unpressed, normal) - angle(driving - unpressed, normal),
+        "critical_dip_secant": dip + secant - angle(driving, normal),
+    }
+
+
+def if_long_enough(state: dict[str, Real], needed: Real, length: Real) -> dict[str, Real]:
+    """Take the block away where a joint's `length`, if it has one, is less than it needs."""
+    if length is None:
+        return state
+    short = (length < needed) & (state["mode"] != Mode.NO_BLOCK) & ~jnp.isnan(state["fos"])
+    return state | {
+        "fos": jnp.where(short, jnp.inf, state["fos"]),
+        "mode": jnp.where(short, Mode.JOINT_TOO_SHORT, state["mode"]),
+    }
 
 
 def label(mode: IntEnum) -> str:

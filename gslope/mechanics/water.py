@@ -15,17 +15,19 @@ from gslope.numerics.elementary import at_most, positive, ratio
 PiezometricLine = Sequence[tuple[Depth, Distance]]
 
 
-def in_order(line: PiezometricLine) -> Real:
+def in_order(line: PiezometricLine | None) -> Real:
     """Whether x never falls along the line."""
+    if line is not None and not line:
+        raise InputError("piezometric_line must list one or more (x, y) points")
     ordered = True
-    for (start, _), (end, _) in itertools.pairwise([(0.0, 0.0), *line]):
+    for (start, _), (end, _) in itertools.pairwise([(0.0, 0.0), *(line or ())]):
         ordered &= start <= end
     return ordered
 
 
 def check_line(line: PiezometricLine | None) -> None:
-    if line is not None and not (line and in_order(line)):
-        raise InputError(f"piezometric_line = {line} must list one or more (x, y) points in order of rising x")
+    if not in_order(line):
+        raise InputError(f"piezometric_line = {line} must list its (x, y) points in order of rising x")
 
 
 def heads(line: PiezometricLine, slope: Real, reach: Real) -> tuple[Real, Real]:
@@ -35,13 +37,35 @@ def heads(line: PiezometricLine, slope: Real, reach: Real) -> tuple[Real, Real]:
     """
     last_x, last_y = line[-1]
     integral: Real = 0.0
-    level: Real = 0.0
+    height: Real = 0.0
     for (x0, y0), (x1, y1) in itertools.pairwise([(0.0, 0.0), *line, (last_x + reach, last_y)]):
         end = jnp.maximum(x0, at_most(x1, reach))
         end_level = y0 + (y1 - y0) * ratio(end - x0, x1 - x0, x1 > x0)
         integral += (end - x0) * mean_positive(y0 - slope * x0, end_level - slope * end)
-        level = jnp.where(x0 < reach, end_level, level)
-    return integral, positive(level - slope * reach)
+        height = jnp.where(x0 < reach, end_level, height)
+    return integral, positive(height - slope * reach)
+
+
+def level(line: PiezometricLine, x: Real) -> Real:
+    """The height of the line at `x`."""
+    return heads(line, 0.0, x)[1]
+
+
+def wetted(line: PiezometricLine, start: tuple[Real, Real], end: tuple[Real, Real]) -> Real:
+    """The mean head between two points, falling linearly from `start` to where the line is first crossed."""
+    (x0, y0), (x1, y1) = start, end
+    first, last = level(line, x0) - y0, level(line, x1) - y1
+    corners = [jnp.clip(ratio(x - x0, x1 - x0, x1 != x0), 0, 1) for x, _ in line]
+    samples = [(t, level(line, x0 + t * (x1 - x0)) - y0 - t * (y1 - y0)) for t in corners]
+    dry, below, wet, above = 1 + 0 * first, last, 0 * first, first
+    for t, head in samples:  # the first corner above the water, then the last one before that
+        sooner = (head <= 0) & (t < dry)
+        dry, below = jnp.where(sooner, t, dry), jnp.where(sooner, head, below)
+    for t, head in samples:
+        later = (t > wet) & (t < dry)
+        wet, above = jnp.where(later, t, wet), jnp.where(later, head, above)
+    crossing = wet + (dry - wet) * ratio(above, above - below, above > below)
+    return jnp.where(first > 0, jnp.where(below <= 0, first * crossing, first + last) / 2, 0)
 
 
 def crack_thrust(head: Real, crack_depth: Real, water_unit_weight: Real) -> Real:

@@ -6,14 +6,14 @@ from typing import Annotated, Any, Literal, NamedTuple
 import jax.numpy as jnp
 
 from gslope.core.errors import InputError
-from gslope.core.quantities import Acceleration, Distance, Fraction, Length, Quantity, Real, UnitWeight
+from gslope.core.quantities import Acceleration, Depth, Distance, Fraction, Length, Quantity, Real, UnitWeight
 from gslope.geometry.clipping import positive_share
 from gslope.geometry.plane import Plane, azimuth
 from gslope.geometry.vector import ZERO, Vector, select
 from gslope.geometry.wedge import Cut, Slope, Tetrahedron, behind_crest, cut, tetrahedron
 from gslope.mechanics.loads import Load, applied_forces, body_force
 from gslope.mechanics.model import Caution, absent, at_most_one, model
-from gslope.mechanics.stability import Mode, Stability, verdict
+from gslope.mechanics.stability import Mode, SlidingStability, frozen_dips, if_long_enough, verdict
 from gslope.mechanics.strength import Strength
 from gslope.mechanics.water import DRY_BEHIND_CRACK
 from gslope.numerics.elementary import angle, at_most, once, positive, ratio, root
@@ -22,7 +22,7 @@ LEVEL = Plane(0, 0)
 _CRACK_PLACES = ("crack_distance", "crack_trace_distance", "crack_fraction")
 
 
-class WedgeStability(Stability):
+class WedgeStability(SlidingStability):
     """A `Stability` with the forces of the free-body diagram.
 
     Attributes:
@@ -30,7 +30,8 @@ class WedgeStability(Stability):
         crack_depth: Vertical depth of the crack where it meets the line of intersection.
         uplift_a, uplift_b, crack_force: Water forces.
         normal_a, normal_b: Effective normal forces, without passive support; zero on a joint that opens.
-        plunge, trend: Of the line of intersection, in degrees.
+        plunge, trend: Of the line of intersection, in degrees. The critical dips are of that line too, and hold
+            only for sliding on both joints.
         endless: 1 if that line daylights but never meets the upper surface, else 0.
     """
 
@@ -95,6 +96,8 @@ def wedge(
     strength_b: Strength | None = None,
     upper: Plane = LEVEL,
     height_at: Literal["crest", "point_a"] = "crest",
+    length_a: Depth | None = None,
+    length_b: Depth | None = None,
     crack_distance: Distance | None = None,
     crack_trace_distance: Length | None = None,
     crack_fraction: Annotated[Real, Quantity(0, 1)] | None = None,
@@ -121,6 +124,7 @@ def wedge(
         unit_weight: Of the rock.
         strength_a, strength_b: Of each joint. Without `strength_b`, both take the same draw of `strength_a`.
         height_at: "point_a" measures `height` to where joint A meets the crest, as CANMET does.
+        length_a, length_b: If a joint is shorter than the line of intersection, no block forms.
         crack_distance: A tension crack this far horizontally behind the crest, negative in the face.
         crack_trace_distance: Or this far from the crest along joint A's trace on the upper surface.
         crack_fraction: Or at this fraction of that trace, which scales with the wedge.
@@ -168,18 +172,25 @@ def wedge(
     motion = _motion(load / scale, whole)
     normal_a, normal_b, driving = motion.normal_a * scale, motion.normal_b * scale, motion.driving * scale
     support = _Support(0.0, 0.0, 0.0) if passive is ZERO else _support(passive, motion, whole)
-    resisting = (
-        jnp.where(motion.on_a, strength_a.resistance(positive(normal_a + support.normal_a), block.area_a), 0)
-        + jnp.where(
-            motion.on_b, (strength_b or strength_a).resistance(positive(normal_b + support.normal_b), block.area_b), 0
-        )
-        + support.shear
-    )
 
+    def resistance(on_a: Real, on_b: Real) -> Real:
+        of_a, of_b = (
+            strength_a.resistance(on_a, block.area_a),
+            (strength_b or strength_a).resistance(on_b, block.area_b),
+        )
+        return jnp.where(motion.on_a, of_a, 0) + jnp.where(motion.on_b, of_b, 0) + support.shear
+
+    resisting = resistance(positive(normal_a + support.normal_a), positive(normal_b + support.normal_b))
     line = joint_a.pole.cross(joint_b.pole)
     line = line.reversed_where(line.up > 0)
+    plunge = angle(jnp.abs(line.up), line.horizontal().length())
+    state = verdict(resisting, driving, motion.mode(), whole.forms, valid)
+    for length in (length_a, length_b):
+        state = if_long_enough(state, block.base.length(), length)
+    reaction = (whole.normal_a * normal_a + whole.normal_b * normal_b).length()
     return WedgeStability(
-        **verdict(resisting, driving, motion.mode(), whole.forms, valid),
+        **state,
+        **frozen_dips(plunge, reaction, driving, resisting, resistance(0 * normal_a, 0 * normal_b)),
         volume=block.volume,
         weight=weight,
         area_a=block.area_a,
@@ -193,7 +204,7 @@ def wedge(
         normal_b=normal_b,
         driving_force=driving,
         resisting_force=resisting,
-        plunge=angle(jnp.abs(line.up), line.horizontal().length()),
+        plunge=plunge,
         trend=azimuth(line),
         endless=whole.endless,
     )

@@ -24,7 +24,7 @@ def _implicit(function: Function, x: Real, usable: Real = True) -> Real:
     return x - ratio(value - jax.lax.stop_gradient(value), slope, usable & (slope != 0))
 
 
-def find_root(function: Function, low: Real, high: Real, steps: int = 54) -> Real:
+def find_root(function: Function, low: Real, high: Real) -> Real:
     """The root of an increasing function by bisection, or the nearer end if it has none in the range."""
 
     def halve(_: int, bracket: tuple[Real, Real]) -> tuple[Real, Real]:
@@ -34,7 +34,9 @@ def find_root(function: Function, low: Real, high: Real, steps: int = 54) -> Rea
         return jnp.where(above, low, middle), jnp.where(above, middle, high)
 
     zero = jnp.zeros_like(function(low))
-    below, above = jax.lax.fori_loop(0, steps, halve, jax.lax.stop_gradient((low + zero, high + zero)))
+    below, above = jax.lax.fori_loop(
+        0, jnp.finfo(zero.dtype).nmant + 2, halve, jax.lax.stop_gradient((low + zero, high + zero))
+    )
     return _implicit(function, (below + above) / 2, (below > low) & (above < high))
 
 
@@ -54,3 +56,14 @@ def find_minimum(function: Function, points: int = 16, rounds: int = 6) -> Real:
 
     _, best, _ = jax.lax.fori_loop(0, rounds * (points + 1), visit, (zero + 0.5, zero + 0.5, zero + jnp.inf))
     return _implicit(lambda x: with_slope(function, x)[1], best, (best > 0) & (best < 1))
+
+
+def find_factor(shortfall: Function) -> Real:
+    """The factor, from 0 to infinity, at which a shortfall that grows with it reaches zero.
+
+    The first trial is 1, so the answer lies on the right side of 1 even if the shortfall is not monotone.
+    """
+    like = jax.eval_shape(shortfall, 1.0)
+    edge = jnp.full(like.shape, 2.0**-14, like.dtype)
+    x = find_root(lambda x: shortfall(x / (1 - x)), edge, 1 - edge)
+    return jnp.where(x < 2 * edge, 0, jnp.where(x > 1 - 2 * edge, jnp.inf, x / (1 - x)))

@@ -13,9 +13,10 @@ import numpy as np
 
 from gslope.core.compilation import compiled
 from gslope.core.errors import InputError, NotApplicableError
+from gslope.core.precision import is_traced
 from gslope.core.quantities import Dip, Friction, Length, Positive, Real, Stress, UnitWeight
 from gslope.core.record import conform_all, single
-from gslope.core.result import Result, chance
+from gslope.core.result import Result, announce, chance
 from gslope.distributions.base import Scalar
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
@@ -66,12 +67,24 @@ def batter_pof(
             raise InputError(f"{name} = {value} must be fixed")
         if not isinstance(value, Scalar) and name not in ("face_dip", "plane_dip"):
             single(value, name)
-    if not isinstance(cohesion, Scalar) and not isinstance(friction, Scalar):
-        raise NotApplicableError("Abu-Taleb's method needs an uncertain cohesion or friction. Use monte_carlo")
+    _need_scatter(cohesion, friction)
     batter = Batter(
         *(given[name] for name in ("height", "threshold", "plane_dip", "unit_weight", "cohesion", "friction"))
     )
-    return _pof(batter, given["face_dip"], exact)
+    pof, error = _pof(batter, given["face_dip"], exact)
+    if not is_traced(pof):
+        announce(_doubts(pof, error))
+    return pof
+
+
+def _doubts(pof: Real, error: Real) -> list[str]:
+    text = f"the strength varies so little that the integral over the dip may be out by {chance(np.max(error))}"
+    return [f"{text}. Use monte_carlo"] * bool(np.any(error > 1e-3 * pof))
+
+
+def _need_scatter(cohesion: Any, friction: Any) -> None:
+    if not isinstance(cohesion, Scalar) and not isinstance(friction, Scalar):
+        raise NotApplicableError("Abu-Taleb's method needs an uncertain cohesion or friction. Use monte_carlo")
 
 
 def _at(value: Any, z: Real) -> Real:
@@ -131,7 +144,19 @@ def _exact_given_dip(batter: Batter, face: Real, dip: Real) -> Real:
     """Average over unit weight and friction the chance that cohesion falls short."""
     forms, drive, slope = _geometry(batter, face, dip)
     reach = jnp.asarray(_REACH, drive.dtype)
-    z, shares = _rule("unit_weight", 1 - reach, reach - 1)
+    z, shares, certain = jnp.zeros(1, drive.dtype), jnp.ones(1, drive.dtype), 0.0
+    if isinstance(batter.unit_weight, Scalar):
+        # Below one unit weight even the weakest rock stands, and above another even the strongest fails.
+        lacks = [batter.threshold - tan(_at(batter.friction, end)) / slope for end in (-reach, reach)]
+        holds = [_at(batter.cohesion, end) for end in (-reach, reach)]
+        # Negative cohesion reverses that, so it gets the whole range.
+        low, high = (
+            jnp.where(known, batter.unit_weight.to_normal(ratio(hold, drive * lack, known, 1.0)), end)
+            for hold, lack, end in zip(holds, lacks, (-reach, reach), strict=True)
+            for known in [(holds[0] > 0) & (lack > 0)]
+        )
+        z, shares = _rule("unit_weight", jnp.maximum(low, 1 - reach), jnp.minimum(high, reach - 1))
+        certain = normal_cdf(-high)
     load, slope = drive[..., None] * _at(batter.unit_weight, z), slope[..., None]
 
     def short(friction: Real) -> Real:
@@ -140,7 +165,7 @@ def _exact_given_dip(batter: Batter, face: Real, dip: Real) -> Real:
     if not isinstance(batter.friction, Scalar):
         chances = short(batter.friction)[..., 0]
     else:
-        # Below one friction even the most cohesion fails, and above another even the least holds. Integrating
+        # Likewise, below one friction even the most cohesion fails, and above another even the least holds. Integrating
         # only between them keeps the corners of a truncated distribution at the ends of the range.
         enough = (angle(slope * (batter.threshold - _at(batter.cohesion, end) / load), 1.0) for end in (reach, -reach))
         low, high = (batter.friction.to_normal(friction) for friction in enough)
@@ -148,24 +173,30 @@ def _exact_given_dip(batter: Batter, face: Real, dip: Real) -> Real:
         if isinstance(batter.cohesion, Scalar):
             z, weights = _rule("friction", jnp.maximum(low, -reach), jnp.minimum(high, reach))
             chances += jnp.sum(weights * short(_at(batter.friction, z)), axis=-1)
-    return jnp.where(forms, jnp.sum(shares * chances, axis=-1) / jnp.sum(shares), 0)
+    return jnp.where(forms, certain + jnp.sum(shares * chances, axis=-1), 0)
 
 
-def _integrated(batter: Batter, face: Real, exact: bool) -> Real:
+def _integrated(batter: Batter, face: Real, exact: bool) -> tuple[Real, Real]:
+    """The probability, and the error that a step too sharp for the nodes could bring."""
     given_dip = _exact_given_dip if exact else _normal_given_dip
     if not isinstance(batter.dip, Scalar):
-        return given_dip(batter, face, batter.dip)
+        return given_dip(batter, face, batter.dip), 0.0
 
-    def for_face(face: Real) -> Real:
+    def for_face(face: Real) -> tuple[Real, Real]:
         low, high = (jnp.clip(batter.dip.to_normal(dip), -_REACH, _REACH) for dip in (0 * face, face))
         z, weights = _rule("dip", low, high)
-        return jnp.sum(weights * given_dip(batter, face, _at(batter.dip, z)))
+        chances = given_dip(batter, face, _at(batter.dip, z))
+        steps = jnp.abs(jnp.diff(chances))
+        return jnp.sum(weights * chances), jnp.sum(jnp.where(steps > 0.3, steps * weights[1:] / 2, 0))
 
     faces = face.ravel()
-    return (jax.lax.map(for_face, faces) if exact else jax.vmap(for_face)(faces)).reshape(face.shape)
+    pof, error = jax.lax.map(for_face, faces) if exact else jax.vmap(for_face)(faces)
+    return pof.reshape(face.shape), error.reshape(face.shape)
 
 
-_pof = compiled(_integrated, "full")
+def _pof(batter: Batter, face: Real, exact: bool) -> tuple[Real, Real]:
+    chart = isinstance(batter.dip, Scalar) and np.size(face) > 16
+    return compiled(_integrated, "full" if chart else None)(batter, face, exact)
 
 
 class AbuTalebResult(Result):
@@ -212,15 +243,20 @@ def abu_taleb(problem: Problem) -> AbuTalebResult:
     if obstacles:
         raise NotApplicableError(f"Abu-Taleb's method does not cover {', '.join(obstacles)}. Use monte_carlo")
 
-    slope = {name: inputs[name] for name in ("height", "face_dip", "plane_dip", "unit_weight")}
-    slope |= vars(inputs["strength"]) | {"threshold": problem.threshold}
-    dips = np.arange(1.0, 90) if "plane_dip" in problem.distributions else np.array([inputs["plane_dip"]])
-    pof, shortcut = (batter_pof(**slope, exact=exact) for exact in (True, False))
-    given, given_normal = (batter_pof(**slope | {"plane_dip": dips}, exact=exact) for exact in (True, False))
+    face, strength = inputs["face_dip"], inputs["strength"]
+    _need_scatter(strength.cohesion, strength.friction)
     batter = Batter(
-        slope["height"], problem.threshold, None, slope["unit_weight"], slope["cohesion"], slope["friction"]
+        inputs["height"],
+        problem.threshold,
+        inputs["plane_dip"],
+        inputs["unit_weight"],
+        strength.cohesion,
+        strength.friction,
     )
-    mean, sd = _fos_moments(batter, slope["face_dip"], dips)
+    dips = np.arange(1.0, 90) if "plane_dip" in problem.distributions else np.array([inputs["plane_dip"]])
+    (pof, error), (shortcut, _) = (_pof(batter, face, exact) for exact in (True, False))
+    given, given_normal = (_pof(batter._replace(dip=dips), face, exact)[0] for exact in (True, False))
+    mean, sd = _fos_moments(batter, face, dips)
     return AbuTalebResult(
         pof=pof,
         pof_normal=shortcut,
@@ -230,4 +266,5 @@ def abu_taleb(problem: Problem) -> AbuTalebResult:
         given_dip_normal=given_normal,
         fos_mean=mean,
         fos_sd=np.where(np.isfinite(mean), sd, np.nan),
+        warnings=tuple(_doubts(pof, error)),
     )

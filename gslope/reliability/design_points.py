@@ -131,13 +131,18 @@ class Surface:
             direction, here = trials[reached.argmin()], reached.min()
         return here * direction, False
 
-    def sampled(self, points: Real, seed: int) -> tuple[float, float]:
-        """For one problem: a rough probability of crossing, from draws about `points`, and its standard error."""
+    def sampled(self, points: Real, seed: int) -> tuple[float, float, float]:
+        """For one problem, from draws about `points`: a rough chance of crossing, its error, and the chance of NaN."""
         draws = _normals(np.asarray(~seed % 2**32, np.uint32), (_CHECKS, self.dimension))
         draws = draws + np.resize(points, draws.shape)
         weights = 1 / np.mean(np.exp(draws @ points.T - np.sum(points**2, axis=1) / 2), axis=1)
-        terms = weights * self.crossed(self.margins(draws[None]))[0]
-        return float(terms.mean()), float(terms.std() / np.sqrt(_CHECKS))
+        margins = self.margins(draws[None])
+        terms = weights * self.crossed(margins)[0]
+        return (
+            float(terms.mean()),
+            float(terms.std() / np.sqrt(_CHECKS)),
+            float(np.mean(weights * np.isnan(margins[0]))),
+        )
 
     def same_basin(self, near: Real, far: Real) -> bool:
         """For one problem: whether failure is unbroken between two points, on the sphere of the farther."""

@@ -40,7 +40,9 @@ def drivers(distributions: Mapping[str, Distribution], normals: Real) -> dict[st
         return {}
     starts = np.cumsum([distribution.dimension for distribution in distributions.values()])[:-1]
     parts = np.split(normals.astype(float), starts)
-    shifts = {name: _shift(d, part) for (name, d), part in zip(distributions.items(), parts, strict=True)}
+    shifts = {name: _shift(d, part) for (name, d), part in zip(distributions.items(), parts, strict=True) if d.ordered}
+    if not shifts:
+        return {}
     # Chance alone gives a divergence of chi-square / (2 count), with a degree of freedom per moment.
     freedom = {name: len(z) * (len(z) + 3) / 2 for name, (z, _) in shifts.items()}
     gains = {name: max(_divergence(z) - freedom[name] / (2 * count), 0) for name, (z, _) in shifts.items()}

@@ -1,7 +1,8 @@
 """What the sampling methods have in common."""
 
+import dataclasses
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from scipy import special
@@ -39,6 +40,11 @@ class Estimate(Result):
     @property
     def beta(self) -> float:
         return float(-special.ndtri(self.pof))
+
+    def estimate(self, **changes: Any) -> dict[str, Any]:
+        """The fields of an `Estimate`, for a result that is built on this one."""
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(Estimate)}
+        return fields | {"warnings": self.doubts} | changes
 
     def rows(self) -> list[tuple[str, ...]]:
         text = estimate(self.pof, self.interval, self.confidence)

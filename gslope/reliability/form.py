@@ -124,10 +124,13 @@ def first_order(problem: Problem, starts: int, seed: int, name: str) -> dict[str
     beta = points[0].beta if points else math.nan
     pof, combined = special.ndtr(-beta), union(points, [special.ndtr(-abs(point.beta)) for point in points])
     centres = np.array([point.normals for point in points])
-    crossing, error = surface.sampled(centres, seed) if points else (math.nan, math.nan)
+    crossing, error, unsolved = surface.sampled(centres, seed) if points else (math.nan,) * 3
     doubts = {
-        f"{name} found no boundary of failure within {REACH:g} sd. Use importance_sampling": not points,
-        f"{name} did not converge: the likeliest failure is at a corner, where no plane fits, so beta is only the "
+        f"{name} counts invalid and unsolved cases as safe, and they are common here. Use monte_carlo": unsolved
+        > 0.05 * pof,
+        f"{name} found no boundary of failure on rays out to {REACH:g} sd, though one may lie between "
+        "them. Use importance_sampling": not points,
+        f"{name} did not converge: the nearest failure found is at a corner, where no plane fits, so beta is only the "
         "distance to it. Use importance_sampling": bool(points) and points[0].kind == "corner",
         f"{name}'s design point is where the factor of safety jumps, so failure may be a thin band there. "
         "Check with importance_sampling": bool(points) and points[0].kind == "jump",

@@ -1,7 +1,6 @@
 """Importance sampling from a mixture of normal distributions that it fits to the failures itself."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +12,11 @@ from gslope.engine.problem import Problem
 from gslope.engine.walk import STEPS, Walker
 from gslope.reliability import binomial
 from gslope.reliability.estimates import Estimate, Samples, log_interval, need_uncertainty, unsolved_doubt
-from gslope.reliability.subset import descend, wide_failures
+from gslope.reliability.mixture import DEFENCE, Mixture, fit
+from gslope.reliability.subset import descend
 
 _COLUMNS = 1000
-_MOST_COMPONENTS = 16
 _ROUNDS = 3  # of refitting the mixture to its own weighted failures
-_FITTED = 2000  # failures per fit
-_DEFENCE = 0.1  # the share of draws for each of a wide and a standard normal, which bound the weights
 _FEWEST_EFFECTIVE = 200
 _MOST_WEIGHT = 0.05
 
@@ -48,77 +45,15 @@ class ImportanceResult(Estimate):
         return [*super().rows(), ("Weights", weights)]
 
 
-class Mixture(NamedTuple):
-    """Round normal components, each given a whole number of a walker's columns."""
-
-    centres: Real  # (components, dimension)
-    sds: Real
-    columns: Real
-
-    @classmethod
-    def about(cls, centres: Real, shares: Real) -> "Mixture":
-        """Components of unit sd, since narrower ones can give weights of infinite variance, and the defence."""
-        dimension, defence = centres.shape[1], int(_DEFENCE * _COLUMNS)
-        reach = np.min(np.sum(centres**2, axis=1)) if len(centres) else 8.0 * dimension
-        # A fifth of the rest is shared equally, so that a minor way to fail is still explored.
-        shares = 0.8 * shares + 0.2 / max(len(shares), 1)
-        columns = np.floor(shares * (_COLUMNS - 2 * defence)).astype(int)
-        return cls(
-            np.vstack([centres, np.zeros((2, dimension))]),
-            np.array([1.0] * len(centres) + [math.sqrt(1 + reach / dimension), 1.0]),
-            np.array([*columns, _COLUMNS - defence - columns.sum(), defence]),
-        )
-
-    def draw(self, walker: Walker) -> tuple[Real, Real]:
-        return walker.scatter(self.centres.repeat(self.columns, axis=0).T, self.sds.repeat(self.columns))
-
-    def weights(self, normals: Real) -> Real:
-        """The standard normal density over the mixture's, at each column of `normals`."""
-        normals = normals.astype(float)
-        exponents = (
-            np.sum(normals**2, axis=0) - _squared_distances(self.centres, normals) / self.sds[:, None] ** 2
-        ) / 2
-        heights = self.columns / _COLUMNS / self.sds ** len(normals)
-        return 1 / (heights @ np.exp(np.minimum(exponents, 700)))
-
-
-def _squared_distances(centres: Real, normals: Real) -> Real:
-    return np.sum(centres**2, axis=1)[:, None] - 2 * centres @ normals + np.sum(normals**2, axis=0)
-
-
-def _fit(normals: Real, weights: Real) -> Mixture:
-    """Expectation-maximisation of the centres and shares, from centres placed where failures are least covered."""
-    if not weights.sum() > 0:
-        return Mixture.about(np.zeros((0, len(normals))), np.zeros(0))
-    count = int(np.clip(weights.sum() ** 2 / np.sum(weights**2) / (4 * len(normals)), 4, _MOST_COMPONENTS))
-    picks = np.searchsorted(np.cumsum(weights), (np.arange(_FITTED) + 0.5) / _FITTED * weights.sum())
-    chosen, repeats = np.unique(picks, return_counts=True)
-    normals, weights = normals[:, chosen].astype(float), repeats / _FITTED
-
-    centres = normals[:, [np.argmin(np.sum(normals**2, axis=0))]].T
-    while len(centres) < count and (gaps := _squared_distances(centres, normals).min(axis=0)).max() > 1:
-        centres = np.vstack([centres, normals[:, np.argmax(gaps)]])
-    shares = np.full(len(centres), 1 / len(centres))
-    for _ in range(10):
-        distances = _squared_distances(centres, normals)
-        claims = shares[:, None] * np.exp((distances.min(axis=0) - distances) / 2) + 1e-300
-        claims *= weights / claims.sum(axis=0)
-        shares = claims.sum(axis=1)
-        centres = claims @ normals.T / shares[:, None]
-    return Mixture.about(centres, shares)
-
-
 def _adapt(walker: Walker, threshold: float) -> Mixture:
     """Start from the failures of a subset simulation and of widely spread draws, then follow the cross-entropy."""
-    found, stray = descend(walker, threshold, replicates=1).failing, wide_failures(walker, threshold)
-    squares = np.sum(stray.astype(float) ** 2, axis=0)
-    density = np.exp((squares.min(initial=np.inf) - squares) / 2 * (1 - 1 / 2.25**2))
-    weights = np.concatenate([np.full(found.shape[1], 1 / max(found.shape[1], 1)), density / (density.sum() or 1)])
-    mixture = _fit(np.hstack([found, stray]), weights)
+    found = descend(walker, threshold, replicates=1).failing
+    stray, weights = Mixture.wide(walker).failures(walker, threshold)
+    shares = np.concatenate([np.full(found.shape[1], 1 / max(found.shape[1], 1)), weights / (weights.sum() or 1)])
+    mixture = fit(np.hstack([found, stray]), shares, walker.columns)
     for _ in range(_ROUNDS):
-        normals, fos = mixture.draw(walker)
-        if (failed := fos < threshold).any():
-            mixture = _fit(normals[:, failed], mixture.weights(normals[:, failed]))
+        failing, weights = mixture.failures(walker, threshold)
+        mixture = fit(failing, weights, walker.columns) if len(weights) else mixture
     return mixture
 
 
@@ -165,7 +100,7 @@ def importance_sampling(
             )
     else:
         cov, effective, largest = math.inf, 0.0, math.nan
-        low, high = binomial.interval(0, int(_DEFENCE * samples), confidence)
+        low, high = binomial.interval(0, int(DEFENCE * samples), confidence)
         doubts.append("importance sampling found no failure, so it gives only a loose upper bound. Use monte_carlo")
     return ImportanceResult(
         pof=min(means[0], 1.0),

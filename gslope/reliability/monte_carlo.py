@@ -44,6 +44,7 @@ class MonteCarloResult(Estimate):
         relative_error: Half the normal interval over `pof` (Gibson's eq 6).
         converged: False if a target error was set and the limit on samples came first.
         blocks, finite: Draws in which a block forms, and those with a finite factor of safety.
+        pof_given: The probability among the draws of each group of modes that the model names.
         modes, failures_by_mode: Draws and failures, by the name of their mode.
         quantiles, histogram, mean, sd, skewness, kurtosis, minimum, maximum: Of the finite factors of safety.
         normal_fit: The probability that a fitted normal distribution would give, and a test of that fit.
@@ -59,6 +60,7 @@ class MonteCarloResult(Estimate):
     finite: int
     pof_given_block: float
     interval_given_block: tuple[float, float]
+    pof_given: Mapping[str, float]
     modes: Mapping[str, int]
     failures_by_mode: Mapping[str, int]
     quantiles: Mapping[float, float]
@@ -83,6 +85,7 @@ class MonteCarloResult(Estimate):
         if 0 < self.blocks < self.samples - self.unsolved:
             formed = chance(self.blocks / self.samples)
             rows.append(("Given a block", f"{chance(self.pof_given_block)}; a block forms in {formed} of draws"))
+        rows += [(f"Given {name}", chance(pof)) for name, pof in self.pof_given.items()]
         if self.quantiles:
             shown = [level for level in (0.05, 0.5, 0.95) if level in self.quantiles] or self.quantiles
             listing = ", ".join(f"{100 * level:g} % below {self.quantiles[level]:.4g}" for level in shown)
@@ -145,7 +148,9 @@ def monte_carlo(
 
     by_mode = {label(mode): int(tally.mode_bins[mode].sum()) for mode in problem.modes}
     unsolved, failures = tally.unsolved, tally.failures
-    blocks = tally.samples - unsolved - by_mode.get(label(Mode.NO_BLOCK), 0)
+    blocks = (
+        tally.samples - unsolved - sum(by_mode.get(label(mode), 0) for mode in (Mode.NO_BLOCK, Mode.JOINT_TOO_SHORT))
+    )
     pof = failures / tally.samples if unsolved < tally.samples else math.nan
     bins = summaries.fos_bins(tally, sampler.frame)
     moments, moment_remarks = summaries.moments(tally, sampler.frame)
@@ -176,6 +181,10 @@ def monte_carlo(
         finite=int(tally.fos_bins.sum()),
         pof_given_block=failures / blocks if blocks else math.nan,
         interval_given_block=binomial.interval(failures, blocks + unsolved, confidence, unsolved),
+        pof_given={
+            name: tally.failed_bins[list(modes)].sum() / (tally.mode_bins[list(modes)].sum() or math.nan)
+            for name, modes in getattr(problem.central, "subsets", {}).items()
+        },
         modes=by_mode,
         failures_by_mode={label(mode): int(tally.failed_bins[mode].sum()) for mode in problem.modes},
         quantiles=dict(zip(quantiles, bins.quantiles(quantiles), strict=True)) if bins else {},

@@ -14,7 +14,7 @@ import numpy as np
 from gslope.core.compilation import optimised
 from gslope.core.errors import InputError
 from gslope.core.precision import Precision
-from gslope.core.quantities import Real, Seed
+from gslope.core.quantities import Positive, Real, Seed
 from gslope.core.record import show
 from gslope.core.result import Result, chance
 from gslope.distributions.base import Scalar
@@ -69,6 +69,7 @@ def pof_gradient(
     problem: Problem,
     names: Sequence[str],
     *,
+    steps: Mapping[str, Positive] | None = None,
     samples: Samples = 2**22,
     seed: Seed = 0,
     precision: Precision = "float32",
@@ -78,6 +79,7 @@ def pof_gradient(
     Args:
         names: Dotted names, such as "face.dip" or "strength.friction.sd". At the end of its range, as for a
             `seismic` of zero, the slope is one-sided.
+        steps: The longest step to try, by name. Left out, it is a tenth of the value, or 0.1 if that is zero.
         samples: Rounded up to a multiple of 131,072. Each name takes four evaluations per draw.
     """
     need_uncertainty(problem, "The gradient of the probability")
@@ -104,9 +106,9 @@ def pof_gradient(
 
     counts, unsolved = patterns([problem.vary({names[0]: float(problem[names[0]])})], chunks)
     pof = counts[1] / samples
-    slopes, errors, steps, doubts = {}, {}, {}, []
+    slopes, errors, taken, doubts = {}, {}, {}, []
     for name in names:
-        size = _size(problem, name)
+        size = (steps or {}).get(name, 0) / _LONGEST or _size(problem, name)
         step = _LONGEST * size
         while True:  # on draws of its own, so that the choice of step cannot bias the estimate
             variants, stencil, step = _stencil(problem, name, step)
@@ -123,14 +125,17 @@ def pof_gradient(
             step /= min(max(excess, 2), 10)
         counts, missing = patterns(variants, chunks)
         slopes[name], errors[name] = (value / step for value in _weighted(counts, stencil[1]))
-        steps[name], unsolved = step, max(unsolved, missing)
-        if 0 < counts[1:15].sum() < _FEWEST_CHANGES or min(pof, 1 - pof) * samples < _FEWEST_CHANGES:
-            doubts.append(f"too few draws change sides with {name} to fix its gradient; raise samples")
+        taken[name], unsolved = step, max(unsolved, missing)
+        if counts[1:15].sum() < _FEWEST_CHANGES:
+            doubts.append(
+                f"only {counts[1:15].sum()} draws change sides with {name}, over steps of {step:.3g}: it has little "
+                "effect, or it needs more samples or a longer step in `steps`"
+            )
     return GradientResult(
         pof=pof,
         gradient=slopes,
         standard_error=errors,
-        step=steps,
+        step=taken,
         samples=samples,
         seed=seed,
         warnings=(*doubts, *unsolved_doubt(unsolved, samples)),

@@ -29,6 +29,7 @@ Intervals = Mapping[str, tuple[float, float]]
 
 _CHUNK = 2**14  # rows per call
 _GROUPS = 64  # for the jackknife
+_MOST_UNEVEN = 3  # one group's part of the variance, over the mean
 _FEWEST_EVENTS = 200
 
 
@@ -136,6 +137,8 @@ def sobol(
     doubts = _doubts(used, samples, limit, capped)
     if of == "failure" and min(centre + mean, 1 - centre - mean) * used < _FEWEST_EVENTS:
         doubts.append("too few draws fail, or stand, for the indices' intervals to hold; raise samples")
+    if of == "fos" and totals[2].max() > _MOST_UNEVEN * totals[2].mean():
+        doubts.append('a few extreme draws rule the variance, which may not exist; give a cap, or use of = "failure"')
     first, first_interval = _by_name(problem, order, indices[:count], half[:count])
     total, total_interval = _by_name(problem, order, indices[count:], half[count:])
     return SobolResult(
@@ -269,7 +272,8 @@ def derivative_indices(
     values, half = _jackknife(totals, lambda m: m[4:] / (m[2] - m[1] ** 2), confidence)
     indices, intervals = _by_name(problem, np.argsort(-values), values, half)
     capped = totals[3].sum() / samples
-    jump = "the block's mode varies, and derivatives miss any jump that brings, so these may be too low. Use sobol"
+    missed = not problem.correlation and float(np.sum(values + half)) < 0.9  # without a jump they sum to 1 or more
+    jump = "the factor of safety may jump, which derivatives miss, so these indices may be too low. Use sobol"
     return DerivativeResult(
         indices=indices,
         intervals=intervals,
@@ -279,7 +283,7 @@ def derivative_indices(
         confidence=confidence,
         samples=samples,
         seed=seed,
-        warnings=(*_doubts(used, samples, limit, capped), *[jump] * (len(modes) > 1)),
+        warnings=(*_doubts(used, samples, limit, capped), *[jump] * (len(modes) > 1 or missed)),
     )
 
 

@@ -64,11 +64,7 @@ def mechanism_shares(
     )
     governed = list(whole.failures_by_mode.values())[1:-1]
     return SharesResult(
-        **{
-            name: getattr(whole, name)
-            for name in ("pof", "interval", "confidence", "cov", "converged", "seed", "precision")
-        },
-        evaluations=2 * samples * len(parts),
+        **whole.estimate(evaluations=2 * samples * len(parts)),
         kind=problem.kind,
         mechanisms={
             name: Share(
@@ -77,5 +73,4 @@ def mechanism_shares(
             for name, count, part in zip(problem.mechanisms, governed, parts, strict=True)
         },
         shared=dict(problem.sources),
-        warnings=whole.doubts,
     )

@@ -16,6 +16,7 @@ from gslope.engine.method import method
 from gslope.engine.problem import Problem
 from gslope.engine.sampling import BATCH, PASS, batches, in_parallel
 from gslope.numerics import designs
+from gslope.numerics.bits import words
 from gslope.numerics.normal import Variate
 from gslope.reliability import binomial
 from gslope.reliability.estimates import Estimate, Replicates, mean_and_cov, need_uncertainty, student, unsolved_doubt
@@ -130,18 +131,18 @@ def _run(
 def _count(evaluator: NormalEvaluator, keys: Real, span: Real, directions: Real | None) -> tuple[Real, Real]:
     """Failed and unsolved draws among `span[1]` from index `span[0]`, in a design of 2**`span[2]` points."""
     first, samples, bits = span
-    scramblers = [stream.words(key, jnp.arange(designs.KEYS, dtype=jnp.uint32)) for key in keys]
+    scramblers = [words(key, jnp.arange(designs.KEYS, dtype=jnp.uint32)) for key in keys]
 
     def step(i: Real, totals: tuple[Real, Real]) -> tuple[Real, Real]:
         places = i * PASS + jnp.arange(PASS, dtype=jnp.uint32)
         index = first + places
-        words = [
-            designs.latin(index, bits, scrambler, stream.words(keys[j], designs.KEYS + index))
+        fractions = [
+            designs.latin(index, bits, scrambler, words(keys[j], designs.KEYS + index))
             if directions is None
             else designs.sobol(index, directions[j], scrambler)
             for j, scrambler in enumerate(scramblers)
         ]
-        drawn = [Variate.from_bits(word, evaluator.threshold.dtype) for word in words]
+        drawn = [Variate.from_bits(word, evaluator.threshold.dtype) for word in fractions]
         fos, wanted = jax.vmap(evaluator.at_variates)(drawn).fos, places < samples
         return totals[0] + (wanted & (fos < evaluator.threshold)), totals[1] + (wanted & jnp.isnan(fos))
 

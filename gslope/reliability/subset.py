@@ -13,12 +13,14 @@ from gslope.engine.problem import Problem
 from gslope.engine.walk import STEPS, Points, Walker
 from gslope.reliability import binomial
 from gslope.reliability.estimates import Estimate, Replicates, log_interval, mean_and_cov, need_uncertainty, student
+from gslope.reliability.mixture import Mixture, effective, fit
 
 _MOST_LEVELS = 20
 _FEWEST_CHAINS = 50  # per replicate
 _BEST_ACCEPTANCE = 0.44
 _MOST_COV = 0.3
-_WIDE = 3.0  # sd of the draws that look for failures which the chains cannot reach
+_CHECKS, _ENOUGH = 3, 50  # rounds of the second opinion, and the effective failures that end them
+_MOST_MISFIT = 1.5
 
 
 class SubsetResult(Estimate):
@@ -43,14 +45,14 @@ class Descent(NamedTuple):
     failing: Real  # normal variables of the last level's failures
     levels: list[float]
     acceptance: list[float]
-    unsolved: int  # among the first, independent draws
+    unsolved: float  # roughly its probability, from the level that shows the most
 
 
 def descend(walker: Walker, threshold: float, replicates: int) -> Descent:
     """Keep the weakest tenth of the draws, regrow them by Markov chains, and repeat until a tenth fail."""
     chains = walker.columns // replicates
     points = walker.scatter()
-    unsolved = int(np.isnan(points.fos).sum())
+    unsolved = float(np.isnan(points.fos).mean())
     points = Points(points.normals, np.where(np.isnan(points.fos), np.inf, points.fos))
     share, step = np.ones(replicates), 0.6
     levels: list[float] = []
@@ -67,8 +69,11 @@ def descend(walker: Walker, threshold: float, replicates: int) -> Descent:
         # Each replicate's survivors are spread evenly over its chains. One with none idles at a share of zero.
         survivors = np.append(np.flatnonzero(below), 0)
         ranks = (np.arange(chains) + 0.5) * counts[:, None] // chains + (np.cumsum(counts) - counts)[:, None]
-        points, accepted = walker.walk(points.take(survivors[ranks.astype(int).ravel()]), step, level.repeat(chains))
+        points, accepted, lost = walker.walk(
+            points.take(survivors[ranks.astype(int).ravel()]), step, level.repeat(chains)
+        )
         step = min(0.95, 0.85 * step * math.exp(2 * (accepted - _BEST_ACCEPTANCE)))
+        unsolved = max(unsolved, lost * float(share.mean()))
         levels.append(float(level.mean()))
         acceptance.append(accepted)
     failed = fos < threshold
@@ -78,14 +83,14 @@ def descend(walker: Walker, threshold: float, replicates: int) -> Descent:
     )
 
 
-def wide_failures(walker: Walker, threshold: float) -> Real:
-    """Failures among draws spread ever wider, which are found whether or not the factor of safety leads to them."""
-    points = walker.scatter(sd=np.linspace(1.5, _WIDE, walker.columns))
-    return points.normals[:, points.fos < threshold]
-
-
-def nearest(normals: Real) -> float:
-    return float(np.sqrt(np.min(np.sum(normals**2, axis=0), initial=np.inf)))
+def _second_opinion(walker: Walker, threshold: float) -> float:
+    """A rough probability by importance sampling, which owes nothing to the chains."""
+    failing, weights = Mixture.wide(walker).failures(walker, threshold)
+    for _ in range(_CHECKS):
+        if not 0 < effective(weights) < _ENOUGH:
+            break
+        failing, weights = fit(failing, weights, walker.columns).failures(walker, threshold)
+    return float(weights.sum()) / (walker.columns * STEPS)
 
 
 @method
@@ -100,8 +105,8 @@ def subset_simulation(
 ) -> SubsetResult:
     """Estimate a small probability by following the factor of safety downhill. It needs no gradient.
 
-    It can miss failures that a low factor of safety does not lead to, such as those beyond a jump. It looks for
-    them with widely spread draws and warns if it finds one, but finding none proves nothing.
+    It can miss failures that a low factor of safety does not lead to, such as those beyond a jump. It checks
+    itself by a little importance sampling and warns if that finds more, but finding none proves nothing.
 
     Args:
         samples: Per level, over all replicates. Each level gains a factor of ten.
@@ -126,15 +131,19 @@ def subset_simulation(
             "subset simulation stalled before failure: the factor of safety is flat, infinite or never that low. "
             "Use importance_sampling"
         )
-    elif nearest(wide_failures(walker, problem.threshold)) < nearest(descent.failing) - 0.25:
-        doubts.append("subset simulation missed a likelier way to fail, so it is too low. Use importance_sampling")
+    elif descent.levels and (other := _second_opinion(walker, problem.threshold)) > _MOST_MISFIT * high:
+        doubts.append(
+            f"subset simulation missed a likelier way to fail: other draws give {chance(float(f'{other:.1g}'))}. "
+            "Use importance_sampling"
+        )
+        high = other
     elif cov > _MOST_COV:
         doubts.append(f"the replicates scatter widely (cov {cov:.2g}); raise samples, or use importance_sampling")
     converged = not doubts
     if descent.unsolved:
-        high = min(1.0, high + binomial.interval(descent.unsolved, first, confidence)[1])
+        high = min(1.0, high + descent.unsolved * (1 + 3 / math.sqrt(first)))
         doubts.append(
-            f"{chance(descent.unsolved / first)} of draws are invalid or unsolved. They are not counted as failures, "
+            f"about {chance(descent.unsolved)} of draws are invalid or unsolved. They are not counted as failures, "
             "but the interval allows for them all failing"
         )
     return SubsetResult(

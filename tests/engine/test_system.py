@@ -50,6 +50,11 @@ def test_inputs_of_one_name_and_distribution_are_shared_unasked():
     assert gs.form_batch(system, {"a.load.mean": [4.0, 9.0]}).beta == pytest.approx([2, 1])
 
 
+def test_a_change_never_alters_what_is_shared():
+    first, second = (gs.Problem(margin, dict(resistance=gs.Normal(mean, 3), load=LOAD)) for mean in (15, 20))
+    assert gs.System(dict(a=first, b=second)).replace({"b.resistance.mean": 15}).dimension == 3
+
+
 def test_one_object_left_unshared_earns_a_warning():
     assert pair().dimension == 4
     assert "drawn apart" in pair().warnings[0]

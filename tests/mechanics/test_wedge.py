@@ -138,6 +138,14 @@ def test_canmet_example_9():
     assert result.fos == pytest.approx(CASES["example_9"]["recomputed"]["fs"], rel=1e-6)
 
 
+def test_joints_must_span_the_line_of_intersection():
+    plain = gs.wedge(**WEDGE)
+    needed = 20 / math.sin(math.radians(plain.plunge))
+    result = gs.wedge(**WEDGE, length_a=needed * np.array([0.99, 1.01, 2]), length_b=needed * np.array([2, 1.01, 0.99]))
+    assert result.fos == pytest.approx([math.inf, plain.fos, math.inf])
+    assert result.mode[0] == gs.Mode.JOINT_TOO_SHORT
+
+
 def test_water_table_cases():
     full, half, frozen = (gs.wedge(**WEDGE, saturation=s, face_sealed=f) for s, f in [(1, 0), (0.5, 0), (1, 1)])
     assert full.uplift_a == pytest.approx(9.81 * 20 / 6 * full.area_a)
@@ -182,7 +190,7 @@ def random_cases(count, turn=0.0, length=1.0):
 def test_joint_order_compass_and_units_do_not_matter():
     cases = random_cases(2000)
     base = gs.wedge(**cases)
-    assert set(base.mode.tolist()) == set(base.modes) - {gs.Mode.UNSOLVED}
+    assert set(base.mode.tolist()) == set(base.modes) - {gs.Mode.UNSOLVED, gs.Mode.JOINT_TOO_SHORT}
     swapped = cases | {f"{key}_{x}": cases[f"{key}_{y}"] for key in ("joint", "strength") for x, y in ("ab", "ba")}
     for other in (swapped, random_cases(2000, turn=137.0), random_cases(2000, length=3.28)):
         np.testing.assert_allclose(gs.wedge(**other).fos, base.fos, rtol=1e-7)

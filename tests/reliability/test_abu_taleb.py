@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import special
 
 import gslope as gs
 from tests.helpers import assert_gradient, assert_sampled, gibson
@@ -61,3 +62,13 @@ def test_other_distributions_agree_with_sampling(strength):
 def test_refuses_what_it_does_not_cover():
     with pytest.raises(gs.NotApplicableError, match="does not cover bolts, correlation"):
         gs.abu_taleb(gibson(-0.5))
+
+
+def test_a_strength_far_narrower_than_the_load():
+    slope = dict(height=10, face_dip=60, unit_weight=gs.Normal(26, 2), cohesion=gs.Normal(13, 0.1), friction=25)
+    sin, tan = (lambda x, f=f: f(np.radians(x)) for f in (np.sin, np.tan))
+    need = 10 * sin(35) * sin(25) / (2 * sin(60)) * (1 - tan(25) / tan(35))
+    truth = special.ndtr((26 * need - 13) / np.hypot(2 * need, 0.1))
+    assert gs.batter_pof(**slope, plane_dip=35) == pytest.approx(truth, rel=1e-3)
+    with pytest.warns(gs.GslopeWarning, match="varies so little"):
+        gs.batter_pof(**slope | dict(unit_weight=30, cohesion=gs.Normal(13, 0.001)), plane_dip=DIP)

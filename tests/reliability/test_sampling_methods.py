@@ -70,6 +70,24 @@ def test_every_stratum_gets_one_draw(method):
     assert set(method(problem, samples=2**14).replicates) == {3 / 16}
 
 
+def test_subset_simulation_is_never_far_too_low_in_silence():
+    """This wedge mostly fails by a sliver of orientations to which a falling factor of safety does not lead."""
+    strength = gs.MohrCoulomb(gs.LogNormal(57, 8), gs.TruncatedNormal(30, 3, 20, 40))
+    joints = dict(joint_a=gs.Kent(44, 194, 100, 25), joint_b=gs.Fisher(71, 103, 100), face=gs.Plane(69, 162))
+    pairs = {("strength_a.cohesion", "strength_a.friction"): -0.5}
+    problem = gs.Problem(gs.wedge, joints | dict(height=20, unit_weight=26, strength_a=strength), pairs)
+    truth = gs.importance_sampling(problem).pof
+    for seed in range(8):
+        result = gs.subset_simulation(problem, 10_000, seed)
+        assert not result.converged or result.interval[1] > truth / 3
+
+
+def test_unsolved_cases_deep_in_the_tail_are_reported():
+    problem = gs.Problem(lambda x, y: 2 * jnp.sqrt(4.2 - x) + 0.5 + 0 * y, dict(x=gs.Normal(0, 1), y=gs.Normal(0, 1)))
+    assert gs.subset_simulation(problem).interval[1] > special.ndtr(-4.2)
+    assert any("unsolved" in text for text in gs.form(problem).warnings)
+
+
 def test_stratified_draws_beat_plain_ones():
     latin, sobol = (method(linear(0.5)).gain for method in STRATIFIED)
     assert 1.2 < latin < 20 < sobol

@@ -61,3 +61,9 @@ def test_derivative_indices_against_their_integrals():
         gs.Problem(lambda a, b: a + b**2, dict(a=gs.Uniform(0, 6), b=gs.Normal(0, 1))), 2**16, confidence=0.999
     )
     assert_inside(result.intervals, dict(a=36 / (2 * np.pi * 3**0.5) / 5, b=4 / 5), 0.06)
+
+
+def test_a_variance_that_does_not_exist_and_a_jump_are_reported():
+    inputs = dict(a=gs.Normal(10, 1), b=gs.Normal(5, 1.5))
+    assert "extreme draws" in gs.sobol(gs.Problem(lambda a, b: a / b, inputs)).warnings[0]
+    assert "may jump" in gs.derivative_indices(gs.Problem(lambda a, b: 5.0 * (a > 10) + 0.1 * b, inputs)).warnings[0]

@@ -75,3 +75,9 @@ def test_a_probability_that_jumps_has_no_gradient():
     assert "no gradient there" in gs.pof_gradient(problem, ["switch"], samples=1).warnings[0]
     with pytest.raises(gs.InputError, match="x is Normal"):
         gs.pof_gradient(problem, ["x"])
+
+
+def test_a_step_too_short_to_move_any_draw_says_so():
+    problem = gs.Problem(lambda r, s: r - s / 1e9, dict(r=gs.Normal(2, 1), s=0.0), threshold=0)
+    assert "longer step" in gs.pof_gradient(problem, ["s"]).warnings[0]
+    assert_slopes(gs.pof_gradient(problem, ["s"], steps=dict(s=1e9)), dict(s=stats.norm.pdf(2) / 1e9))

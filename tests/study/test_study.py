@@ -15,6 +15,7 @@ threshold = 0
 inputs.resistance = { distribution = "normal", mean = 20, sd = 3 }
 inputs.load = { distribution = "normal", mean = 10, sd = 4 }
 """
+NEED_A_SLOPE = "abu_taleb", "mechanism_shares", "critical_dip", "critical_slope", "statistics"
 SETTINGS = dict(
     sweep="values.load.sd = { start = 1, stop = 4, count = 4 }\nvalues.'load.mean' = [9, 10]",
     form_batch="values.load.sd = [1, 4]",
@@ -36,7 +37,7 @@ def test_every_method_runs_from_a_study_or_says_why_not(method, tmp_path):
     )
     study = gs.read_study(tmp_path / "study.toml", models=dict(mine=margin))
     results = study.run()
-    assert hasattr(results["it"], "applicable") == (method in ("abu_taleb", "mechanism_shares"))
+    assert hasattr(results["it"], "applicable") == (method in NEED_A_SLOPE)
     assert results["it"].heading() in summary(study, results)
     again = repeated(study, results, tmp_path, models=dict(mine=margin))
     assert json.loads(dumps(document(again, results)))["analysis"] == document(study, results)["analysis"]

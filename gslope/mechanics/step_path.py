@@ -1,0 +1,140 @@
+"""Sliding on a stepped surface: along major joints, while cross joints open."""
+
+from collections.abc import Mapping, Sequence
+from enum import IntEnum
+from typing import Any
+
+import jax.numpy as jnp
+
+from gslope.core.errors import InputError
+from gslope.core.quantities import Acceleration, Depth, Distance, FaceDip, Fraction, Length, Real, Stress, UnitWeight
+from gslope.geometry.stepping import JointedRock, StepPath, Traced, trace
+from gslope.mechanics.loads import INTO_SECTION, Load, applied_forces
+from gslope.mechanics.model import model
+from gslope.mechanics.slab import Profile, Slab, SlabStability, Water, check_crack
+from gslope.mechanics.stability import Mode
+from gslope.mechanics.strength import Strength
+from gslope.mechanics.water import DRY_BEHIND_CRACK, PiezometricLine
+from gslope.numerics.elementary import positive, ratio, sincos
+
+_FAR = 1e6  # heights; where a path with no crack would stop
+
+
+class StepPathMode(IntEnum):
+    OUT_OF_STEPS = 16
+    """A simulated path did not reach the ground or the crack. The factor of safety is NaN."""
+
+
+class StepPathStability(SlabStability):
+    """A `Stability` with the path's own totals, as in `StepPath`.
+
+    Attributes:
+        not_continuous: 1 if any rock bridge is left on the path, else 0.
+        steps: How many major joints a simulated path took.
+    """
+
+    mean_dip: Real
+    major_length: Real
+    cross_length: Real
+    major_continuity: Real
+    cross_continuity: Real
+    not_continuous: Real
+    steps: Real
+
+    modes = (Mode.NO_BLOCK, Mode.HELD, Mode.SLIDING, Mode.LIFT_OFF, *StepPathMode, Mode.INVALID, Mode.UNSOLVED)
+
+
+def _check(inputs: Mapping[str, Any], result: StepPathStability) -> None:
+    path = inputs["path"]
+    # The one simulated path tried here may be shallower at the crack than most.
+    check_crack(inputs, result if isinstance(path, StepPath) else result.unchecked(**vars(result) | {"volume": 0}))
+    if isinstance(path, StepPath) and not path.major_dip <= path.mean_dip < path.cross_dip and path.mean_dip < 90:
+        raise InputError(
+            f"path.mean_dip = {path.mean_dip:g} must lie between path.major_dip = {path.major_dip:g} and "
+            f"path.cross_dip = {path.cross_dip:g}"
+        )
+
+
+@model(_check, [DRY_BEHIND_CRACK])
+def step_path(
+    *,
+    height: Length,
+    face_dip: FaceDip,
+    path: StepPath | JointedRock,
+    unit_weight: UnitWeight,
+    strength: Strength,
+    intact_strength: Strength | None = None,
+    tensile_strength: Stress = 0,
+    crack_distance: Distance | None = None,
+    crack_water_depth: Depth = 0,
+    crack_fill: Fraction | None = None,
+    piezometric_line: PiezometricLine | None = None,
+    bolts: Sequence[Load] = (),
+    loads: Sequence[Load] = (),
+    seismic: Acceleration = 0,
+    water_unit_weight: UnitWeight = 9.81,
+) -> StepPathStability:
+    """A rigid block on a stepped surface under a level top (CANMET Pit Slope Manual, Supplement 5-1, Appendix A).
+
+    Weight and uplift are those of the mean plane, but forces are resolved along the major joints and cohesion acts
+    on their summed length. The crack, water, bolts and loads are as for `planar`.
+
+    Args:
+        path: A `StepPath`, or in a `Problem` `SimulatedPaths`.
+        strength: Of the major joints.
+        intact_strength: Of the rock bridges along them, weighted by length. Left out, they add nothing to the
+            joints' strength. A little intact rock adds a great deal, so include it only with good reason.
+        tensile_strength: Of the rock bridges on the cross joints.
+    """
+    traced = (
+        Traced(path, 0.0, True, True)
+        if isinstance(path, StepPath)
+        else _simulated(path, height, face_dip, crack_distance)
+    )
+    path = traced.path
+    profile = Profile.of(height, face_dip, path.mean_dip, 0)
+    water = Water(crack_water_depth, crack_fill, piezometric_line, water_unit_weight)
+    cracked = crack_distance is not None
+    forms = (path.mean_dip < face_dip) & (cracked | (path.mean_dip > 0))
+    slab = Slab.of(profile, path.mean_dip, forms, profile.end(crack_distance), cracked, unit_weight, water, seismic)
+
+    corner = sincos(path.cross_dip - path.major_dip)[0]
+    major, cross = (
+        positive(slab.area * ratio(sincos(opposite)[0], corner, corner > 0) if length is None else length)
+        for length, opposite in (
+            (path.major_length, path.cross_dip - path.mean_dip),
+            (path.cross_length, path.mean_dip - path.major_dip),
+        )
+    )
+    major_rock, cross_rock = (jnp.clip(1 - share, 0, 1) for share in (path.major_continuity, path.cross_continuity))
+
+    def resistance(normal: Real) -> Real:
+        shear = strength.resistance(normal, major)
+        if intact_strength is not None:
+            shear += major_rock * (intact_strength.resistance(normal, major) - shear)
+        return shear + tensile_strength * cross_rock * cross
+
+    valid = traced.sound & (corner > 0) & water.consistent(cracked)
+    if crack_distance is not None:
+        valid &= crack_distance + profile.crest > 0
+    state = slab.slide(
+        path.major_dip, resistance, *applied_forces((*bolts, *loads), INTO_SECTION), valid & traced.finished
+    )
+    return StepPathStability(
+        **state
+        | {"mode": jnp.where(valid & jnp.logical_not(traced.finished), StepPathMode.OUT_OF_STEPS, state["mode"])},
+        mean_dip=path.mean_dip,
+        major_length=major,
+        cross_length=cross,
+        major_continuity=1 - major_rock,
+        cross_continuity=1 - cross_rock,
+        not_continuous=(major_rock > 0) | (cross_rock > 0),
+        steps=traced.steps,
+    )
+
+
+def _simulated(rock: JointedRock, height: Real, face_dip: Real, crack_distance: Real) -> Traced:
+    sin, cos = sincos(face_dip)
+    return trace(
+        rock, height, _FAR * height if crack_distance is None else positive(height * cos / sin + crack_distance)
+    )

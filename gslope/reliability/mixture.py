@@ -1,0 +1,90 @@
+"""Mixtures of normal distributions that are fitted to failures, to draw more of them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gslope.core.quantities import Real
+from gslope.engine.walk import Points, Walker
+
+#: The share of draws for each of a wide and a standard normal, which bound the weights.
+DEFENCE = 0.1
+
+_MOST_COMPONENTS = 16
+_FITTED = 2000  # failures per fit
+_WIDE = np.array([1.5, 2.0, 2.5, 3.0])
+
+
+class Mixture(NamedTuple):
+    """Round normal components, each given a whole number of a walker's columns."""
+
+    centres: Real  # (components, dimension)
+    sds: Real
+    columns: Real
+
+    @classmethod
+    def wide(cls, walker: Walker) -> "Mixture":
+        """Ever wider about the origin. It finds failures whether or not the factor of safety leads to them."""
+        columns = np.diff(np.linspace(0, walker.columns, len(_WIDE) + 1).astype(int))
+        return cls(np.zeros((len(_WIDE), walker.evaluator.dimension)), _WIDE, columns)
+
+    @classmethod
+    def about(cls, centres: Real, shares: Real, total: int) -> "Mixture":
+        """Components of unit sd, since narrower ones can give weights of infinite variance, and the defence."""
+        dimension, defence = centres.shape[1], int(DEFENCE * total)
+        reach = np.min(np.sum(centres**2, axis=1)) if len(centres) else 8.0 * dimension
+        # A fifth of the rest is shared equally, so that a minor way to fail is still explored.
+        columns = np.floor((0.8 * shares + 0.2 / max(len(shares), 1)) * (total - 2 * defence)).astype(int)
+        return cls(
+            np.vstack([centres, np.zeros((2, dimension))]),
+            np.array([1.0] * len(centres) + [math.sqrt(1 + reach / dimension), 1.0]),
+            np.array([*columns, total - defence - columns.sum(), defence]),
+        )
+
+    def draw(self, walker: Walker) -> Points:
+        return walker.scatter(self.centres.repeat(self.columns, axis=0).T, self.sds.repeat(self.columns))
+
+    def weights(self, normals: Real) -> Real:
+        """The standard normal density over the mixture's, at each column of `normals`."""
+        normals = normals.astype(float)
+        scaled = _squared_distances(self.centres, normals) / self.sds[:, None] ** 2
+        heights = self.columns / self.columns.sum() / self.sds ** len(normals)
+        return 1 / (heights @ np.exp(np.minimum((np.sum(normals**2, axis=0) - scaled) / 2, 700)))
+
+    def failures(self, walker: Walker, threshold: float) -> tuple[Real, Real]:
+        """The failures among one round of draws, and their weights."""
+        normals, fos = self.draw(walker)
+        failing = normals[:, fos < threshold]
+        return failing, self.weights(failing)
+
+
+def effective(weights: Real) -> float:
+    """The number of equal weights that would be as precise."""
+    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
+
+
+def _squared_distances(centres: Real, normals: Real) -> Real:
+    return np.sum(centres**2, axis=1)[:, None] - 2 * centres @ normals + np.sum(normals**2, axis=0)
+
+
+def fit(normals: Real, weights: Real, columns: int) -> Mixture:
+    """Expectation-maximisation of the centres and shares, from centres placed where failures are least covered."""
+    if not weights.sum() > 0:
+        return Mixture.about(np.zeros((0, len(normals))), np.zeros(0), columns)
+    count = int(np.clip(effective(weights) / (4 * len(normals)), 4, _MOST_COMPONENTS))
+    picks = np.searchsorted(np.cumsum(weights), (np.arange(_FITTED) + 0.5) / _FITTED * weights.sum())
+    chosen, repeats = np.unique(picks, return_counts=True)
+    normals, weights = normals[:, chosen].astype(float), repeats / _FITTED
+
+    centres = normals[:, [np.argmin(np.sum(normals**2, axis=0))]].T
+    while len(centres) < count and (gaps := _squared_distances(centres, normals).min(axis=0)).max() > 1:
+        centres = np.vstack([centres, normals[:, np.argmax(gaps)]])
+    shares = np.full(len(centres), 1 / len(centres))
+    for _ in range(10):
+        distances = _squared_distances(centres, normals)
+        claims = shares[:, None] * np.exp((distances.min(axis=0) - distances) / 2) + 1e-300
+        claims *= weights / claims.sum(axis=0)
+        shares = claims.sum(axis=1)
+        centres = claims @ normals.T / shares[:, None]
+    return Mixture.about(centres, shares, columns)

@@ -1,0 +1,127 @@
+"""The distribution of everything that a model returns, not only its factor of safety."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from gslope.core.compilation import optimised
+from gslope.core.errors import InputError, NotApplicableError, unknown
+from gslope.core.precision import Precision
+from gslope.core.quantities import Real, Seed
+from gslope.core.result import Frozen, Result, amount, chance
+from gslope.engine import stream
+from gslope.engine.evaluator import NormalEvaluator
+from gslope.engine.method import method
+from gslope.engine.problem import Problem
+from gslope.engine.sampling import PASS, batches, in_parallel
+from gslope.mechanics.stability import Stability
+from gslope.reliability.estimates import Samples
+
+_LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+_SORTED = 2**17  # draws kept for the quantiles
+
+
+class Summary(Frozen):
+    """One output over the `count` draws in which it is finite. Its quantiles are of the first 131,072 draws."""
+
+    count: int
+    mean: float
+    sd: float
+    minimum: float
+    maximum: float
+    quantiles: Mapping[float, float]
+
+
+class StatisticsResult(Result):
+    """Each output's `Summary`. The mean of one that is 0 or 1, such as `not_continuous`, is a share of the draws."""
+
+    outputs: Mapping[str, Summary]
+    samples: int
+    unsolved: int
+    seed: int
+
+    def heading(self) -> str:
+        return f"Outputs over {self.samples:,} draws, seed {self.seed}"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        return [("output", "mean", "sd", "least", "5 %", "median", "95 %", "most")] + [
+            (name, *map(amount, (s.mean, s.sd, s.minimum, *(s.quantiles[p] for p in (0.05, 0.5, 0.95)), s.maximum)))
+            for name, s in self.outputs.items()
+        ]
+
+
+@method
+def statistics(
+    problem: Problem,
+    names: Sequence[str] = (),
+    samples: Samples = 10**5,
+    seed: Seed = 0,
+    *,
+    precision: Precision = "float32",
+) -> StatisticsResult:
+    """Summarise fields of the model's `Stability` over the same draws as Monte Carlo, in constant memory.
+
+    Draws that are invalid or unsolved are left out. In those with no block, sizes and forces are zero.
+
+    Args:
+        names: Such as "volume" or "mean_dip"; all that are single numbers if left out.
+    """
+    if not isinstance(problem.central, Stability):
+        raise NotApplicableError("the model returns one number, which monte_carlo describes; use that")
+    known = [name for name, value in vars(problem.central).items() if name != "mode" and np.ndim(value) == 0]
+    for name in names:
+        if name not in known:
+            raise InputError(f"names: {unknown('output', name, known)}")
+    names, evaluator = tuple(names or known), problem.evaluator(precision)
+
+    def table(batch: tuple[int, int]) -> tuple[Real, int]:
+        block, place = divmod(batch[0], stream.BLOCK)
+        keys = stream.keys(seed, block, problem.dimension)
+        fos, *columns = np.array(_outputs(evaluator, keys, np.asarray(place, np.int32), ("fos", *names)), float)[
+            :, : batch[1]
+        ]
+        return np.ma.masked_where(~np.isfinite(columns) | np.isnan(fos), columns), int(np.isnan(fos).sum())
+
+    kept: list[Real] = []
+    unsolved, centre = 0, None
+    sums, least, most = np.zeros((3, len(names))), np.full(len(names), np.nan), np.full(len(names), np.nan)
+    for values, missing in in_parallel(table, batches(0, samples, PASS)):
+        centre = values.mean(axis=1).filled(0)[:, None] if centre is None else centre
+        offsets = (values - centre).filled(0)
+        sums += values.count(axis=1), offsets.sum(axis=1), np.sum(offsets**2, axis=1)
+        least, most = (
+            np.fmin(least, values.min(axis=1).filled(np.nan)),
+            np.fmax(most, values.max(axis=1).filled(np.nan)),
+        )
+        kept += [values] * (len(kept) * PASS < _SORTED)
+        unsolved += missing
+
+    outputs = {}
+    for i, (name, row) in enumerate(zip(names, np.ma.hstack(kept), strict=True)):
+        count, first, second = sums[:, i]
+        outputs[name] = Summary(
+            count=int(count),
+            mean=centre[i, 0] + first / count if count else math.nan,  # type: ignore[index]
+            sd=math.sqrt(max(second - first**2 / count, 0) / (count - 1)) if count > 1 else math.nan,
+            minimum=least[i],
+            maximum=most[i],
+            quantiles=dict(
+                zip(_LEVELS, np.quantile(row.compressed() if row.count() else np.nan, _LEVELS), strict=True)
+            ),
+        )
+    doubt = (
+        f"{chance(unsolved / samples)} of draws are invalid or unsolved, and are left out of the outputs' statistics"
+    )
+    return StatisticsResult(
+        outputs=outputs, samples=samples, unsolved=unsolved, seed=seed, warnings=(doubt,) * bool(unsolved)
+    )
+
+
+@optimised
+def _outputs(evaluator: NormalEvaluator, keys: Real, first: Real, names: tuple[str, ...]) -> list[Real]:
+    drawn = stream.variates(keys, first + jnp.arange(PASS, dtype=jnp.int32), evaluator.threshold.dtype)
+    results = jax.vmap(lambda case: evaluator.run(evaluator.values(case)), axis_size=PASS)(drawn)
+    return [getattr(results, name) for name in names]
