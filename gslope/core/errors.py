@@ -21,7 +21,8 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """Describe a name that is not among `known`, offering the nearest that is."""
     choices = list(known)
     spellings = {choice.lower(): choice for choice in choices}
-    nearest = difflib.get_close_matches(str(name).lower(), spellings, n=1)
+    typed = str(name).lower()
+    nearest = sorted(difflib.get_close_matches(typed, spellings), key=lambda word: sorted(word) != sorted(typed))
     hint = f" Did you mean {spellings[nearest[0]]!r}?" if nearest else ""
     return f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices) or '(none)'}"
 

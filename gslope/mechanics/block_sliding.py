@@ -18,13 +18,16 @@ from gslope.numerics.solvers import find_factor
 UpliftFactor = Annotated[Real, Quantity(0, workable=ANYWHERE)]
 Run = Annotated[Real, Quantity(0, unit="length")]
 
+_NEAR = 2.0**-13  # heights behind the crest
+
 
 class BlockStability(Stability):
     """A `Stability` with the forces on the whole block, per unit length of wall.
 
     Attributes:
-        critical_distance: The `crack_distance` at which the factor of safety is `target_fos`. It is 0 if a crack at
-            the crest gives more, and infinite if no distance gives as much.
+        critical_distance: The `crack_distance` at which the factor of safety is `target_fos`. It is 0 if every
+            distance gives more, and infinite if none gives as much. Under seismic load the factor can fall with
+            distance; it is then the longer blocks that give less.
     """
 
     weight: Real
@@ -118,4 +121,6 @@ def block_sliding(
         trial = block(heights * height)
         return trial.resisting_force - target_fos * trial.driving_force
 
-    return BlockStability(**vars(block(crack_distance)) | {"critical_distance": height * find_factor(surplus)})
+    falls = (surplus(_NEAR) > 0) & (surplus(1 / _NEAR) < 0)
+    critical = height * find_factor(lambda heights: jnp.where(falls, -1, 1) * surplus(heights))
+    return BlockStability(**vars(block(crack_distance)) | {"critical_distance": critical})

@@ -5,12 +5,13 @@ from enum import IntEnum
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 
 from gslope.core.errors import InputError
 from gslope.core.quantities import Acceleration, Depth, Distance, FaceDip, Fraction, Length, Real, Stress, UnitWeight
 from gslope.geometry.stepping import JointedRock, StepPath, Traced, trace
 from gslope.mechanics.loads import INTO_SECTION, Load, applied_forces
-from gslope.mechanics.model import model
+from gslope.mechanics.model import Caution, model
 from gslope.mechanics.slab import Profile, Slab, SlabStability, Water, check_crack
 from gslope.mechanics.stability import Mode
 from gslope.mechanics.strength import Strength
@@ -55,7 +56,19 @@ def _check(inputs: Mapping[str, Any], result: StepPathStability) -> None:
         )
 
 
-@model(_check, [DRY_BEHIND_CRACK])
+_TOO_LONG = Caution(
+    "path.major_length is more than the slope has room for, which overstates cohesion; shorten it, or leave it out",
+    possible=lambda inputs: isinstance(inputs["path"], StepPath) and inputs["path"].major_length is not None,
+    found=lambda r: (r.volume > 0) & (r.major_length * np.cos(np.radians(r.mean_dip - r.sliding_dip)) > 1.25 * r.area),
+)
+_NO_STEPS = Caution(
+    "path.mean_dip is below path.major_dip, which no stepped surface can be; they are solved as given",
+    possible=lambda inputs: isinstance(inputs["path"], StepPath),
+    found=lambda r: (r.volume > 0) & (r.mean_dip < r.sliding_dip),
+)
+
+
+@model(_check, [DRY_BEHIND_CRACK, _TOO_LONG, _NO_STEPS])
 def step_path(
     *,
     height: Length,

@@ -70,12 +70,15 @@ class TopplingStability(Stability):
 
     Attributes:
         toe_force: The horizontal force at the top of the toe block that is needed for equilibrium; 0 if none is.
+            It includes what is needed by any block that is too high above the one below to touch it.
+        base_length: The width of all the blocks that there is room for, over which a `RandomField` is laid.
         block_modes: A `BlockMode` each.
         thrusts: The normal force that each block needs from the one below.
     """
 
     weight: Real
     uplift: Real
+    base_length: Real
     toe_force: Real
     block_heights: Real
     block_modes: Real
@@ -88,7 +91,8 @@ class _Row(NamedTuple):
     """Each block's levers and loads: along and across the base, and as a moment about its downhill corner."""
 
     upper_lever: Real
-    lower_lever: Real
+    lower_lever: Real  # for a block that is alone, its height
+    alone: Real
     driving: Real
     normal: Real
     overturning: Real
@@ -183,7 +187,8 @@ def toppling(
     driving, normal = weights * (sin + seismic * cos), weights * (cos - seismic * sin)
     overturning = (driving * heights - normal * block_width) / 2
 
-    behind = positive(saturation) * upper_lever  # wetted heights of the two sides
+    joints = upper_lever if given is None else upper_lever.at[-1].set(heights[-1])
+    behind = positive(saturation) * joints  # wetted heights of the two sides
     before = jnp.where(heights > 0, positive(jnp.pad(behind[:-1], (1, 0)) - step), 0)
     gradient = water_unit_weight * cos
     uplifts = gradient * block_width * (before + behind) / 2
@@ -196,10 +201,12 @@ def toppling(
         driving, normal = driving - force * along, normal + force * across
         overturning -= force * along * anchor.level * heights
 
-    lever = jnp.maximum(lower_lever, _LEAST * block_width)
+    # The toe block has none to lean on, and nor has one whose step is taller than the block below.
+    alone = (lower_lever <= 0) & ((heights > 0) | (numbers[:-1] == 1))
     parts = (
         upper_lever,
-        lever,
+        jnp.maximum(jnp.where(alone, heights, lower_lever), _LEAST * block_width),
+        alone,
         driving,
         normal,
         overturning,
@@ -207,33 +214,29 @@ def toppling(
         tan(strength.friction),
         tan(side_friction),
     )
-    row = _Row(*(once(jnp.broadcast_to(part, (count,))) for part in parts))
+    row = _Row(*(once(jnp.broadcast_to(part, (count,)).astype(heights.dtype)) for part in parts))
 
     def lean(reduction: Real) -> tuple[Real, Real, Real]:
-        """The toe force that is needed, negative if there is some to spare, and each block's thrust and mode."""
+        """The force needed by each block that is alone, negative if there is some to spare; thrusts; and modes."""
 
         def block(thrust: Real, each: _Row) -> tuple[Real, Any]:
-            base, side = each.friction / reduction, each.side_friction / reduction
+            base, side, alone = each.friction / reduction, each.side_friction / reduction, each.alone > 0
             moment = thrust * (each.upper_lever - block_width * side) + each.overturning
             share = jnp.maximum(1 - base * side, _LEAST)
             slide = thrust * share + each.driving - each.normal * base - each.cohesion / reduction
-            topples, slides = at_most(moment / each.lower_lever, 1e20), at_most(slide / share, 1e20)
-            mode = jnp.where(topples > slides, BlockMode.TOPPLES, BlockMode.SLIDES)
-            thrust = positive(jnp.maximum(topples, slides))
-            return thrust, (thrust, jnp.where(thrust > 0, mode, BlockMode.STABLE), moment, slide)
+            topples = at_most(moment / each.lower_lever, 1e20)
+            slides = at_most(slide / jnp.where(alone, 1 + base * sin / cos, share), 1e20)
+            need = jnp.maximum(topples, slides)
+            mode = jnp.where(
+                need > 0, jnp.where(topples > slides, BlockMode.TOPPLES, BlockMode.SLIDES), BlockMode.STABLE
+            )
+            return jnp.where(alone, 0, positive(need)), (jnp.where(alone, need / cos, -1e20), positive(need), mode)
 
-        _, (thrusts, modes, moments, slides) = jax.lax.scan(block, 0 * step, row, reverse=True)
-        by_toppling = moments[0] / (cos * jnp.maximum(heights[0], _LEAST * block_width))
-        by_sliding = slides[0] / (cos + sin * row.friction[0] / reduction)
-        need = jnp.maximum(by_toppling, by_sliding)
-        toe_mode = jnp.where(
-            need > 0, jnp.where(by_toppling > by_sliding, BlockMode.TOPPLES, BlockMode.SLIDES), BlockMode.STABLE
-        )
-        return need, thrusts.at[0].set(positive(need) * cos), modes.at[0].set(toe_mode)
+        return jax.lax.scan(block, 0 * step, row, reverse=True)[1]  # type: ignore[no-any-return]
 
-    need, thrusts, modes = lean(1.0)
+    needs, thrusts, modes = lean(1.0)
     forms, unended = heights[0] > 0, (given is None) & (clearance[-1] > 0)
-    fos = jnp.where(forms, find_factor(lambda reduction: lean(reduction)[0]), jnp.inf)
+    fos = jnp.where(forms, find_factor(lambda reduction: lean(reduction)[0].max()), jnp.inf)
     mode = jnp.where(
         jnp.any(modes == BlockMode.TOPPLES), TopplingMode.TOPPLING, jnp.where(fos < jnp.inf, Mode.SLIDING, Mode.HELD)
     )
@@ -244,7 +247,8 @@ def toppling(
         volume=block_width * heights.sum(),
         weight=weights.sum(),
         uplift=uplifts.sum(),
-        toe_force=positive(need),
+        base_length=count * block_width,
+        toe_force=positive(needs).sum(),
         block_heights=heights,
         block_modes=modes.astype(jnp.int32),
         thrusts=thrusts,

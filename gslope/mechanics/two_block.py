@@ -17,17 +17,18 @@ from gslope.mechanics.model import model
 from gslope.mechanics.stability import Mode, SlidingStability, frozen_dips, verdict
 from gslope.mechanics.strength import MohrCoulomb
 from gslope.mechanics.water import PiezometricLine, check_line, heads, in_order, level, wetted
-from gslope.numerics.elementary import once, positive, ratio, tan
+from gslope.numerics.elementary import at_most, once, positive, ratio, tan
 from gslope.numerics.solvers import find_factor
 
 BaseDip = Annotated[Real, Quantity(-90, 90, above=True, below=True, unit="degrees", workable=(-90, 180))]
 
 
 class TwoBlockMode(IntEnum):
-    """The first two have a factor of safety, though CANMET drops them. The rest form no pair, and give NaN."""
+    """The first three have a factor of safety, though CANMET drops them. The rest form no pair, and give NaN."""
 
     UPPER_NOT_ACTIVE = 16
     LOWER_NOT_PASSIVE = 17
+    UPPER_SLIDES_OUT = 25
     BACK_OVERHANGS = 18
     BACK_FLATTER_THAN_BASE = 19
     INTERFACE_BEHIND_BACK = 20
@@ -127,6 +128,13 @@ def _push(load: Vector, back: _Plane, interface: _Plane) -> tuple[Vector, Real, 
     return push, jnp.where(rides, 0, on_back), push.dot(interface.normal)
 
 
+def _escape(load: Vector, back: _Plane, interface: _Plane) -> Real:
+    """The upper block's own factor of safety against leaving over the top of the lower one."""
+    normal, driving = load.dot(interface.normal), load.dot(interface.up)
+    sliding = ratio(interface.cohesion + interface.friction * normal, driving, (driving > 0) & (normal >= 0), jnp.inf)
+    return jnp.where((normal < 0) & (load.dot(back.normal) > 0), 0, sliding)
+
+
 @model(_check)
 def two_block(
     *,
@@ -158,7 +166,7 @@ def two_block(
         back_distance, interface_distance: Where the back plane and the interface meet the ground, measured
             horizontally from the *toe*. Give one, and all three planes meet at a point.
         through: With both given, the plane that runs on down to the base. That stretch opens, and carries only water.
-        piezometric_line: As for `planar`. On the upper two planes, pressure falls linearly to where they cross it.
+        piezometric_line: As for `planar`. The pressure on every plane is the vertical head below it.
         loads_upper, loads_lower: Active bolts and loads on each block.
         factor: Which factor of safety is `fos`. They fail the same cases.
     """
@@ -229,18 +237,16 @@ def two_block(
         resisting, jnp.where(normal < 0, -normal, driving), jnp.where(normal < 0, Mode.LIFT_OFF, mode), forms, valid
     )
     faulty = valid & forms & (fault > 0)
-    factors = {
-        "lower_block": jnp.where(faulty, jnp.nan, state["fos"]),
-        "strength_reduction": jnp.where(
-            faulty | ~jnp.asarray(valid), jnp.nan, jnp.where(forms, find_factor(shortfall), jnp.inf)
-        ),
-    }
+    escape = jnp.where(forms, _escape(upper, back, interface), jnp.inf)
+    pair = {"lower_block": state["fos"], "strength_reduction": jnp.where(forms, find_factor(shortfall), jnp.inf)}
+    factors = {name: jnp.where(valid & ~faulty, at_most(value, escape), jnp.nan) for name, value in pair.items()}
+    mode = jnp.where(valid & (escape < pair[factor]), TwoBlockMode.UPPER_SLIDES_OUT, state["mode"])
 
     _, on_back, on_interface = _push(upper, back, interface)
     spare = unit_weight * volumes[0] * (base.friction * directions[1].x - directions[1].y)
     return TwoBlockStability(
         fos=factors[factor],
-        mode=jnp.where(faulty, fault, state["mode"]),
+        mode=jnp.where(faulty, fault, mode),
         volume=jnp.where(forms & ~faulty, volumes[0] + volumes[1], 0),
         **frozen_dips(base_dip, normal, driving, resisting, base.cohesion),
         fos_lower=factors["lower_block"],

@@ -52,20 +52,12 @@ def level(line: PiezometricLine, x: Real) -> Real:
 
 
 def wetted(line: PiezometricLine, start: tuple[Real, Real], end: tuple[Real, Real]) -> Real:
-    """The mean head between two points, falling linearly from `start` to where the line is first crossed."""
+    """The mean head along the straight line between two points. Only positive heads count."""
     (x0, y0), (x1, y1) = start, end
-    first, last = level(line, x0) - y0, level(line, x1) - y1
-    corners = [jnp.clip(ratio(x - x0, x1 - x0, x1 != x0), 0, 1) for x, _ in line]
-    samples = [(t, level(line, x0 + t * (x1 - x0)) - y0 - t * (y1 - y0)) for t in corners]
-    dry, below, wet, above = 1 + 0 * first, last, 0 * first, first
-    for t, head in samples:  # the first corner above the water, then the last one before that
-        sooner = (head <= 0) & (t < dry)
-        dry, below = jnp.where(sooner, t, dry), jnp.where(sooner, head, below)
-    for t, head in samples:
-        later = (t > wet) & (t < dry)
-        wet, above = jnp.where(later, t, wet), jnp.where(later, head, above)
-    crossing = wet + (dry - wet) * ratio(above, above - below, above > below)
-    return jnp.where(first > 0, jnp.where(below <= 0, first * crossing, first + last) / 2, 0)
+    first = jnp.where(x1 < x0, 1.0, 0.0)
+    shares = [first, *(jnp.clip(ratio(x - x0, x1 - x0, x1 != x0), 0, 1) for x, _ in line), 1 - first]
+    samples = [(t, level(line, x0 + t * (x1 - x0)) - y0 - t * (y1 - y0)) for t in shares]
+    return sum(jnp.abs(s - t) * mean_positive(a, b) for (t, a), (s, b) in itertools.pairwise(samples))
 
 
 def crack_thrust(head: Real, crack_depth: Real, water_unit_weight: Real) -> Real:

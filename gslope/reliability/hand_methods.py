@@ -57,7 +57,8 @@ def critical_slope(problem: Problem, *, water_height: NonNegative = 0.0) -> Crit
         raise InputError(f"water_height = {water_height:g} must be at most height = {height:g}")
     excess = dip - friction * (1 - 0.1 * (water_height / height) ** 2)
     slides = excess > 0
-    ignored = [name for name in ("seismic", "loads", "upper_dip") if problem[name]]
+    water = () if water_height else ("piezometric_line", "crack_fill", "crack_water_depth")
+    ignored = [name for name in ("seismic", "bolts", "loads", "upper_dip", *water) if problem[name]]
     return CriticalSlopeResult(
         face_dip=min(90.0, dip + _FIT * (cohesion / (weight * height)) ** (4 / 3) / excess) if slides else 90.0,
         height=cohesion / weight * (_FIT / ((face - dip) * excess)) ** 0.75 if slides and face > dip else math.inf,

@@ -100,3 +100,9 @@ def test_modes_and_bad_input():
     ]:
         with pytest.raises(gs.InputError, match=message):
             gs.block_sliding(**XUE | change)
+
+
+def test_critical_distance_where_longer_blocks_are_weaker():
+    slope = dict(height=50, slope_length=50, crack_water_depth=0, unit_weight=20, strength=gs.MohrCoulomb(60, 8))
+    distance = gs.block_sliding(**slope, seismic=0.24, crack_distance=5).critical_distance
+    assert gs.block_sliding(**slope, seismic=0.24, crack_distance=distance).fos == pytest.approx(1)

@@ -123,3 +123,10 @@ def test_impossible_paths_name_the_inputs():
         gs.step_path(**SLOPE, path=gs.StepPath(30, 40))
     with pytest.raises(gs.InputError, match=r"major.dip = 50 .* below cross.dip = 40"):
         gs.SimulatedPaths(gs.Traces(50, 9, 3), gs.Traces(gs.Normal(40, 2), 2, 1))
+
+
+def test_paths_that_the_slope_cannot_hold_are_named():
+    with pytest.warns(gs.GslopeWarning, match="major_length is more than the slope has room for"):
+        gs.step_path(**PLAFAM | dict(height=100))
+    problem = gs.Problem(gs.step_path, PLAFAM | dict(path=gs.StepPath(gs.Normal(42, 5), gs.Normal(40, 5))))
+    assert any("mean_dip is below path.major_dip" in text for text in problem.warnings)

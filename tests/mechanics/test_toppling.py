@@ -62,7 +62,7 @@ def test_water_against_a_free_body_by_hand():
         unit_weight=25,
         strength=gs.MohrCoulomb(0, 30),
         block_heights=[3, 9],
-        saturation=1,
+        saturation=np.array([1.0, 0.0]),
     )
     sin, cos, friction = math.sin(math.radians(20)), math.cos(math.radians(20)), math.tan(math.radians(30))
     thrust, uplift = 9.81 * cos * 9 / 2, 9.81 * cos * 3
@@ -97,3 +97,22 @@ def test_gradient_matches_differences():
 def test_impossible_geometry(change, message):
     with pytest.raises(gs.InputError, match=message):
         gs.toppling(**GENERATED | change, strength=gs.MohrCoulomb(0, 38))
+
+
+def test_a_block_clear_of_the_one_below_gets_no_help_from_it():
+    row = ROW | dict(step_dip=50, strength=gs.MohrCoulomb(0, 25), anchors=[gs.Anchor(500, level=0.3)])
+    assert gs.toppling(**row, block_heights=[2, 6]).fos == pytest.approx(math.tan(math.radians(25)) * 3**0.5)
+    assert gs.toppling(**row, block_heights=[4, 6]).fos > 1
+
+
+def test_water_stands_behind_the_last_given_block():
+    result = gs.toppling(**ROW, block_heights=[6], strength=gs.MohrCoulomb(0, 35), saturation=1)
+    weight, pressure, cos = 25 * 60, 9.81 * 6 * 3**0.5 / 2, 3**0.5 / 2
+    expected = (weight * cos - pressure * 5) * math.tan(math.radians(35)) / (weight / 2 + pressure * 3)
+    assert result.fos == pytest.approx(expected)
+
+
+def test_a_field_stretched_over_empty_room_is_named():
+    friction = gs.RandomField(gs.Normal(41, 2), 30, 160, points=50)
+    problem = gs.Problem(gs.toppling, GENERATED | dict(strength=gs.MohrCoulomb(0, friction)))
+    assert any("stretched over a base of 500" in text for text in problem.warnings)

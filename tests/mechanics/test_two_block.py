@@ -184,3 +184,22 @@ def test_each_impossible_geometry_has_a_mode_and_a_message(change, mode, message
     result = gs.two_block(**TWOBAM | change | dict(unit_weight=[160, 150]))
     assert (result.mode == gs.TwoBlockMode[mode]).all()
     assert np.isnan(result.fos).all()
+
+
+def test_the_upper_block_can_leave_over_a_flat_interface():
+    shape = dict(height=30, face_dip=60, back_dip=50, base_dip=10, interface_angle=175, back_distance=35)
+    strengths = dict(strength_back=MC(0, 35), strength_base=MC(100, 40), strength_interface=MC(0, 8))
+    result = gs.two_block(**shape, **strengths, unit_weight=25, seismic=0.3)
+    # The load leans atan(0.3) from the vertical, and the interface rises at 5 degrees.
+    expected = math.tan(math.radians(8)) / math.tan(math.atan(0.3) - math.radians(5))
+    assert (result.fos_lower, result.fos_reduction) == pytest.approx((expected, expected))
+    assert result.mode == gs.TwoBlockMode.UPPER_SLIDES_OUT
+
+
+def test_water_counts_on_a_back_plane_whose_foot_is_dry():
+    slope = dict(height=30, face_dip=60, unit_weight=25, piezometric_line=[(20, 11), (30, 28)])
+    strengths = dict(strength_back=MC(10, 29), strength_base=MC(10, 29), strength_interface=MC(0, 20))
+    pair = gs.two_block(**slope, **strengths, back_dip=30, base_dip=30, interface_angle=90, interface_distance=20)
+    plane = gs.planar(**slope, plane_dip=30, strength=MC(10, 29))
+    assert pair.uplift_back + pair.uplift_base == pytest.approx(plane.uplift)
+    assert pair.fos < 1 > plane.fos
