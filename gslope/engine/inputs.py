@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import jax
+import numpy as np
 
 from gslope.core.errors import InputError, unknown
 from gslope.core.record import Record, Uncertain, hints
@@ -28,7 +29,7 @@ def _parts(node: Any) -> dict[str, Any]:
         return {field.name: getattr(node, field.name) for field in dataclasses.fields(node)}
     if isinstance(node, Mapping):
         return dict(node)
-    return {str(i): item for i, item in enumerate(node)} if isinstance(node, list | tuple) else {}
+    return {str(i): item for i, item in enumerate(node)} if isinstance(node, list | tuple) or np.ndim(node) else {}
 
 
 def _step(node: Any, key: str, name: str) -> Any:

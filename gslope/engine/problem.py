@@ -104,6 +104,11 @@ class Problem:
         return varied
 
     @property
+    def width(self) -> int | None:
+        """How many draws to evaluate at once, if the model is too slow for the usual thousands."""
+        return getattr(self.model, "width", None)
+
+    @property
     def dimension(self) -> int:
         """The number of standard normal variables."""
         return sum(distribution.dimension for distribution in self.distributions.values())
@@ -166,7 +171,9 @@ class Problem:
         return (*doubts, *self._cautions())
 
     def _cautions(self) -> Iterator[str]:
-        cautions = [caution for caution in getattr(self.model, "cautions", ()) if caution.possible(self.inputs)]
+        declared = getattr(self.model, "cautions", ())
+        yield from (f"at the median inputs, {c.text}" for c in declared if c.possible is None and c.found(self.central))
+        cautions = [c for c in declared if c.possible and c.possible(self.inputs)]
         if cautions:
             results = _pilot(self.evaluator(), stream.keys(0, 0, self.dimension, "cautions"))
             for caution in cautions:

@@ -57,18 +57,18 @@ def evaluate(evaluator: NormalEvaluator, keys: Real, places: Real) -> Outcome:
 
 @optimised
 def count_batch(
-    evaluator: NormalEvaluator, keys: Real, span: Real, frame: Frame, modes: int
+    evaluator: NormalEvaluator, keys: Real, span: Real, frame: Frame, modes: int, width: int
 ) -> tuple[Counters, Outcome]:
     """Count `span[1]` draws from place `span[0]`. Also returns the outcomes of the last pass."""
     first, samples = span
 
     def step(i: Real, state: tuple[Counters, Outcome]) -> tuple[Counters, Outcome]:
-        places = i * PASS + jnp.arange(PASS, dtype=jnp.int32)
+        places = i * width + jnp.arange(width, dtype=jnp.int32)
         outcome = evaluate(evaluator, keys, first + places)
-        return state[0].add(outcome, places < samples, i * PASS, frame, evaluator.threshold), outcome
+        return state[0].add(outcome, places < samples, i * width, frame, evaluator.threshold), outcome
 
-    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, evaluator, keys, jnp.zeros(PASS, jnp.int32)))
-    return jax.lax.fori_loop(np.int32(0), (samples - 1) // PASS + 1, step, (Counters.empty(modes, blank.fos), blank))
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, evaluator, keys, jnp.zeros(width, jnp.int32)))
+    return jax.lax.fori_loop(np.int32(0), (samples - 1) // width + 1, step, (Counters.empty(modes, blank.fos), blank))
 
 
 def batches(start: int, stop: int, size: int = BATCH) -> Iterator[tuple[int, int]]:
@@ -83,10 +83,10 @@ class Sampler:
     def __init__(self, problem: Problem, seed: int, precision: Precision) -> None:
         self.dtype = np.dtype(precision).type
         self.evaluator = cast(problem.evaluator(precision), self.dtype)
-        self.seed = seed
+        self.seed, self.width, self.batch = seed, problem.width or PASS, 4 * problem.width if problem.width else BATCH
         self.modes = int(max(problem.modes)) + 1
         self.frame = Frame(self.dtype(0), self.dtype(1))
-        self.frame = self._frame_of(self.fos(PASS))
+        self.frame = self._frame_of(self.fos(self.width))
 
     def _frame_of(self, fos: Real) -> Frame:
         finite = fos[np.isfinite(fos)]
@@ -99,11 +99,13 @@ class Sampler:
     def _call(self, start: int, samples: int) -> tuple[Counters, Outcome]:
         block, place = divmod(start, stream.BLOCK)
         keys = stream.keys(self.seed, block, self.evaluator.dimension)
-        return count_batch(self.evaluator, keys, np.array([place, samples], np.int32), self.frame, self.modes)
+        return count_batch(
+            self.evaluator, keys, np.array([place, samples], np.int32), self.frame, self.modes, self.width
+        )
 
     def fos(self, samples: int) -> Real:
         """The factor of safety of each of the first draws."""
-        starts = range(0, samples, PASS)
+        starts = range(0, samples, self.width)
         return np.concatenate([self._call(start, 1)[1].fos for start in starts])[:samples]
 
     def tally(self, start: int, samples: int) -> Tally:
@@ -112,7 +114,7 @@ class Sampler:
 
     def tallies(self, start: int, stop: int) -> Iterator[Tally]:
         """The draws from `start` to `stop`, batch by batch."""
-        return in_parallel(lambda batch: self.tally(*batch), batches(start, stop))
+        return in_parallel(lambda batch: self.tally(*batch), batches(start, stop, self.batch))
 
     def normals(self, numbers: Real) -> Real:
         """The correlated normal variables of the draws with these numbers, with shape (dimension, draws)."""

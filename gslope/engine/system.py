@@ -154,6 +154,10 @@ class System(Problem):
         return Mode.NO_BLOCK, *governing, Mode.UNSOLVED
 
     @property
+    def width(self) -> int | None:
+        return min(filter(None, (problem.width for problem in self.mechanisms.values())), default=None)
+
+    @property
     def central(self) -> Stability:
         result = super().central
         return Stability(result.fos, next(mode for mode in self.modes if mode == result.mode), result.volume)

@@ -28,16 +28,17 @@ class Caution(NamedTuple):
 
     Attributes:
         possible: Whether these inputs could ever give it; if not, no draws are spent looking.
+            None if they always could, but draws are too dear: a `Problem` then looks at its median case alone.
         found: Whether this result is such a case.
     """
 
     text: str
-    possible: Callable[[Mapping[str, Any]], bool]
+    possible: Callable[[Mapping[str, Any]], bool] | None
     found: Callable[[Any], Real]
 
 
 def model(
-    check: Check | None = None, cautions: Sequence[Caution] = (), along: Collection[str] = ()
+    check: Check | None = None, cautions: Sequence[Caution] = (), along: Collection[str] = (), width: int | None = None
 ) -> Callable[[Callable[P, S]], Callable[P, S]]:
     """Make a model of a function with annotated keyword arguments that returns a `Stability`.
 
@@ -48,6 +49,7 @@ def model(
             the inputs are at odds with each other.
         cautions: A concrete call warns of each that it meets, and a `Problem` of the share of draws that do.
         along: Inputs whose arrays run along the slope, slice by slice. A model that has any takes one case at a time.
+        width: How many draws to evaluate at once, for a model that takes milliseconds.
     """
 
     def decorate(statics: Callable[..., S]) -> Callable[P, S]:
@@ -74,15 +76,20 @@ def model(
             return stability.unchecked(**vars(stability) | {"mode": named}), doubts
 
         @functools.wraps(statics)
-        def checked(**inputs: Any) -> S:
+        def checked(*args: Any, **named: Any) -> S:
+            inputs = inspect.signature(statics).bind_partial(*args).arguments | named
             stability, doubts = examine(conform_all(statics, inputs))
             if not is_traced(stability):
-                doubts += [c.text for c in cautions if c.possible(inputs) and np.any(c.found(stability))]
+                doubts += [
+                    c.text
+                    for c in cautions
+                    if (c.possible is None or c.possible(inputs)) and np.any(c.found(stability))
+                ]
             announce(doubts)
             return stability
 
-        vars(checked).update(examine=examine, cautions=cautions)
-        return checked  # type: ignore[return-value]
+        vars(checked).update(examine=examine, cautions=cautions, width=width)
+        return checked
 
     return decorate
 
@@ -119,11 +126,11 @@ def _refuse_uncertain(inputs: dict[str, Any]) -> None:
 def _check_shapes(inputs: dict[str, Any], along: Collection[str]) -> None:
     shapes = {name: {np.shape(leaf) for leaf in jax.tree.leaves(value)} - {()} for name, value in inputs.items()}
     for name, found in shapes.items():
-        if along and any(len(shape) > (name in along) for shape in found):
+        if along and any(len(shape) > 2 * (name in along) for shape in found):
             allowed = "a list of numbers" if name in along else "a single value; use jax.vmap for many cases"
             raise InputError(f"{name} has the shape {max(found, key=len)}, but must be {allowed}")
     try:
-        np.broadcast_shapes(*set().union(*shapes.values()))
+        np.broadcast_shapes(*set().union(*(() if along else shapes.values())))
     except ValueError:
         listing = ", ".join(f"{name} {sorted(shape)}" for name, shape in shapes.items() if shape)
         raise InputError(f"array inputs must broadcast together, but their shapes are: {listing}") from None
@@ -143,6 +150,6 @@ def _guarded(stability: S, workable: Real, dtype: Any) -> S:
     mode = jnp.where(workable, jnp.where(unnamed, Mode.UNSOLVED, stability.mode), Mode.INVALID)
     fields = vars(stability) | {"fos": jnp.where(workable, stability.fos, jnp.nan)}
     for name, value in fields.items():
-        if jnp.ndim(value) <= jnp.ndim(mode):
+        if not isinstance(value, Record) and jnp.ndim(value) <= jnp.ndim(mode):
             fields[name] = jnp.broadcast_to(jnp.asarray(value, dtype), jnp.shape(mode))
     return stability.unchecked(**fields | {"mode": mode.astype(jnp.int32)})

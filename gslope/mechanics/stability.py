@@ -51,6 +51,10 @@ class Stability(Tree):
     #: Named groups of modes. Monte Carlo also gives the probability of failure among the draws of each.
     subsets: ClassVar[Mapping[str, tuple[IntEnum, ...]]] = {}
 
+    def details(self) -> list[tuple[str, str]]:
+        """What a study's summary shows beside the factor of safety."""
+        return []
+
     def __str__(self) -> str:
         rows = [(name, show(value)) for name, value in vars(self).items() if name != "mode"]
         if np.ndim(self.mode) == 0:

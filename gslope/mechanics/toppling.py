@@ -232,7 +232,7 @@ def toppling(
             )
             return jnp.where(alone, 0, positive(need)), (jnp.where(alone, need / cos, -1e20), positive(need), mode)
 
-        return jax.lax.scan(block, 0 * step, row, reverse=True)[1]  # type: ignore[no-any-return]
+        return jax.lax.scan(block, 0 * step, row, reverse=True)[1]
 
     needs, thrusts, modes = lean(1.0)
     forms, unended = heights[0] > 0, (given is None) & (clearance[-1] > 0)

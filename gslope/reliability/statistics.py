@@ -71,7 +71,7 @@ def statistics(
     """
     if not isinstance(problem.central, Stability):
         raise NotApplicableError("the model returns one number, which monte_carlo describes; use that")
-    known = [name for name, value in vars(problem.central).items() if name != "mode" and np.ndim(value) == 0]
+    known = [name for name, value in vars(problem.central).items() if name != "mode" and isinstance(value, float)]
     for name in names:
         if name not in known:
             raise InputError(f"names: {unknown('output', name, known)}")

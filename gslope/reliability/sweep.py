@@ -91,7 +91,7 @@ def sweep(
 
     counts = np.zeros((len(grid), 2), np.int64)
     samplers = (Sampler(each, seed, precision) for each in problems)
-    tasks = ((i, sampler, batch) for i, sampler in enumerate(samplers) for batch in batches(0, samples))
+    tasks = ((i, sampler, batch) for i, sampler in enumerate(samplers) for batch in batches(0, samples, sampler.batch))
     with progress_bar(progress, "Sweep") as report:
         for i, tally in in_parallel(lambda task: (task[0], task[1].tally(*task[2])), tasks):
             counts[i] += tally.failures, tally.unsolved

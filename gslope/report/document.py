@@ -76,7 +76,7 @@ def document(study: Study, results: Mapping[str, Result]) -> dict[str, Any]:
             "description": study.description,
             "results": results,
             "central": problem.central,
-            "warnings": list(dict.fromkeys(text for result in results.values() for text in result.warnings)),
+            "warnings": study.warnings(results),
             **_described(problem, study),
             "analysis": {
                 name: {"method": analysis.method.__name__, **analysis.settings}

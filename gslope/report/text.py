@@ -27,11 +27,12 @@ def summary(study: Study, results: Mapping[str, Result]) -> str:
         else show(central)
     )
     rows: list[tuple[str, ...]] = [("Factor of safety", state), ("Failure is below", show(problem.threshold))]
+    rows += central.details() if isinstance(central, Stability) else []
     blocks.append("\n".join(["With every input at its median", *aligned(rows)]))
     if study.sources:
         lines = (f"  {name} = {show(problem[name])}\n    from {source}" for name, source in study.sources.items())
         blocks.append("\n".join(["From surveys", *lines]))
-    if warnings := dict.fromkeys(text for result in results.values() for text in result.warnings):
+    if warnings := study.warnings(results):
         items = (textwrap.fill(text, _WIDTH, initial_indent="  - ", subsequent_indent="    ") for text in warnings)
         blocks.append("\n".join(["Warnings", *items]))
     return printable("\n\n".join(blocks)) + "\n"

@@ -78,10 +78,14 @@ class Study(Frozen):
                 results[name] = Skipped(method=name, warnings=(str(error),))
             except InputError as error:
                 raise InputError(f"analysis.{name}: {error}") from None
-        if all(isinstance(result, Skipped) for result in results.values()):
+        if results and all(isinstance(result, Skipped) for result in results.values()):
             raise NotApplicableError("; ".join(f"analysis.{name}: {r.warnings[0]}" for name, r in results.items()))
-        announce(dict.fromkeys(text for result in results.values() for text in result.warnings))
+        announce(self.warnings(results))
         return results
+
+    def warnings(self, results: Mapping[str, Result]) -> list[str]:
+        """Those of the problem and of these results, once each."""
+        return list(dict.fromkeys(text for each in (*results.values(), self.problem) for text in each.warnings))
 
 
 def read_study(path: str | os.PathLike[str], models: Models | None = None) -> Study:
@@ -108,14 +112,18 @@ def _study(table: dict[str, Any], path: Path, models: Models) -> Study:
     if table.get("format", FORMAT) != FORMAT or isinstance(table.get("format"), bool):
         raise InputError(f"format = {table['format']!r} must be {FORMAT}; a higher one needs a newer gslope")
     builder = Builder(path.parent)
-    analyses = conform(table.get("analysis", {}), Mapping, "analysis") or {"monte_carlo": {}}
+    analyses = conform(table.get("analysis", {}), Mapping, "analysis")
     known = catalogue.models() | dict(models)
     _check_keys(table, [*_HEAD, *(_SYSTEM if table.get("model") in get_args(Kind) else _PROBLEM)], "")
+    chosen = {name: _analysis(builder, name, settings) for name, settings in analyses.items()}
+    problem = (_system if table.get("model") in get_args(Kind) else _problem)(builder, table, known)
+    if not chosen and problem.distributions:
+        chosen["monte_carlo"] = _analysis(builder, "monte_carlo", {})
     return Study(
         title=conform(table.get("title", path.stem), str, "title"),
         description=conform(table.get("description", ""), str, "description").strip(),
-        analyses={name: _analysis(builder, name, settings) for name, settings in analyses.items()},
-        problem=(_system if table.get("model") in get_args(Kind) else _problem)(builder, table, known),
+        analyses=chosen,
+        problem=problem,
         models=known,
         sources=builder.sources,
     )

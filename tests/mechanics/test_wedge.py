@@ -8,7 +8,7 @@ from scipy import optimize, spatial
 import gslope as gs
 from gslope.core.compilation import compiled
 from tests.helpers import assert_gradient, assert_sampled
-from tests.reference import CASES, distribution
+from tests.reference import CASES, distribution, montec_draws
 
 WEDGE = dict(
     joint_a=gs.Plane(44, 194),
@@ -48,27 +48,6 @@ def test_wintam(face):
         assert getattr(result, names[key]) == pytest.approx(case["recomputed"][key], rel=1e-6)
     assert result.fos == pytest.approx(case["printed"].get("fs", math.inf), abs=1e-3)
     assert result.mode is (gs.Mode.NO_BLOCK if face == 30 else gs.Mode.SLIDING_ON_BOTH)
-
-
-def montec_draws(specs, seed, count):
-    """The manual's own generator: a congruence, and sums of twelve uniforms for a normal."""
-
-    def uniform():
-        nonlocal seed
-        seed = 5**15 * seed % 2**35
-        return seed / 2**35
-
-    def draw(spec):
-        if "normal" not in spec["dist"]:
-            return float(distribution(spec).quantile(uniform()))
-        while True:
-            value = spec.get("mean", spec.get("mu")) + spec.get("sd", spec.get("sigma")) * (
-                sum(uniform() for _ in range(12)) - 6
-            )
-            if spec.get("low", -math.inf) <= value <= spec.get("high", math.inf):
-                return value
-
-    return dict(zip(specs, np.array([[draw(spec) for spec in specs.values()] for _ in range(count)]).T, strict=True))
 
 
 def test_wintam_monte_carlo_runs_replayed_draw_by_draw():

@@ -2,7 +2,10 @@
 and the values `recomputed` from those inputs without gslope. docs/verification.md lists the misprints."""
 
 import json
+import math
 from pathlib import Path
+
+import numpy as np
 
 import gslope as gs
 
@@ -31,3 +34,24 @@ def distribution(spec):
                 [spec["start"] + i * spec["width"] for i in range(len(spec["weights"]) + 1)], spec["weights"]
             )
     raise KeyError(spec["dist"])
+
+
+def montec_draws(specs, seed, count):
+    """The manual's own generator: a congruence, and sums of twelve uniforms for a normal."""
+
+    def uniform():
+        nonlocal seed
+        seed = 5**15 * seed % 2**35
+        return seed / 2**35
+
+    def draw(spec):
+        if "normal" not in spec["dist"]:
+            return float(distribution(spec).quantile(uniform()))
+        while True:
+            value = spec.get("mean", spec.get("mu")) + spec.get("sd", spec.get("sigma")) * (
+                sum(uniform() for _ in range(12)) - 6
+            )
+            if spec.get("low", -math.inf) <= value <= spec.get("high", math.inf):
+                return value
+
+    return dict(zip(specs, np.array([[draw(spec) for spec in specs.values()] for _ in range(count)]).T, strict=True))

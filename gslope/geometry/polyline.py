@@ -1,0 +1,105 @@
+"""Lines across a section, as arrays of (x, y) points from left to right."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from gslope.core.errors import InputError
+from gslope.core.quantities import Distance, Real
+from gslope.core.record import Uncertain, show
+from gslope.numerics.elementary import once, ratio
+
+#: A list of points. Any coordinate may be a distribution.
+Points = Distance | Sequence[Sequence[Distance]]
+
+
+def central(points: Points, name: str, width: int = 2, least: int = 2) -> Real:
+    """Concrete points as an array, each distribution at its median. Refuses what is no list of points."""
+
+    def median(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return [median(item) for item in value]
+        return value.central() if isinstance(value, Uncertain) else value  # type: ignore[attr-defined]
+
+    rows = median(points)
+    if (
+        not isinstance(rows, list | np.ndarray | jnp.ndarray)
+        or len(rows) < least
+        or any(np.shape(row) != (width,) for row in rows)
+    ):
+        raise InputError(f"{name} = {show(points)} must list {least} or more points of {width} numbers each")
+    return np.array(rows, float)
+
+
+def left_to_right(points: Points, name: str) -> Real:
+    """`central`, for a line whose x never falls."""
+    array = central(points, name)
+    falls = np.flatnonzero(np.diff(array[:, 0]) < 0)
+    if falls.size or array[0, 0] == array[-1, 0]:
+        x, y = array[falls[0] + 1 if falls.size else -1]
+        raise InputError(f"{name} must run from left to right, but turns back at ({x:g}, {y:g})")
+    return array
+
+
+class Crossings(NamedTuple):
+    """Where one line may cross another, and whether it does."""
+
+    x: Real
+    found: Real
+
+    def first(self, after: Real = -jnp.inf) -> Real:
+        return jnp.min(jnp.where(self.found & (self.x > after), self.x, jnp.inf))
+
+    def last(self, before: Real = jnp.inf) -> Real:
+        return jnp.max(jnp.where(self.found & (self.x < before), self.x, -jnp.inf))
+
+
+class Line(NamedTuple):
+    x: Real
+    y: Real
+
+    @classmethod
+    def of(cls, points: Points, lean: Real, shift: Real = 0.0) -> "Line":
+        """`lean` is the width given to a vertical stretch, so that y is a function of x. Its top is what moves."""
+        x, y = jnp.asarray(points).T
+        falls = (jnp.diff(x) == 0) & (jnp.diff(y) < 0)
+        x -= lean * jnp.sum(jnp.triu(x[:, None] == x[:-1]) & falls, axis=1).astype(x.dtype)
+        spread = [x[0]]
+        for value in x[1:]:
+            spread.append(jnp.where(value > spread[-1], value, spread[-1] + lean))
+        return cls(jnp.stack(spread), y + shift)
+
+    def at(self, x: Real) -> Real:
+        """y, level beyond the ends."""
+        y = self.y[0] + 0 * x
+        for i in range(len(self.x) - 1):
+            slope = (self.y[i + 1] - self.y[i]) / (self.x[i + 1] - self.x[i])
+            # Half-open, so that the slope at a corner is that of one side and not of both.
+            y += slope * (
+                jnp.where(x < self.x[i], self.x[i], jnp.where(x < self.x[i + 1], x, self.x[i + 1])) - self.x[i]
+            )
+        return once(y)
+
+    def covers(self, left: Real, right: Real, slack: Real) -> Real:
+        """The share of each stretch from `left` to `right` that lies within the line's ends."""
+        inside = jnp.minimum(right, self.x[-1]) - jnp.maximum(left, self.x[0])
+        middle = (left + right) / 2
+        return jnp.clip(
+            ratio(inside, right - left, right - left > slack, (middle >= self.x[0]) & (middle <= self.x[-1])), 0, 1
+        )
+
+    def crossings(self, other: "Line") -> Crossings:
+        start, end = jnp.maximum(self.x[:-1, None], other.x[:-1]), jnp.minimum(self.x[1:, None], other.x[1:])
+        first, second = (self.at(x) - other.at(x) for x in (start, end))
+        found = (end > start) & ((first > 0) != (second > 0))
+        return Crossings((start + (end - start) * ratio(first, first - second, found)).ravel(), found.ravel())
+
+    def lowered(self, depth: Real) -> "Line":
+        return Line(self.x, self.y - depth)
+
+    def distances(self) -> Real:
+        """Along the line to each point, as a share of its length."""
+        total = jnp.pad(jnp.cumsum(jnp.hypot(jnp.diff(self.x), jnp.diff(self.y))), (1, 0))
+        return total / total[-1]

@@ -1,0 +1,1 @@
+"""General slip surfaces through a layered section, by methods of slices."""

@@ -1,0 +1,204 @@
+"""The factor of safety of one slip surface."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from gslope.core.errors import InputError
+from gslope.core.quantities import Acceleration, Depth, Distance, Real, Whole
+from gslope.core.record import show, single
+from gslope.geometry.surfaces import Circle, Polyline, Surface
+from gslope.mechanics.model import Caution, model
+from gslope.mechanics.sections.cutting import Loading, Mass, SurfaceMode, cut, is_curved, strength
+from gslope.mechanics.sections.equilibrium import (
+    RIGOROUS,
+    Balance,
+    Method,
+    Solution,
+    janbus_correction,
+    solve,
+    thrust_line,
+)
+from gslope.mechanics.sections.section import Section, Tieback
+from gslope.mechanics.stability import Mode, Stability
+from gslope.numerics.elementary import angle, ratio
+
+SliceCount = Annotated[int, Whole(4, 2000)]
+
+
+class SlicesStability(Stability):
+    """A `Stability` per unit length of wall, with arrays by slice from left to right. Some slices have no width.
+
+    Attributes:
+        side_force_angle: Degrees, positive clockwise, as for a slope that faces right; its greatest, if it varies.
+        entry_x, exit_x: Where the surface starts at the back of the mass, and where it comes out.
+        edges, base_levels: The x of the slices' sides, and the y of the surface there.
+        normal_stresses, shear_stresses: Effective and mobilised, on each base.
+        side_forces, thrust_line: At each edge: positive in compression, and the y at which it acts. NaN
+            where the method leaves them out of balance.
+        fault_x: Where the surface is at fault, if its mode says that it is.
+    """
+
+    surface: Surface
+    side_force_angle: Real
+    weight: Real
+    uplift: Real
+    crack_depth: Real
+    crack_force: Real
+    entry_x: Real
+    exit_x: Real
+    fault_x: Real
+    edges: Real
+    base_levels: Real
+    weights: Real
+    pore_pressures: Real
+    normal_stresses: Real
+    shear_stresses: Real
+    side_forces: Real
+    thrust_line: Real
+
+    modes = (Mode.HELD, Mode.SLIDING, *SurfaceMode, Mode.INVALID, Mode.UNSOLVED)
+
+    def details(self) -> list[tuple[str, str]]:
+        if isinstance(self.surface, Polyline):
+            points = [f"({x:.5g}, {y:.5g})" for x, y in np.asarray(self.surface.points)]
+            lines = [" ".join(points[i : i + 4]) for i in range(0, len(points), 4)]
+        else:
+            lines = [show(self.surface)]
+        rows = [("" if i else "Surface", line) for i, line in enumerate(lines)]
+        return [*rows, ("From x", f"{self.entry_x:.5g} to {self.exit_x:.5g}")]
+
+
+def factor_of_safety(mass: Mass, solution: Solution, method: Method) -> tuple[Real, Real]:
+    """It and its mode."""
+    found, row = solution.root, solution.row
+    correction = janbus_correction(mass, row) if method == "janbu_corrected" else 1
+    fos = ratio(correction, found.mobilised, found.converged & ~solution.strengthless)
+    cases = (
+        (mass.fault > 0, mass.fault),
+        (~solution.driven, Mode.HELD),
+        (solution.strengthless, Mode.SLIDING),
+        (solution.rootless, SurfaceMode.NO_ROOT),
+        (~solution.admissible, SurfaceMode.INADMISSIBLE),
+        (~found.converged, Mode.UNSOLVED),
+    )
+    mode = jnp.select([case for case, _ in cases], [jnp.int32(mode) for _, mode in cases], int(Mode.SLIDING))
+    return jnp.where(mode == Mode.SLIDING, fos, jnp.where(mode == Mode.HELD, jnp.inf, jnp.nan)), mode
+
+
+def analyse(
+    section: Section, surface: Surface, loading: Loading, method: Method, count: int, given: Real = None
+) -> dict[str, Any]:
+    """The fields of a `SlicesStability`."""
+    mass = cut(section, section.lines(), surface, loading, count, given is None, given)
+    solution = solve(
+        mass,
+        lambda stress: strength(section, mass, stress),
+        is_curved(section),
+        method,
+        Balance.of(method),
+    )
+    fos, mode = factor_of_safety(mass, solution, method)
+    row, length = solution.row, mass.slices.length
+    sides = jnp.sign(solution.thrusts) * jnp.hypot(solution.thrusts, solution.shears)
+    return {
+        "fos": fos,
+        "mode": mode,
+        "volume": mass.areas.sum(),
+        "surface": surface,
+        "side_force_angle": -mass.side * angle(solution.root.lean, 1.0),
+        "weight": mass.weights.sum(),
+        "uplift": jnp.sum(mass.pressures * length),
+        "crack_depth": mass.crack_depth,
+        "crack_force": mass.crack_force,
+        "entry_x": jnp.where(mass.side > 0, mass.edges[-1], mass.edges[0]),
+        "exit_x": jnp.where(mass.side > 0, mass.edges[0], mass.edges[-1]),
+        "fault_x": mass.fault_x,
+        "edges": mass.edges,
+        "base_levels": mass.floor,
+        "weights": mass.weights,
+        "pore_pressures": mass.pressures,
+        "normal_stresses": ratio(solution.normals, length, length > 0),
+        "shear_stresses": ratio(row.cohesion + row.friction * solution.normals, length, length > 0)
+        * solution.root.mobilised,
+        "side_forces": sides if method != "bishop" else jnp.full_like(sides, jnp.nan),
+        "thrust_line": thrust_line(mass, solution) if method in RIGOROUS else jnp.full_like(sides, jnp.nan),
+    }
+
+
+def check_loading(inputs: Mapping[str, Any], result: SlicesStability) -> None:
+    water = inputs["crack_water_depth"]
+    if result.mode in (Mode.SLIDING, Mode.HELD) and water > result.crack_depth * (1 + 1e-3):
+        raise InputError(
+            f"crack_water_depth = {water:g} must be at most the depth of the crack, {result.crack_depth:.6g}; "
+            "give crack_depth"
+        )
+
+
+def _check(inputs: Mapping[str, Any], result: SlicesStability) -> None:
+    surface, x = inputs["surface"], f"x = {result.fault_x:.6g}"
+    complaints = {
+        SurfaceMode.MISSES: "must go into the ground and come out again within the section, deeper than any crack"
+        + ", with its centre above both ends" * isinstance(surface, Circle),
+        SurfaceMode.BREAKS_OUT: f"is above the ground, or has its lower end buried, at {x}",
+        SurfaceMode.BELOW_BASE: f"is below section.base at {x}",
+        SurfaceMode.BEYOND_WATER_LINE: f"runs beyond the end of section.piezometric_line at {x}; extend that line",
+    }
+    if int(result.mode) in complaints:
+        raise InputError(f"surface = {surface} {complaints[SurfaceMode(int(result.mode))]}")
+    check_loading(inputs, result)
+
+
+CAUTIONS = (
+    Caution(
+        "the equations have no admissible root, so there is no factor of safety; add a crack_depth, or try bishop",
+        possible=None,
+        found=lambda result: np.isin(result.mode, [Mode.UNSOLVED, SurfaceMode.INADMISSIBLE, SurfaceMode.NO_ROOT]),
+    ),
+    Caution(
+        "the section lies so far from the origin that float32 blurs it; subtract a datum, or sample in float64",
+        possible=None,
+        found=lambda result: np.abs([result.edges, result.base_levels]).max() > 100 * np.ptp(result.edges),
+    ),
+)
+
+
+def loading(
+    seismic: Real, crack_depth: Real, crack_water_depth: Real, anchors: Sequence[Tieback], section: Section
+) -> Loading:
+    for i, layer in enumerate(section.layers):
+        for name, value in (("unit_weight", layer.unit_weight), ("shift", layer.shift), *vars(layer.strength).items()):
+            if name != "by_inclination":
+                single(value, f"section.layers.{i}.{name}")
+    return Loading(seismic, crack_depth, crack_water_depth, anchors)
+
+
+@model(_check, CAUTIONS, along=("section", "surface", "edges"), width=2048)
+def slices(
+    *,
+    section: Section,
+    surface: Circle | Polyline,
+    method: Method = "spencer",
+    seismic: Acceleration = 0,
+    crack_depth: Depth | None = None,
+    crack_water_depth: Depth = 0,
+    anchors: Sequence[Tieback] = (),
+    count: SliceCount = 50,
+    edges: Distance | None = None,
+) -> SlicesStability:
+    """Limit equilibrium of vertical slices above a surface (CANMET Pit Slope Manual, Supplement 5-1, Appendix D).
+
+    Weight acts through the middle of each base. The mass slides whichever way gravity and surface loads drive it.
+
+    Args:
+        seismic: Horizontal acceleration in that direction, in g, at each slice's centre of gravity.
+        crack_depth: Ends the surface at a vertical crack this deep, at its higher end.
+        crack_water_depth: Gives a horizontal force only; it does not feed the pore pressures.
+        count: Of slices, before those added at every corner and crossing.
+        edges: In place of those, the x of the sides between the slices, to match another program.
+    """
+    given = None if edges is None else jnp.sort(jnp.ravel(edges))
+    loads = loading(seismic, crack_depth, crack_water_depth, anchors, section)
+    return SlicesStability(**analyse(section, surface, loads, method, count, given))
