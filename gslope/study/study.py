@@ -85,7 +85,8 @@ class Study(Frozen):
 
     def warnings(self, results: Mapping[str, Result]) -> list[str]:
         """Those of the problem and of these results, once each."""
-        return list(dict.fromkeys(text for each in (*results.values(), self.problem) for text in each.warnings))
+        texts = [text for result in results.values() for text in result.warnings]
+        return list(dict.fromkeys([*texts, *self.problem.warnings]))
 
 
 def read_study(path: str | os.PathLike[str], models: Models | None = None) -> Study:
