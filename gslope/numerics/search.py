@@ -23,7 +23,15 @@ _APART = 0.1
 class Best(NamedTuple):
     point: Real
     value: Real
-    rough: Real  # the least value that the first, wide stage saw
+    rough: "Rough"
+
+
+class Rough(NamedTuple):
+    """The least that the rough form of the function gave, where, and what the exact form gives there."""
+
+    point: Real
+    value: Real
+    exact: Real
 
 
 class _State(NamedTuple):
@@ -32,17 +40,15 @@ class _State(NamedTuple):
     steps: Real
     gradients: Real
     drifts: Real
-    rough: Real
+    rough: Rough
 
 
 @functools.cache
-def _trials(dimension: int, wide: int, close: int, seed: int) -> Real:
+def _trials(dimension: int, wide: int, close: int) -> Real:
     """The wide stage's points, a Kronecker sequence, then the close stage's directions; the same every time."""
     golden = np.roots([1, *[0] * (dimension - 1), -1, -1]).real.max()
-    points = (
-        0.5 + np.arange(seed + 1, seed + 1 + wide * ELITES * TRIALS)[:, None] / golden ** np.arange(1, dimension + 1)
-    ) % 1
-    random = np.random.default_rng(seed)
+    points = (0.5 + np.arange(1, 1 + wide * ELITES * TRIALS)[:, None] / golden ** np.arange(1, dimension + 1)) % 1
+    random = np.random.default_rng(0)
     moves = random.standard_normal((close + 1, ELITES, TRIALS, dimension))
     # Moves in a few coordinates follow a corner that moves in all of them would fall off.
     ranks = random.random(moves.shape).argsort(axis=-1)
@@ -52,7 +58,7 @@ def _trials(dimension: int, wide: int, close: int, seed: int) -> Real:
 
 
 def minimise(
-    function: Callable[[Real, Real], Real], starts: Real, wide: int, close: int, step: float, seed: int = 0
+    function: Callable[[Real, Real], Real], starts: Real, wide: int, close: int, step: float, rough: int = 0
 ) -> Best:
     """Spread `wide` rounds of trials over the cube, then refine the best few for `close` rounds.
 
@@ -60,36 +66,40 @@ def minimise(
     steps down that gradient and along its own drift. It keeps whichever trial is lowest.
 
     Args:
-        function: Of one point, and of whether the wide stage is over. NaN counts as infinite.
+        function: Of one point, and of whether to be exact. NaN counts as infinite.
+        rough: How many of the close rounds use its rough form, as the wide ones do.
         starts: `ELITES` points, which the wide stage replaces.
     """
 
     def round_(now: _State, given: tuple[Real, Real]) -> tuple[_State, None]:
         number, table = given
+        # When the function changes, the points that are held must be scored again.
+        turns, lead = number == wide + rough, jnp.argmin(now.values)
+        before = Rough(now.points[lead], now.values[lead], now.rough.exact)
+        afresh = now._replace(values=far, steps=jnp.maximum(now.steps, step / 4), drifts=0 * starts, rough=before)
+        now = jax.tree.map(lambda a, b: jnp.where(turns, a, b), afresh, now)
         moves = now.steps[:, None, None] * table[:, :_PAIRS]
         downhill = (
             -now.gradients / jnp.sqrt(jnp.sum(now.gradients**2, axis=1, keepdims=True) + 1e-30) * now.steps[:, None]
         )
         offsets = [moves, -moves, downhill[:, None] * _ALONG_GRADIENT.astype(table.dtype)[:, None], now.drifts[:, None]]
-        # The first close round scores the starts themselves, since the function may have changed.
         trials = jnp.clip(now.points[:, None] + jnp.concatenate(offsets, axis=1), 0, 1)
         trials = jnp.where(number < wide, table, trials)
-        values = jax.vmap(function, (0, None))(trials.reshape(ELITES * TRIALS, -1), number >= wide).reshape(
+        values = jax.vmap(function, (0, None))(trials.reshape(ELITES * TRIALS, -1), number >= wide + rough).reshape(
             ELITES, TRIALS
         )
         values = jnp.where(jnp.isnan(values), jnp.inf, values)
-        close_state = _refined(
-            now._replace(values=jnp.where(number == wide, jnp.inf, now.values)), trials, values, table
-        )
+        now = now._replace(rough=now.rough._replace(exact=jnp.where(turns, values[lead, -1], now.rough.exact)))
+        close_state = _refined(now, trials, values, table)
         if not wide:
             return close_state, None
         return jax.tree.map(
             lambda a, b: jnp.where(number < wide, a, b), _gathered(now, trials, values), close_state
         ), None
 
-    table = _trials(starts.shape[1], wide, close, seed).astype(starts.dtype)
+    table = _trials(starts.shape[1], wide, close).astype(starts.dtype)
     far = jnp.full(ELITES, jnp.inf, starts.dtype)
-    first = _State(starts, far, jnp.full_like(far, step), 0 * starts, 0 * starts, far[0])
+    first = _State(starts, far, jnp.full_like(far, step), 0 * starts, 0 * starts, Rough(starts[0], far[0], far[0]))
     last = jax.lax.scan(round_, first, (np.arange(len(table), dtype=np.int32), table))[0]
     return Best(last.points[jnp.argmin(last.values)], last.values.min(), last.rough)
 
@@ -103,7 +113,7 @@ def _gathered(now: _State, trials: Real, values: Real) -> _State:
         return jnp.where(jnp.max(jnp.abs(points - best), axis=1) < _APART, jnp.inf, scores), (best, scores.min())
 
     chosen, kept = jax.lax.scan(pick, scores, length=ELITES)[1]
-    return now._replace(points=chosen, values=kept, rough=kept[0])
+    return now._replace(points=chosen, values=kept)
 
 
 def _refined(now: _State, trials: Real, values: Real, table: Real) -> _State:

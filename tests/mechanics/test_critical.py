@@ -79,3 +79,42 @@ def test_a_fresh_search_fails_more_draws_than_a_fixed_surface():
     first, second = (gs.monte_carlo(problem, 256) for problem in (fresh, fixed))
     assert first.unsolved == 0
     assert first.pof > second.pof + 0.03
+
+
+def cut_face(run, cohesion, friction):
+    return gs.Section([gs.Layer([(-30, 0), (0, 0), (run, 10), (40, 10)], 20, MC(cohesion, friction))], base=-10)
+
+
+@pytest.mark.parametrize("face", [(10, 40, 10), (2, 20, 35), (4, 60, 5), (15, 30, 30)])
+def test_a_circle_with_no_spencer_root_is_not_passed_over(face):
+    section = cut_face(*face)
+    assert gs.critical_circle(section).fos == pytest.approx(gs.critical_circle(section, "bishop").fos, rel=0.02)
+
+
+def test_a_much_weaker_bishop_circle_is_named():
+    with pytest.warns(gs.GslopeWarning, match="over 5 % weaker by Bishop's method"):
+        gs.critical_circle(cut_face(0, 20, 35))
+
+
+def test_a_polyline_is_no_stronger_than_culmanns_plane():
+    rock = [gs.Layer([(20, y), (84, y)], 20, MC(20, 35)) for y in (26, 25)]
+    face = gs.Layer([(20, 28), (43, 28), (43, 38), (84, 38)], 20, MC(20, 35))
+    found = gs.critical_surface(gs.Section([face, *rock], 20, piezometric_line=[(20, 21), (84, 21)]))
+    dips = np.radians(np.linspace(40, 89, 500))
+    planes = (20 * 10 / np.sin(dips) + 1000 / np.tan(dips) * np.cos(dips) * np.tan(np.radians(35))) / (
+        1000 * np.cos(dips)
+    )
+    assert 0.8 * planes.min() < found.fos < 1.005 * planes.min()
+
+
+def test_one_vertical_bench_of_many_is_found():
+    benches = [(18 * i + dx, 15 * (i + 1)) for i in range(6) for dx in (0, 10)][:-1]
+    section = gs.Section([gs.Layer([(-150, 0), (0, 0), *benches, (290, 90)], 20, MC(45, 35))], base=-40)
+    known = gs.slices(section=section, surface=gs.Circle(-20.9379, 15.008, 25.76), method="bishop")
+    assert gs.critical_circle(section, "bishop").fos < 1.005 * known.fos
+
+
+def test_a_search_refuses_a_water_line_that_stops_short():
+    section = gs.Section(ACADS.layers, 20, piezometric_line=[(20, 25), (45, 28)])
+    with pytest.raises(gs.InputError, match="piezometric_line runs from x = 20 to 45"):
+        gs.critical_circle(section, "bishop")

@@ -263,3 +263,30 @@ def test_scattered_values_keep_a_linear_field_and_their_own_points():
     at = compiled(lambda values, x_, y_: gs.Scattered(jax.numpy.stack([x, y, values], axis=1)).at(x_, y_))
     np.testing.assert_allclose(at(500 + 2 * x - 3 * y, y, x), 500 + 2 * y - 3 * x)
     np.testing.assert_allclose(at(x * y, x, y), x * y)
+
+
+def test_a_drowned_crack_feels_the_pond():
+    crack = dict(surface=CIRCLE, method="bishop", crack_depth=10)
+    drowned = gs.slices(section=uniform(water=[(0, 100), (90, 100), (180, 100)]), **crack)
+    assert drowned.fos == pytest.approx(gs.slices(section=uniform(unit_weight=120 - 62.4), **crack).fos, rel=2e-3)
+
+
+def test_an_anchor_helps_through_the_crack_but_not_from_below_the_mass():
+    section = gs.Section([gs.Layer([(-20, 0), (0, 0), (0, 10), (30, 10)], 20, MC(20, 30))], base=-10)
+
+    def fos(points, level, force):
+        return gs.slices(section=section, surface=gs.Polyline(points), anchors=[gs.Tieback((0, level), force)]).fos
+
+    plane, dipping = [(0, 0), (2.5, 3), (5, 6)], [(0, 3), (3, 2), (12, 10)]
+    assert fos(plane, 6.1, 100) == pytest.approx(fos(plane, 5.9, 100))
+    assert fos(plane, 6.1, 100) > 1.2 * fos(plane, 6.1, 0)
+    assert fos(dipping, 2.9, 300) == fos(dipping, 2.9, 0)
+
+
+def test_a_draw_cannot_open_a_gap_below_the_ground():
+    @compiled
+    def weight(shift):
+        layers = [gs.Layer(TOP, 120, MC(600, 20), shift=shift)]
+        return gs.slices(section=gs.Section(layers, 0, TOP), surface=CIRCLE, method="bishop").weight
+
+    assert weight(-3.0) == pytest.approx(weight(0.0), rel=1e-4)  # the slices break in other places

@@ -11,8 +11,8 @@ from gslope.core.quantities import Acceleration, Depth, Distance, Real, Whole
 from gslope.geometry.polyline import Line
 from gslope.geometry.surfaces import Circle, Polyline, Surface
 from gslope.mechanics.model import Caution, at_most_one, model
-from gslope.mechanics.sections.cutting import Loading, cut, is_curved, strength
-from gslope.mechanics.sections.equilibrium import Balance, Method, solve
+from gslope.mechanics.sections.cutting import Loading, SurfaceMode, cut, is_curved, strength
+from gslope.mechanics.sections.equilibrium import RIGOROUS, Balance, Method, solve
 from gslope.mechanics.sections.section import Lines, Section, Tieback
 from gslope.mechanics.sections.slices import (
     CAUTIONS,
@@ -24,7 +24,7 @@ from gslope.mechanics.sections.slices import (
     loading,
 )
 from gslope.mechanics.stability import Mode
-from gslope.numerics.elementary import angle, ratio, root, sincos
+from gslope.numerics.elementary import angle, positive, ratio, root, sincos
 from gslope.numerics.search import ELITES, SEARCHES, Best, apart, minimise
 
 Range = tuple[Distance, Distance]
@@ -39,7 +39,7 @@ class SearchStability(SlicesStability):
     """The `SlicesStability` of the weakest surface found.
 
     Attributes:
-        bishop: The least that Bishop's method gave in the first, coarse stage of the search.
+        bishop: The least that Bishop's method gave for any circle.
         at_edge: 1 if the surface reaches an end of the section, else 0.
     """
 
@@ -82,12 +82,18 @@ class _Search(NamedTuple):
         # Steep ground gets more than its share, so that a short face in a wide section is still well searched.
         rises = jnp.pad(jnp.cumsum(jnp.abs(jnp.diff(ground.y))), (1, 0))
         measure = distances + ratio(rises, rises[-1], rises[-1] > 0)
+        # Each toe gets a stretch of its own, since the weakest surface so often comes out exactly there.
+        bends = jnp.pad(positive(jnp.diff(angle(jnp.diff(ground.y), jnp.diff(ground.x)))), 1)
+        dwells = 1e-4 + 0.5 * ratio(bends, bends.sum(), bends.sum() > 0)
+        reached = measure + jnp.cumsum(dwells)
+        stops = jnp.stack([reached - dwells, reached], axis=1).ravel()
         places = []
         for share, within in ((first, self.limits.exit), (second, self.limits.entry)):
-            low, high = (measure[0], measure[-1]) if within is None else (Line(ground.x, measure).at(x) for x in within)
+            ends = (ground.x[0], ground.x[-1]) if within is None else within
+            low, high = (Line(ground.x, measure).at(x) + jnp.sum(dwells * (ground.x < x)) for x in ends)
             places.append(low + share * (high - low))
         both = jnp.stack([jnp.minimum(*places), jnp.maximum(*places)])
-        x, y = Line(measure, ground.x).at(both), Line(measure, ground.y).at(both)
+        x, y = (Line(stops, jnp.repeat(values, 2)).at(both) for values in ground)
         return x[0], y[0], x[1], y[1]
 
     def circle(self, lines: Lines, point: Real, through: Real = None, tangent: Real = None) -> Circle:
@@ -127,7 +133,7 @@ class _Search(NamedTuple):
         return jnp.concatenate([ends, shares, (levels(x0 + (x1 - x0) * shares) - low) / (lines.ground.y.max() - low)])
 
     def along_seam(self, lines: Lines, point: Real) -> Real:
-        """Down from one end to near the bottom of a layer, along that, and up to the other end."""
+        """Down from one end to near the bottom of a layer, along that, and up to the other end; or straight across."""
         x0, y0, x1, y1 = self.ends(lines, point[0], point[1])
         start, stop = 0.01 + 0.9 * jnp.minimum(point[2], point[3]), 0.09 + 0.9 * jnp.maximum(point[2], point[3])
         corners = jnp.hstack([0, start, stop, 1])
@@ -141,13 +147,15 @@ class _Search(NamedTuple):
                 top = jnp.where(
                     (inner >= line.x[0]) & (inner <= line.x[-1]), jnp.maximum(line.at(inner), bottom), bottom
                 )
-                chosen = number == jnp.minimum(point[4] * len(lines.tops), len(lines.tops) - 1).astype(jnp.int32)
+                chosen = number == (point[4] * (len(lines.tops) + 1)).astype(jnp.int32)
                 seam, bottom = (
                     jnp.where(chosen, bottom + 0.05 * (jnp.minimum(top, lines.ground.at(inner)) - bottom), seam),
                     top,
                 )
             end_x, end_y = jnp.where(x < inner, x0, x1), jnp.where(x < inner, y0, y1)
-            return seam + (end_y - seam) * ratio(x - inner, end_x - inner, x != inner)
+            straight = point[4] * (len(lines.tops) + 1) >= len(lines.tops)
+            bent = seam + (end_y - seam) * ratio(x - inner, end_x - inner, x != inner)
+            return jnp.where(straight, y0 + (y1 - y0) * (x - x0) / (x1 - x0), bent)
 
         return self.following(lines, point[:2], shares, levels)
 
@@ -157,10 +165,14 @@ def _circles(
 ) -> Best:
     lines = search.section.lines()
 
-    def score(point: Real, close: Real) -> Real:
-        return search.score(lines, search.circle(lines, point, through, tangent), method, count, ~close)
+    def score(point: Real, exact: Real) -> Real:
+        return search.score(lines, search.circle(lines, point, through, tangent), method, count, ~exact)
 
-    return minimise(score, jnp.zeros((ELITES, 3), lines.slack.dtype), 10 * effort, 16 + 4 * effort, 0.05)
+    best = minimise(score, jnp.zeros((ELITES, 3), lines.slack.dtype), 10 * effort, 18 + 6 * effort, 0.05, rough=12)
+    # Passing over a weaker circle only because the method has no root for it would be unsafe.
+    rootless = (best.rough.exact == jnp.inf) & (best.rough.value < best.value)
+    point, value = (jnp.where(rootless, a, b) for a, b in zip(best.rough[:2], best[:2], strict=True))
+    return Best(point, value, best.rough)
 
 
 def _polylines(search: _Search, method: Method, count: int, effort: int) -> Best:
@@ -174,7 +186,7 @@ def _polylines(search: _Search, method: Method, count: int, effort: int) -> Best
     def seam_score(point: Real, _: Real) -> Real:
         return search.polyline_score(lines, search.along_seam(lines, point), method, count)
 
-    seams = minimise(seam_score, jnp.zeros((ELITES, 5), arc.dtype), 24 * effort * len(lines.tops), 40, 0.05)
+    seams = minimise(seam_score, jnp.zeros((ELITES, 5), arc.dtype), 20 * effort * (len(lines.tops) + 1), 40, 0.05)
     seam = search.along_seam(lines, seams.point)
     best = minimise(
         lambda point, _: search.polyline_score(lines, point, method, count),
@@ -183,18 +195,23 @@ def _polylines(search: _Search, method: Method, count: int, effort: int) -> Best
         400 * effort,
         0.01,
     )
-    return best._replace(rough=circles.value)
+    return best._replace(rough=circles.rough._replace(value=circles.value))
 
 
 def _result(search: _Search, surface: Surface, best: Best, method: Method, count: int) -> SearchStability:
-    fields, ground = analyse(search.section, surface, search.loading, method, count), search.section.lines().ground
+    stand_in: Method = "bishop" if isinstance(surface, Circle) else "janbu_corrected"
+    fields = analyse(
+        search.section, surface, search.loading, method, count, None, stand_in if method in RIGOROUS else None
+    )
+    ground = search.section.lines().ground
     found, margin = best.value < jnp.inf, 1e-3 * (ground.x[-1] - ground.x[0])
     fields |= {"fos": jnp.where(found, fields["fos"], jnp.nan), "mode": jnp.where(found, fields["mode"], Mode.UNSOLVED)}
     at_edge = (fields["edges"][0] < ground.x[0] + margin) | (fields["edges"][-1] > ground.x[-1] - margin)
-    return SearchStability(**fields, bishop=best.rough, at_edge=at_edge & found)
+    return SearchStability(**fields, bishop=best.rough.value, at_edge=at_edge & found)
 
 
 def _check(inputs: Mapping[str, Any], result: SearchStability) -> None:
+    inputs["section"].check_water_spans()
     if result.mode == Mode.UNSOLVED and result.bishop == np.inf:
         limits = [name for name in ("through", "tangent", "entry_range", "exit_range", "min_depth") if inputs.get(name)]
         raise InputError(f"no surface slides in this section{' within ' + ', '.join(limits) if limits else ''}")
@@ -204,12 +221,17 @@ def _check(inputs: Mapping[str, Any], result: SearchStability) -> None:
 _CAUTIONS = (
     *CAUTIONS,
     Caution(
+        "the method has no admissible root on the weakest surface, so Bishop's (for a polyline, Janbu's) stands in",
+        possible=None,
+        found=lambda result: result.mode == SurfaceMode.SIMPLIFIED,
+    ),
+    Caution(
         "the critical surface reaches the end of the section, so a wider section may hold a weaker one",
         possible=None,
         found=lambda result: result.at_edge > 0,
     ),
     Caution(
-        "a circle is over 5 % weaker by Bishop's method, and this method may have no root for it; add a crack_depth",
+        "a circle is over 5 % weaker by Bishop's method, and this one may have no root for it; try that method",
         possible=None,
         found=lambda result: result.bishop < 0.95 * result.fos,
     ),

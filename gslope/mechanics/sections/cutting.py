@@ -18,6 +18,7 @@ from gslope.geometry.surfaces import Circle, Span, Surface
 from gslope.mechanics.sections.materials import Clay, Place, Scattered
 from gslope.mechanics.sections.section import Layer, Lines, Section, Tieback
 from gslope.mechanics.strength import MohrCoulomb
+from gslope.mechanics.water import crack_thrust
 from gslope.numerics.elementary import angle, at_most, is_single, once, positive, ratio, root, sincos, tan
 
 _GAUSS = 0.5 - 12**-0.5, 0.5 + 12**-0.5
@@ -25,12 +26,14 @@ _ON_GROUND = 500  # slacks: a thousandth of the section's width
 
 
 class SurfaceMode(IntEnum):
-    """Why a surface has no factor of safety. Failure to converge is `Mode.UNSOLVED`."""
+    """Why a method gave no factor of safety. Failure to converge is `Mode.UNSOLVED`."""
 
     INADMISSIBLE = 16
     """The equations have a root, but it needs a base reaction that friction cannot give."""
     NO_ROOT = 21
     """No inclination of the side forces balances both force and moment."""
+    SIMPLIFIED = 22
+    """A search's surface has one of those two faults, and its factor of safety is that of a simpler method."""
     MISSES = 17
     """It does not go into the ground and come out again within the section."""
     BREAKS_OUT = 18
@@ -81,12 +84,15 @@ class Mass(NamedTuple):
 def cut(
     section: Section, lines: Lines, surface: Surface, loading: Loading, count: int, breaks: bool, given: Real = None
 ) -> Mass:
-    """Slice at the `given` x, or into `count` and with `breaks` at every corner and crossing as well."""
+    """Slice at the `given` x, or into `count` and at the ground's corners; with `breaks`, at every other corner too."""
     ground, slack = lines.ground, lines.slack
     span, found = _span(lines, surface, loading.crack_depth)
     edges = surface.edges(span, count) if given is None else jnp.concatenate([span.left[None], given, span.right[None]])
     if breaks:
         edges = jnp.sort(jnp.concatenate([edges, _breaks(lines, surface)]))
+    elif given is None:  # merging is quicker than sorting
+        for corner in ground.x[1:-1]:
+            edges = once(jnp.clip(corner, jnp.append(edges[:1], edges), jnp.append(edges, edges[-1:])))
     edges = once(jnp.clip(edges, span.left, span.right))
     left, right = edges[:-1], edges[1:]
     width, middle = right - left, (left + right) / 2
@@ -100,8 +106,7 @@ def cut(
     least = 1e-3 * (span.right - span.left)
     behind, ahead = jnp.maximum(middle - least, span.left), jnp.minimum(middle + least, span.right)
     slope = ratio(jnp.diff(floor), width, width > 0)
-    if breaks or given is not None or not isinstance(surface, Circle):
-        slope = jnp.where(width > 0.1 * least, slope, (floor_at(ahead) - floor_at(behind)) / (ahead - behind))
+    slope = jnp.where(width > 0.1 * least, slope, (floor_at(ahead) - floor_at(behind)) / (ahead - behind))
     cos = once(1 / root(1 + slope**2))
     sin, length = once(slope * cos), width / cos
 
@@ -126,6 +131,12 @@ def cut(
         depth, share, bottom = new_depth, new_share, jnp.where(covers > 0.5, jnp.maximum(places[0].top, bottom), bottom)
     # Along the ground itself the base is in no layer; it belongs to the first.
     shares[0] += 1 - share
+    if lines.tops[0] is not ground:  # so does any gap that a draw opens below the ground
+        whole, first = jnp.maximum(depth, mean_positive((top - floor)[:-1], (top - floor)[1:])), section.layers[0]
+        weight, lever = (
+            weight + first.unit_weight * (whole - depth),
+            lever + first.unit_weight * (whole**2 - depth**2) / 2,
+        )
     overburden = once(weight)
 
     head = 0.0
@@ -152,21 +163,29 @@ def cut(
     buried = jnp.stack([top[0] - floor[0], top[-1] - floor[-1]])
     on_right = buried[1] > buried[0]
     crack_depth = jnp.where(buried.max() > 2 * slack, buried.max(), 0)
+    crack_x, foot = jnp.where(on_right, span.right, span.left), jnp.where(on_right, floor[-1], floor[0])
     water = positive(at_most(loading.crack_water_depth, crack_depth))
-    crack_force = section.water_unit_weight * water**2 / 2
+    if lines.water is not None:  # it fills to the piezometric line at least, and takes the head of any pond
+        natural = (lines.water.at(crack_x) - foot) * lines.water.covers(crack_x, crack_x, slack)
+        water = jnp.maximum(water, natural if section.ponded else at_most(natural, crack_depth))
+    wetted = at_most(water, crack_depth)
+    crack_force = crack_thrust(water, crack_depth, section.water_unit_weight)
+    acts_at = foot + ratio(wetted * (3 * water - 2 * wetted), 6 * water - 3 * wetted, wetted > 0)
     beside = jnp.diff(jnp.where(on_right, edges >= span.right, edges > span.left).astype(width.dtype))
     thrust = beside * crack_force * side * jnp.where(on_right, -1, 1)
-    push, moments = push + thrust, moments - thrust * (jnp.where(on_right, floor[-1], floor[0]) + water / 3 - level)
+    push, moments = push + thrust, moments - thrust * (acts_at - level)
 
     for anchor in loading.anchors:
         (x, y), (down, inward) = anchor.head, sincos(anchor.plunge)
         reach = side * (edges - x) * inward - (floor - y) * down
-        below = side * (edges - x) * down + (floor - y) * inward >= 0
+        # It may leave the mass through the wall of the crack.
+        below = side * (edges - x) * down + (jnp.where(edges == crack_x, top, floor) - y) * inward >= 0
         crosses = (
             (side * jnp.diff(below.astype(width.dtype)) > 0)
             & (reach[1:] + reach[:-1] > 0)
             & (x >= span.left - 20 * slack)
             & (x <= span.right + 20 * slack)
+            & (y >= floor_at(jnp.clip(x, span.left, span.right)))
         )
         force = jnp.where(
             crosses & (anchor.length is None or (reach[1:] + reach[:-1]) / 2 < anchor.length), anchor.force, 0

@@ -132,6 +132,22 @@ class Section(Record):
             ):
                 raise InputError(f"no layer's top reaches the ground at x = {x:.4g}; raise or extend one")
 
+    def check_water_spans(self) -> None:
+        """Refuse a piezometric line that stops short of a layer that follows it, since a search goes everywhere."""
+        if self.piezometric_line is None:
+            return
+        ground = left_to_right(self.layers[0].top if self.ground is None else self.ground, "ground")[[0, -1], 0]
+        start, end = left_to_right(self.piezometric_line, "piezometric_line")[[0, -1], 0]
+        slack = _TOUCHING * np.ptp(ground)
+        for i, layer in enumerate(self.layers):
+            left, right = np.clip(left_to_right(layer.top, "top")[[0, -1], 0], *ground)
+            follows = layer.pore_pressure is None and not isinstance(layer.ru, Scattered) and layer.ru == 0
+            if follows and (left < start - slack or right > end + slack):
+                raise InputError(
+                    f"section.piezometric_line runs from x = {start:g} to {end:g}, but section.layers.{i} follows it "
+                    f"from {left:g} to {right:g}; extend it for a search"
+                )
+
     def lines(self) -> Lines:
         outline = jnp.asarray(self.layers[0].top if self.ground is None else self.ground)
         slack = SLACK * (outline[-1, 0] - outline[0, 0])

@@ -89,21 +89,29 @@ def factor_of_safety(mass: Mass, solution: Solution, method: Method) -> tuple[Re
 
 
 def analyse(
-    section: Section, surface: Surface, loading: Loading, method: Method, count: int, given: Real = None
+    section: Section,
+    surface: Surface,
+    loading: Loading,
+    method: Method,
+    count: int,
+    given: Real = None,
+    stand_in: Method | None = None,
 ) -> dict[str, Any]:
-    """The fields of a `SlicesStability`."""
+    """The fields of a `SlicesStability`. Where `method` has no answer, `stand_in` may give the factor of safety."""
     mass = cut(section, section.lines(), surface, loading, count, given is None, given)
-    solution = solve(
-        mass,
-        lambda stress: strength(section, mass, stress),
-        is_curved(section),
-        method,
-        Balance.of(method),
-    )
-    fos, mode = factor_of_safety(mass, solution, method)
+
+    def by(method: Method) -> tuple[Solution, Real, Real]:
+        found = solve(mass, lambda s: strength(section, mass, s), is_curved(section), method, Balance.of(method))
+        return found, *factor_of_safety(mass, found, method)
+
+    solution, fos, mode = by(method)
+    solved = ~jnp.isnan(fos)
+    if stand_in:
+        simple = by(stand_in)[1]
+        fos, mode = jnp.where(solved, fos, simple), jnp.where(solved | jnp.isnan(simple), mode, SurfaceMode.SIMPLIFIED)
     row, length = solution.row, mass.slices.length
     sides = jnp.sign(solution.thrusts) * jnp.hypot(solution.thrusts, solution.shears)
-    return {
+    fields = {
         "fos": fos,
         "mode": mode,
         "volume": mass.areas.sum(),
@@ -126,11 +134,13 @@ def analyse(
         "side_forces": sides if method != "bishop" else jnp.full_like(sides, jnp.nan),
         "thrust_line": thrust_line(mass, solution) if method in RIGOROUS else jnp.full_like(sides, jnp.nan),
     }
+    of_root = "side_force_angle", "normal_stresses", "shear_stresses", "side_forces", "thrust_line"
+    return fields | {name: jnp.where(solved, fields[name], jnp.nan) for name in of_root}
 
 
 def check_loading(inputs: Mapping[str, Any], result: SlicesStability) -> None:
     water = inputs["crack_water_depth"]
-    if result.mode in (Mode.SLIDING, Mode.HELD) and water > result.crack_depth * (1 + 1e-3):
+    if not np.isnan(result.fos) and water > result.crack_depth * (1 + 1e-3):
         raise InputError(
             f"crack_water_depth = {water:g} must be at most the depth of the crack, {result.crack_depth:.6g}; "
             "give crack_depth"
@@ -195,7 +205,8 @@ def slices(
     Args:
         seismic: Horizontal acceleration in that direction, in g, at each slice's centre of gravity.
         crack_depth: Ends the surface at a vertical crack this deep, at its higher end.
-        crack_water_depth: Gives a horizontal force only; it does not feed the pore pressures.
+        crack_water_depth: Gives a horizontal force only; it does not feed the pore pressures. The crack is
+            filled at least to the piezometric line.
         count: Of slices, before those added at every corner and crossing.
         edges: In place of those, the x of the sides between the slices, to match another program.
     """
