@@ -3,6 +3,7 @@ from .core.errors import InputError as InputError
 from .core.errors import NotApplicableError as NotApplicableError
 from .distributions.base import Distribution as Distribution
 from .distributions.field import RandomField as RandomField
+from .distributions.mixture import JointMixture as JointMixture
 from .distributions.paths import SimulatedPaths as SimulatedPaths
 from .distributions.paths import Traces as Traces
 from .distributions.scalar import Beta as Beta
@@ -29,6 +30,8 @@ from .geometry.stepping import StepPath as StepPath
 from .geometry.surfaces import Circle as Circle
 from .geometry.surfaces import Polyline as Polyline
 from .mechanics.block_sliding import block_sliding as block_sliding
+from .mechanics.kinematic import KinematicMode as KinematicMode
+from .mechanics.kinematic import kinematic as kinematic
 from .mechanics.loads import Bolt as Bolt
 from .mechanics.loads import Load as Load
 from .mechanics.planar import planar as planar
@@ -82,5 +85,12 @@ from .reliability.stratified import latin_hypercube as latin_hypercube
 from .reliability.stratified import quasi_monte_carlo as quasi_monte_carlo
 from .reliability.subset import subset_simulation as subset_simulation
 from .reliability.sweep import sweep as sweep
+from .report.nets import stereonet as stereonet
+from .rockmass.pairs import combinations as combinations
+from .rockmass.resampling import bootstrap as bootstrap
+from .rockmass.screening import screen as screen
+from .rockmass.sets import JointSets as JointSets
+from .rockmass.sets import find_sets as find_sets
+from .rockmass.survey import Survey as Survey
 from .study.study import read_study as read_study
 from .study.survey import read_survey as read_survey

@@ -57,6 +57,64 @@ def example(
 
 
 @app.command()
+def sets(
+    files: Annotated[list[Path], typer.Argument(help="Surveys, which are added together.")],
+    convention: Annotated[str | None, typer.Option(help="Such as strike/dip, where the file does not say.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="Of a workbook.")] = None,
+    column: Annotated[list[str] | None, typer.Option(help="Such as dip=Pente or set=4; may be repeated.")] = None,
+    count: Annotated[int | None, typer.Option("--count", "--sets", help="Of sets; chosen if left out.")] = None,
+    scanline: Annotated[str | None, typer.Option(metavar="TREND/PLUNGE", help="For Terzaghi's correction.")] = None,
+    face: Annotated[str | None, typer.Option(metavar="DIP/DIRECTION", help="Screen the planes against it.")] = None,
+    friction: Annotated[float, typer.Option(help="For screening and the starter study.")] = 30,
+    seed: int = 0,
+    study: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a starter study.")] = None,
+    as_json: Json = False,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write sets.json and stereonet.png.")] = None,
+) -> None:
+    """Read joint surveys and find their sets."""
+    import gslope as gs
+    from gslope.report import nets
+    from gslope.report import sets as report
+    from gslope.report.document import dumps
+    from gslope.study.files import prepare_folder, write_atomically
+
+    with _one_message():
+        wall = gs.Plane(*_two_numbers(face, "--face")) if face else None
+        if study and study.exists():
+            raise InputError(f"{study} exists already; choose another name, or remove it")
+        for folder in filter(None, (out, study and study.parent)):
+            prepare_folder(folder)
+        named = (item.partition("=") for item in column or ())
+        columns = {role: int(name) if name.isdecimal() else name for role, _, name in named}
+        surveys = [gs.read_survey(path, convention, sheet=sheet, columns=columns) for path in files]  # type: ignore[arg-type]
+        survey = sum(surveys[1:], surveys[0])
+        found = gs.find_sets(
+            survey.corrected(scanline=_two_numbers(scanline, "--scanline")) if scanline else survey, count, seed=seed
+        )
+        screening = report.screened(found, wall, friction) if wall else None
+        starter, data = (
+            study and report.starter_study(found, wall, friction),
+            dumps(report.sets_document(found, screening, seed)),
+        )
+        print(data if as_json else report.sets_summary(found, screening), end="")
+        if study and starter:
+            write_atomically(study, starter)
+        if out:
+            write_atomically(out / "sets.json", data)
+            write_atomically(
+                out / "stereonet.png", nets.png(gs.stereonet(found, face=wall, friction=friction if wall else None))
+            )
+
+
+def _two_numbers(text: str, option: str) -> tuple[float, float]:
+    try:
+        first, second = map(float, text.split("/"))
+    except ValueError:
+        raise InputError(f"{option} {text} must be two numbers, such as 75/280") from None
+    return first, second
+
+
+@app.command()
 def info(as_json: Json = False) -> None:
     """Show the versions and devices in use."""
     from gslope.engine.sampling import cores
@@ -69,6 +127,7 @@ def info(as_json: Json = False) -> None:
 
 def _run(path: Path, as_json: bool, out: Path | None) -> None:
     from gslope.report.document import document, dumps
+    from gslope.report.nets import net_of, png
     from gslope.report.text import summary
     from gslope.study.files import prepare_folder, write_atomically
     from gslope.study.study import read_study
@@ -82,6 +141,8 @@ def _run(path: Path, as_json: bool, out: Path | None) -> None:
     if out:
         write_atomically(out / "result.json", data)
         write_atomically(out / "summary.txt", text)
+        if figure := net_of(study.problem):
+            write_atomically(out / "stereonet.png", png(figure))
 
 
 @contextlib.contextmanager

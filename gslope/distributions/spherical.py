@@ -14,6 +14,7 @@ from gslope.core.result import announce
 from gslope.distributions.base import Distribution, Spread
 from gslope.distributions.fitting import KAPPA_RANGE, MOST_OVAL, FitMethod, fit_poles
 from gslope.geometry.plane import Frame, Plane, PlaneOfPole, frame
+from gslope.geometry.vector import Vector
 from gslope.numerics import kent
 from gslope.numerics.elementary import RADIAN, at_most, root
 from gslope.numerics.normal import Variate
@@ -156,6 +157,13 @@ def _turned(axes: Frame, x1: Real, x2: Real, x3: Real) -> Plane:
 def tilted(axes: Frame, sd: Real) -> Spread:
     """An orientation for moment methods: tilts towards the major and minor axes, with `sd` in radians."""
     return Spread(Partial(_tilt, axes, sd), sd / RADIAN)
+
+
+def of_scatter(scatter: Real) -> Spread:
+    """`tilted`, for poles with this mean outer product."""
+    variances, axes = jnp.linalg.eigh(scatter)
+    mean, major, minor = (Vector.of(axes[:, i]) for i in (2, 1, 0))
+    return tilted((mean.reversed_where(mean.up < 0), major, minor), root(variances[1::-1]))
 
 
 def _tilt(axes: Frame, sd: Real, offsets: Real) -> Plane:

@@ -9,9 +9,8 @@ from gslope.core.errors import InputError
 from gslope.core.quantities import NonNegative, Number, Real
 from gslope.core.record import show
 from gslope.distributions.base import Distribution, Scalar, Spread, check_weights
-from gslope.distributions.spherical import tilted
+from gslope.distributions.spherical import of_scatter
 from gslope.geometry.plane import Plane, PlaneOfPole
-from gslope.geometry.vector import Vector
 from gslope.numerics.elementary import ratio, root
 from gslope.numerics.normal import Variate
 
@@ -107,9 +106,7 @@ class MeasuredPlanes(Distribution):
     def build_spread(self) -> Spread:
         normals = self.planes.normal
         shares = _shares(self.weights, normals[:, 0])
-        variances, axes = jnp.linalg.eigh(jnp.sum(shares[:, None, None] * normals[:, None] * normals[..., None], 0))
-        mean, major, minor = (Vector.of(axes[:, i]) for i in (2, 1, 0))
-        return tilted((mean.reversed_where(mean.up < 0), major, minor), root(variances[1::-1]))
+        return of_scatter(jnp.sum(shares[:, None, None] * normals[:, None] * normals[..., None], 0))
 
 
 def _pick(table: Real, cumulative: Real, v: Variate) -> Real:

@@ -60,10 +60,12 @@ def _shift(distribution: Distribution, normals: Real) -> tuple[Real, Any]:
     if distribution.yields is not Plane or distribution.smooth:
         centre = np.median(normals, axis=1) if isinstance(distribution, Scalar) else normals.mean(axis=1)
         return normals, distribution.from_normal(*centre)
-    # The normal variable of a measured plane is only its row number, so use the poles themselves.
+    # A normal variable that picks a measured plane or a set says nothing by its size, so use the poles themselves.
     axes, sd = distribution.spread().displace.args
     mean, *tilts = (np.array([axis.east, axis.north, axis.up]) for axis in axes)
-    poles = distribution.from_normal(*np.resize(normals, (1, 4096))).normal[: normals.shape[1]]
+    poles = distribution.from_normal(*np.pad(normals, ((0, 0), (0, -normals.shape[1] % 4096)))).normal[
+        : normals.shape[1]
+    ]
     poles = poles * np.sign(poles @ mean)[:, None]
     coordinates = [poles @ tilt / spread for tilt, spread in zip(tilts, sd, strict=True) if spread > 1e-6]
     return np.reshape(coordinates, (-1, len(poles))), Plane.from_normal(poles.mean(axis=0))

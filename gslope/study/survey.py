@@ -1,163 +1,183 @@
-"""Joint surveys: files of measured orientations."""
+"""Reading a file of measured orientations."""
 
+import array
+import functools
+import itertools
 import os
 import re
-import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from gslope.core.errors import InputError, unknown
-from gslope.core.quantities import Azimuth, Dip, NonNegative, Real
-from gslope.core.record import conform, rule
-from gslope.core.result import Frozen
+from gslope.core.quantities import Real
+from gslope.core.record import conform
 from gslope.geometry.plane import Plane
-from gslope.study.tables import Row, read_table
+from gslope.rockmass.survey import Survey, tidy_label
+from gslope.study.headers import ROLES, key, rejoined, role_of
+from gslope.study.layouts import Layout, angle_roles, by_header, by_position
+from gslope.study.notation import AmbiguousError, Convention, looks_like_angles, number
+from gslope.study.tables import Table, read_table
 
-#: The headers that name each column, without case, spaces, punctuation or units.
-_HEADERS = {
-    "dip": {"dip", "dipangle"},
-    "dip_direction": {"dipdirection", "dipdir", "dipazimuth", "ddir", "dd"},
-    "set": {"set", "jointset", "setid", "setno", "setnumber"},
-    "weight": {"weight", "quantity"},
-}
-_RANGES = {"dip": Dip, "dip_direction": Azimuth, "weight": NonNegative}
-_NUMBER = re.compile(r"([+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?)\s*[°º]?")
+Columns = Mapping[str, str | int]
+
+_KEPT = "set", "weight", "station", "date", "x", "y", "z", "size", "spacing"
+_ONLY_ONE = "dip", "dip_direction", "strike", "azimuth", "trend", "plunge", "set", "weight"
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
-_OTHER_UNIT = re.compile(r"\b(rad|radians?|gons?|grads?|mils?|percent)\b|%", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]?\s*(°|º|deg|degrees|grados|degrés|graus|gradi|grad)\s*[)\]]?", re.IGNORECASE)
 _COMMENT = re.compile(r"#+(\s|$)")  # not #12, which may be a label, nor a spreadsheet's #N/A
 _MOST_REPORTED = 10
 
 
-class Survey(Frozen):
-    """Measured planes.
-
-    Attributes:
-        planes: One for each row of the file.
-        sets: Each row's set label, "" where it has none. None if the file has no set column.
-        weights: Each row's weight or quantity, if the file has them.
-        reading: How the file was read, in words.
-    """
-
-    planes: Plane
-    sets: Real | None
-    weights: Real | None
-    reading: str
-
-    def __repr__(self) -> str:
-        return f"Survey of {len(self.planes):,} planes: {self.reading}"
-
-    def select(self, label: str | int) -> "Survey":
-        """The planes of one set."""
-        if self.sets is None:
-            raise InputError(f"set = {label!r} was asked for, but there is no set column in {self.reading}")
-        chosen = np.char.lower(self.sets) == _label(str(label)).lower()
-        if not chosen.any():
-            raise InputError(unknown("set", label, sorted(set(self.sets.tolist()) - {""})[:50]))
-        weights = None if self.weights is None else self.weights[chosen]
-        return Survey(planes=self.planes[chosen], sets=self.sets[chosen], weights=weights, reading=self.reading)
-
-
 def read_survey(
-    path: str | os.PathLike[str], *, sheet: str | None = None, columns: Mapping[str, str] | None = None
+    path: str | os.PathLike[str],
+    convention: Convention | None = None,
+    *,
+    sheet: str | None = None,
+    columns: Columns | None = None,
 ) -> Survey:
-    """Read a CSV file or workbook whose header names a dip and a dip direction, in degrees.
+    """Read a workbook or text file of planes, in degrees. A file that could mean two things is refused.
 
-    Rows above the header, empty rows and rows that start with # and a space are passed over. Any other row
-    that is not a plane is an error that gives its line.
+    Title rows, empty rows and rows that start with # and a space are passed over. Any other row that is not a plane
+    is an error that gives its line.
 
     Args:
+        convention: What the angles are, where the file does not say.
         sheet: Which sheet of a workbook, if several hold planes.
-        columns: The file's own headers for "dip", "dip_direction", "set" or "weight", where they are unusual.
+        columns: The file's own header, or column number from 1, for "dip", "dip_direction", "set" and so on.
     """
-    path = Path(path)
-    headers = dict(_HEADERS)
-    for role, header in conform(columns or {}, Mapping, "columns").items():
-        if role not in _HEADERS:
-            raise InputError(f"columns: {unknown('column', role, _HEADERS)}")
-        headers[role] = {_key(conform(header, str, f"columns.{role}"))}
-    needed = dict.fromkeys(["dip", "dip_direction", *(columns or {})])
+    path, convention = Path(path), conform(convention, Convention | None, "convention")
+    chosen = {
+        role: conform(name, str | int, f"columns.{role}")
+        for role, name in conform(columns or {}, Mapping, "columns").items()
+    }
+    for role, name in chosen.items():
+        if role not in ROLES:
+            raise InputError(f"columns: {unknown('column', role, ROLES)}")
+        if isinstance(name, int) and name < 1:
+            raise InputError(f"columns.{role} = {name} must count from 1")
 
-    def is_header(cells: Sequence[str]) -> bool:
-        return all(headers[role] & set(map(_key, cells)) for role in needed)
+    def header_of(cells: list[str], spaced: bool) -> list[str] | None:
+        cells = [cells[0].lstrip("#/ "), *cells[1:]]
+        cells = rejoined([cell for cell in cells if cell]) if spaced else cells
+        roles = [role for role in _roles(cells, chosen) if role]
+        named = all(role in roles for role, name in chosen.items() if isinstance(name, str))
+        return cells if named and angle_roles(roles) and not any(map(looks_like_angles, cells)) else None
 
-    wanted = " and ".join(repr((columns or {}).get(role, role.replace("_", " "))) for role in needed)
-    table = read_table(path, sheet, is_header, f"{wanted} (name other headers with `columns`)")
-    places = _places(path, table.header, headers)
-    values, comments = _values(path, table.header, places, table.rows)
-    named = ", ".join(f"{role.replace('_', ' ')} from {table.header[i]!r}" for role, i in places.items())
-    named += f"; {comments} comment rows left out" * bool(comments)
-    return Survey(
-        planes=Plane(values["dip"], values["dip_direction"]),
-        sets=values.get("set"),
-        weights=values.get("weight"),
-        reading=f"{path.name} ({table.form}; {named})",
-    )
-
-
-def _key(header: str) -> str:
-    plain = unicodedata.normalize("NFKD", re.sub(r"\(.*\)|\[.*\]|[°º]", "", header)).lower()
-    return re.sub(r"[\W_]|(?<=[\W_])deg(rees)?$", "", plain)
+    table = read_table(path, sheet, header_of, _is_data)
+    try:
+        return _survey(path.name, table, convention, chosen)
+    except InputError as error:
+        raise InputError(f"{path}{',' if str(error).startswith('line') else ':'} {error}") from None
 
 
-def _label(cell: str) -> str:
-    """A spreadsheet saves the label 2 as 2.0."""
-    return re.sub(r"^0*([0-9]+)([.,]0*)?$", r"\1", unicodedata.normalize("NFKC", cell).strip())
+def _is_data(cells: Sequence[str]) -> bool:
+    angles = [cell for cell in cells if looks_like_angles(cell)]
+    return not _COMMENT.match(cells[0]) and (len(angles) > 1 or any("/" in cell for cell in angles))
 
 
-def _places(path: Path, header: Sequence[str], headers: Mapping[str, set[str]]) -> dict[str, int]:
-    places = {}
-    for role, keys in headers.items():
-        found = [i for i, cell in enumerate(header) if _key(cell) in keys]
-        if found[1:]:
-            names = " and ".join(repr(header[i]) for i in found)
-            raise InputError(f"{path}: {names} could each be the {role}; rename one, or choose with `columns`")
-        if found and role.startswith("dip") and _OTHER_UNIT.search(header[found[0]]):
-            raise InputError(f"{path}: column {header[found[0]]!r} must be in degrees; convert it")
-        if found:
-            places[role] = found[0]
+def _roles(header: Sequence[str], chosen: Columns) -> list[str | None]:
+    own = {key(name) if isinstance(name, str) else name: role for role, name in chosen.items()}
+    usual = (role if role not in chosen else None for role in map(role_of, header))
+    return [own.get(i, own.get(key(cell), role)) for i, (cell, role) in enumerate(zip(header, usual, strict=True), 1)]
+
+
+def _places(header: Sequence[str], chosen: Columns) -> dict[str, int]:
+    places: dict[str, int] = {}
+    for i, role in enumerate(_roles(header, chosen)):
+        if role and places.setdefault(role, i) != i and role in _ONLY_ONE:
+            names = f"{header[places[role]]!r} and {header[i]!r}"
+            raise InputError(f"{names} could each be the {role}; rename one, or choose with `columns`")
+    if missing := [f"{role} = {name!r}" for role, name in chosen.items() if role not in places]:
+        raise InputError(f"columns: no header row or column matches {', '.join(missing)}")
     return places
 
 
-def _values(
-    path: Path, header: Sequence[str], places: Mapping[str, int], rows: Iterable[Row]
-) -> tuple[dict[str, Real], int]:
-    """Each column, and the number of comment rows."""
-    records, faults, comments = [], [], 0
-    for row in rows:
-        if _COMMENT.match(row[1][0]):
-            comments += 1
-            continue
-        try:
-            records.append(_record(row, header, places))
-        except InputError as fault:
-            faults.append(f"line {row[0]}: {fault}")
+def _survey(name: str, table: Table, convention: str | None, chosen: Columns) -> Survey:
+    first = next(table.rows, None)
+    if first is None:
+        raise InputError("it has a header but no planes")
+    header = table.header or [f"column {i + 1}" for i in range(len(first[1]))]
+    places = _places(header, chosen)
+    layout = by_header(header, places, convention) if angle_roles(list(places)) else by_position(first[1], convention)
+    kept = {role: places[role] for role in _KEPT if role in places}
+
+    table = table._replace(header=header, rows=itertools.chain([first], table.rows))
+    angles, cells, passed = _rows(table, layout, kept, exact=table.spaced and bool(angle_roles(list(places))))
+    if not angle_roles(list(places)) and len(header) > len(layout.places) and _doubtful(angles):
+        raise InputError(f"{layout.words} may not be the angles; choose with `columns`")
+
+    words = [layout.words, *layout.remarks, *(f"{role} from {header[place]!r}" for role, place in kept.items())]
+    left_out = "".join(f"; {count} {kind} rows left out" for kind, count in passed.items() if count)
+    weights = np.array(list(map(number, cells.pop("weight")))) if "weight" in cells else None
+    labels = cells.pop("set", None)
+    return Survey(
+        planes=Plane(*angles),
+        sets=None if labels is None else np.array(list(map(functools.cache(tidy_label), labels))),
+        weights=weights,
+        counts=weights if weights is not None and (weights == weights.round()).all() else None,
+        reading=f"{name} ({table.form}; {', '.join(words)}{left_out})",
+        columns={role: _column(role, values) for role, values in cells.items()},
+    )
+
+
+def _doubtful(angles: Real) -> bool:
+    """Whether one angle runs like row numbers, or the directions span no more than a column of dips would."""
+    return bool(np.all(np.abs(np.diff(angles)) == 1, axis=1).any() or np.ptp(angles[1]) <= 90)
+
+
+def _column(role: str, cells: list[str]) -> Real:
+    if role in ("station", "date"):
+        return np.array(list(map(functools.cache(tidy_label), cells)))
+    values = [number(cell) if cell else np.nan for cell in cells]
+    return np.array(cells if None in values or any(map(_THOUSANDS.fullmatch, cells)) else values)
+
+
+def _rows(
+    table: Table, layout: Layout, kept: Mapping[str, int], exact: bool
+) -> tuple[Real, dict[str, list[str]], dict[str, int]]:
+    """The dips and dip directions, the cells of the other columns, and how many rows of each kind held no plane."""
+    angles, width = array.array("d"), len(table.header)
+    faults: list[str] = []
+    others: dict[str, list[str]] = {role: [] for role in kept}
+    passed = {"title": table.titles, "comment": 0, "unit": 0, "lineation": 0}
+    blanks = [""] * max(width, *(place + 1 for place in layout.places))
+    for line, cells in table.rows:
+        padded = cells + blanks[len(cells) :]
+        if _COMMENT.match(cells[0]):
+            passed["comment"] += 1
+        elif not angles and _UNIT.fullmatch(padded[layout.places[0]]):
+            passed["unit"] += 1
+        else:
+            try:
+                if any(cells[width:]) or (exact and len(cells) < width):
+                    hint = "a decimal comma between commas?" if len(cells) > width else "one is missing"
+                    raise InputError(f"{len(cells)} values under {width} headers ({hint})")
+                if "weight" in kept:
+                    _check_weight(table.header[kept["weight"]], padded[kept["weight"]])
+                found = layout.read(padded)
+            except AmbiguousError as error:
+                raise InputError(f"line {line}: {error}") from None
+            except InputError as fault:
+                faults.append(f"line {line}: {fault}" if len(faults) < _MOST_REPORTED else "")
+                continue
+            passed["lineation"] += found is None
+            angles.extend(found or ())
+            for role, place in kept.items() if found else ():
+                others[role].append(padded[place])
     if faults:
         more = f"; and {len(faults) - _MOST_REPORTED:,} more" if faults[_MOST_REPORTED:] else ""
         raise InputError(
-            f"{path}, {'; '.join(faults[:_MOST_REPORTED])}{more}. Correct each, or start its row with # and a space"
+            f"{'; '.join(faults[:_MOST_REPORTED])}{more}. Correct each, or start its row with # and a space"
         )
-    if not records:
-        raise InputError(f"{path} has a header but no planes")
-    return {role: np.array(column) for role, column in zip(places, zip(*records, strict=True), strict=True)}, comments
+    if not angles:
+        raise InputError("it has a header but no planes")
+    return np.array(angles).reshape(-1, 2).T.copy(), others, passed
 
 
-def _record(row: Row, header: Sequence[str], places: Mapping[str, int]) -> list[Any]:
-    _, cells = row
-    if any(cells[len(header) :]):
-        raise InputError(f"{len(cells)} values under {len(header)} headers (a decimal comma between commas?)")
-    record: list[Any] = []
-    for role, place in places.items():
-        cell = cells[place] if place < len(cells) else ""
-        if role == "set":
-            record.append(_label(cell))
-            continue
-        match, limits = _NUMBER.fullmatch(cell), rule(_RANGES[role])
-        if role == "weight" and _THOUSANDS.fullmatch(cell):
-            raise InputError(f"{header[place]} = {cell!r} could be a decimal or thousands; write it without the comma")
-        if not match or not limits.holds(number := float(match[1].replace(",", "."))):  # type: ignore[union-attr]
-            raise InputError(f"{header[place]} = {cell!r} must be a number {limits}")
-        record.append(number)
-    return record
+def _check_weight(header: str, cell: str) -> None:
+    if _THOUSANDS.fullmatch(cell):
+        raise InputError(f"{header} = {cell!r} could be a decimal or thousands; write it without the comma")
+    if (weight := number(cell)) is None or not 0 <= weight < np.inf:
+        raise InputError(f"{header} = {cell!r} must be a number at least 0")

@@ -2,6 +2,8 @@
 
 import csv
 import io
+import itertools
+import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,44 +13,62 @@ from gslope.study.files import decode, read_bytes
 
 MOST_BYTES = 200 * 2**20
 
-_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _WORKBOOK_MARKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _HEADER_WITHIN = 100  # rows
+_UNSPLIT = re.compile(r"^[^:]*[0-9][\s;|]+[-+]?[0-9][^:]*$")  # two numbers in a cell that is no date and time
+_NUMERIC = re.compile(r"[-+]?[.,]?[0-9]")
+_LONGEST_CELL = 20  # lines
 
 Row = tuple[int, list[str]]  # its line number, and its cells
-IsHeader = Callable[[Sequence[str]], bool]
+#: The headers in a row, if it is a header row, given its cells and whether it was split at spaces.
+HeaderOf = Callable[[list[str], bool], list[str] | None]
 
 
 class Table(NamedTuple):
-    header: list[str]
+    header: list[str]  # empty if it has none
     rows: Iterator[Row]  # those below the header that are not empty
     form: str  # how the file was read, in words
+    titles: int  # rows passed over above
+    spaced: bool
 
 
-def read_table(path: Path, sheet: str | None, is_header: IsHeader, wanted: str) -> Table:
-    """The table under the first row that `is_header` accepts.
-
-    Args:
-        wanted: What such a row holds, for the message when there is none.
-    """
+def read_table(path: Path, sheet: str | None, header_of: HeaderOf, is_data: Callable[[list[str]], bool]) -> Table:
+    """The table under the first header row, or failing that from the first row of data."""
     data = read_bytes(path, MOST_BYTES)
     workbook = data.startswith(_WORKBOOK_MARKS)
     if sheet is not None and not workbook:
         raise InputError(f"{path} is not a workbook, so it has no sheet {sheet!r}")
 
-    tables, first = [], None
+    headed, bare, first = [], [], None
     for form, rows in _sheets(path, data, sheet) if workbook else _splittings(path, data):
-        for _, (_, cells) in zip(range(_HEADER_WITHIN), rows, strict=False):
-            first = first or cells
-            if is_header(cells):
-                tables.append(Table(cells, rows, form))
-                break
-    if not tables:
+        top, spaced = list(itertools.islice(rows, _HEADER_WITHIN)), form.endswith("with spaces")
+        first = first or (top[0][1] if top else None)
+        start = next((i for i, (_, cells) in enumerate(top) if is_data(cells)), len(top))
+        headers = [(i, header) for i, (_, cells) in enumerate(top) if (header := header_of(cells, spaced))]
+        if headers:
+            # A title may use the same words, so the widest of the rows above the data is the header.
+            i, header = max(
+                [each for each in headers if each[0] < start] or headers[:1], key=lambda h: (len(h[1]), h[0])
+            )
+            headed.append(Table(header, itertools.chain(top[i + 1 :], rows), form, i, spaced))
+        elif top[start:] and not any(_UNSPLIT.search(cell) for cell in top[start][1]):
+            # A row that starts with a digit, or has a number in the same place, is no title but data at fault.
+            model = top[start][1]
+            start = next(i for i, (_, cells) in enumerate(top) if i == start or _resembles(cells, model))
+            bare.append(Table([], itertools.chain(top[start:], rows), form, start, spaced))
+    if not headed and not bare:
         found = f"its first row is {', '.join(first)[:120]!r}" if first else "it is empty"
-        raise InputError(f"{path} has no header row with {wanted}; {found}")
+        raise InputError(f"{path} has no header row that names its angles, nor rows of bare angles; {found}")
+    tables = headed or bare
     if workbook and tables[1:]:
         raise InputError(f"{path} has planes on {' and '.join(t.form for t in tables)}; choose one with `sheet`")
-    return max(tables, key=lambda table: len(table.header))
+    return max(tables, key=lambda table: (bool(table.header) and not table.spaced, len(table.header)))
+
+
+def _resembles(cells: Sequence[str], data: Sequence[str]) -> bool:
+    numbered = any(_NUMERIC.match(mine) and _NUMERIC.match(its) for mine, its in zip(cells, data, strict=False))
+    return bool(_NUMERIC.match(cells[0])) or (numbered and len(cells) == len(data) and not cells[0].startswith("# "))
 
 
 def _filled(rows: Iterator[tuple[int, Sequence[Any]]]) -> Iterator[Row]:
@@ -75,19 +95,32 @@ def _sheets(path: Path, data: bytes, only: str | None) -> Iterator[tuple[str, It
 def _splittings(path: Path, data: bytes) -> Iterator[tuple[str, Iterator[Row]]]:
     text, encoding = decode(data, path)
 
+    lines = text.split("\n")
+
     def rows(delimiter: str) -> Iterator[tuple[int, list[str]]]:
-        # Line by line, so that a stray quotation mark cannot swallow the rows after it.
-        for number, line in enumerate(io.StringIO(text), start=1):
+        resume = 0
+        for i, line in enumerate(lines):
+            if i < resume:
+                continue
+            if '"' not in line:
+                yield i + 1, line.split(None if delimiter == " " else delimiter)
+                continue
             try:
-                quoted = '"' in line
-                yield (
-                    number,
-                    next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-                    if quoted
-                    else line.split(delimiter),
-                )
+                cells, taken = _quoted(lines[i : i + _LONGEST_CELL], delimiter)
             except csv.Error as error:
-                raise InputError(f"{path}, line {number}: {error}") from None
+                raise InputError(f"{path}, line {i + 1}: {error}") from None
+            resume = i + taken
+            yield i + 1, cells
 
     for delimiter, name in _DELIMITERS.items():
         yield f"{encoding} text with {name}", _filled(rows(delimiter))
+
+
+def _quoted(lines: Sequence[str], delimiter: str) -> tuple[list[str], int]:
+    """The cells of the row that starts on the first line, and how many lines it takes."""
+    reader = csv.reader([line + "\n" for line in lines], delimiter=delimiter, skipinitialspace=True)
+    cells = next(reader)
+    # A stray quotation mark must not swallow the rows after it.
+    if any(line.count(delimiter) >= len(cells) - 1 for line in lines[1 : reader.line_num]):
+        return next(csv.reader(lines[:1], delimiter=delimiter, skipinitialspace=True)), 1
+    return cells, reader.line_num

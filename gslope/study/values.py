@@ -1,18 +1,23 @@
 """From a study's tables to the objects that Python users write, led by the same annotations."""
 
+import functools
 import inspect
 import math
+import operator
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, get_args, get_origin
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 import numpy as np
 
 from gslope.core.errors import InputError, unknown
 from gslope.core.quantities import Number, Whole
 from gslope.core.record import Record, check_names, conform, hints, item_hints, options, rule, single
+from gslope.distributions.mixture import JointMixture
 from gslope.distributions.spherical import Fisher, Kent
 from gslope.distributions.tabulated import MeasuredPlanes
+from gslope.rockmass.sets import SetCount, find_sets
+from gslope.rockmass.survey import Survey
 from gslope.study import catalogue
 from gslope.study.survey import read_survey
 
@@ -20,6 +25,7 @@ _FROM_SURVEY: dict[str, Callable[..., Any]] = {
     "kent": Kent.fit,
     "fisher": Fisher.fit,
     "measured_planes": MeasuredPlanes,
+    "joint_mixture": JointMixture,
 }
 
 
@@ -83,25 +89,57 @@ class Builder:
 
     def _from_survey(self, raw: dict[str, Any], place: str) -> Any:
         rest = dict(raw)
-        path = self.folder / conform(rest.pop("survey"), str, f"{place}.survey").replace("\\", "/")
         fit = choose(_FROM_SURVEY, rest.pop("distribution", "kent"), "distribution for a survey", place)
         label = conform(rest.pop("set", None), str | int | None, f"{place}.set")
-        known = [name for name in inspect.signature(read_survey).parameters if name != "path"]
-        for name in rest:
-            if name not in known:
-                raise InputError(f"{place}: {unknown('key', name, ['survey', 'set', 'distribution', *known])}")
-        survey = at(place, read_survey, path, **self.arguments(rest, read_survey, place, ["path"]))
+        count = conform(rest.pop("sets", None), SetCount | Literal["auto"] | None, f"{place}.sets")
+        survey = self._survey(rest, place, "set", "sets", "distribution")
+        source = place.removeprefix("mechanisms.").replace("inputs.", "", 1)
+        if count or fit is JointMixture:
+            found = at(place, find_sets, survey, None if count == "auto" else count)
+            self.sources[source] = f"{found.heading()}, in {survey.reading}"
+            if fit is JointMixture and label is None:
+                return found.mixture
+            if fit is JointMixture or not isinstance(label, int):
+                raise InputError(f"{place}: give set = 1 to {len(found.sets)} for one set, or else joint_mixture")
+            one = at(place, found.select, label)
+            self.sources[source] = f"set {label} ({one.count:,} planes) of {self.sources[source]}"
+            if fit is not MeasuredPlanes:
+                return one.kent if fit == Kent.fit else one.fisher
+            survey = survey[found.labels == label]
+            return MeasuredPlanes(survey.planes, survey.weights)
         if label is not None:
-            survey = at(f"{place} in {path.name}", survey.select, label)
+            survey = at(f"{place} in {survey.reading.partition(' (')[0]}", survey.select, label)
         elif fit is not MeasuredPlanes and survey.sets is not None and len(labels := sorted(set(survey.sets))) > 1:
+            name = survey.reading.partition(" (")[0]
             raise InputError(
-                f"{place}: {path.name} holds several sets; add set = one of {', '.join(filter(None, labels[:50]))}"
+                f"{place}: {name} holds several sets; add set = one of {', '.join(filter(None, labels[:50]))}"
             )
         which = "" if label is None else f" of set {label}"
-        self.sources[place.removeprefix("mechanisms.").replace("inputs.", "", 1)] = (
-            f"{len(survey.planes):,} planes{which} in {survey.reading}"
-        )
+        self.sources[source] = f"{len(survey.planes):,} planes{which} in {survey.reading}"
         return at(place, fit, survey.planes, weights=survey.weights)
+
+    def _survey(self, raw: dict[str, Any], place: str, *other_keys: str) -> Survey:
+        """One file, or a list of them added together. An item of the list may be a table with its own options."""
+        rest = dict(raw)
+        files = rest.pop("survey", None)
+        if isinstance(files, list) and files:
+            tables = [rest | (item if isinstance(item, dict) else {"survey": item}) for item in files]
+            return functools.reduce(
+                operator.add, (self._survey(t, f"{place}.survey.{i}") for i, t in enumerate(tables))
+            )
+        path = self.folder / conform(files, str, f"{place}.survey").replace("\\", "/")
+        reading, correcting = (list(inspect.signature(f).parameters)[1:] for f in (read_survey, Survey.corrected))
+        for name in rest.keys() - {*reading, *correcting}:
+            raise InputError(f"{place}: {unknown('key', name, ['survey', *other_keys, *reading, *correcting])}")
+        options = {name: value for name, value in rest.items() if name in reading}
+        survey = at(place, read_survey, path, **self.arguments(options, read_survey, place, ["path"]))
+        hinted = hints(Survey.corrected)
+        bias = {
+            name: self.value(value, hinted[name], f"{place}.{name}")
+            for name, value in rest.items()
+            if name in correcting
+        }
+        return at(place, survey.corrected, **bias) if bias else survey
 
 
 def _even(start: Number, stop: Number, count: Annotated[int, Whole(2, 100_000)]) -> list[float]:

@@ -80,8 +80,17 @@ def test_named_columns_weights_and_selection(tmp_path):
     ("content", "message"),
     [
         ("", "it is empty"),
-        ("45,120\n", "no header row"),
-        ("dip,azimuth\n45,120\n", "no header row"),
+        ("a,b\nc,d\n", "no header row"),
+        ("45,120\n", "give convention"),
+        ("dip,azimuth\n45,120\n", "give convention"),
+        ("dip,strike\n45,120\n", 'line 2: the strike has no side letters; give convention = "strike/dip"'),
+        ("trend,plunge\n120,45\n", "poles or lineations"),
+        ("nx,ny,nz\n0,0.6,0.8\n", "which axis is north"),
+        ("N30E/45SE\nN30E/45NE\n", "line 2: a plane cannot dip to NE"),
+        ("N30E/45SE\n030/45\n", "line 2: nothing says"),
+        ("N30O/45SO\n", "E or W for O"),
+        ("dip,dip direction\n45,450\n", "at most 360"),
+        ("dip dip direction set\n45 120 1\n45 1\n", "line 3: 2 values under 3 headers"),
         ("dip,dip direction\n", "no planes"),
         (PLAIN + "95,10,1\nx,10,1\n", "line 5: dip = '95' must be a number at least 0 and at most 90 degrees; line 6"),
         (PLAIN + "nan,10,1\n", "line 5: dip = 'nan'"),
@@ -99,3 +108,68 @@ def test_named_columns_weights_and_selection(tmp_path):
 def test_bad_files_name_the_cause(tmp_path, content, message):
     with pytest.raises(gs.InputError, match=message):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("content", "convention"),
+    [
+        ("Buzamiento;Dirección de buzamiento\n45,5;120\n80;5\n".encode("cp850"), None),
+        ("Mergulho (°),Direção do mergulho (°)\n45.5°,120°\n80,5\n".encode("mac_roman"), None),
+        ("PENDAGE\tDirection du pendage\n(°)\t(°)\n45.5\t120\n80\t5\n", None),
+        ("Immersione|Inclinazione\n120|45.5\n5|80\n", None),
+        ("Streichen;Fallen\n30;45,5 SO\n95;80 N\n", None),
+        ("Rumbo,Manteo\nN30E,45.5SE\nN85O,80N\n", None),
+        ("Dip and dip direction, bench 3\n  Dip (deg)  Dip direction\n  45.5  120\n  80  5\n", None),
+        ("# dip dip_direction\n45,5 120\n80 5\n", None),
+        ("id,Dip/Dip direction\n1,45.5/120\n2,80/005\n", None),
+        ("strike,dip,dip direction\n210,45.5,SE\n95,80,N\n", None),
+        ("s30w 45.5se\n\n095 80 n\n".replace("80 n", "80n"), None),
+        ("N30E/45.5SE\nS85E/80N\n", None),
+        ("pole trend,pole plunge\n300,44.5\n185,10\n", None),
+        ('dip,dip direction,notes\n45.5,120,"wet,\nand rough"\n80,5,\n', None),
+        ("dip,azimuth\n45.5,120\n80,5\n", "dip_direction/dip"),
+        ("dip,azimuth\n45.5,30\n80,275\n", "strike/dip"),
+        ("Wall 3\n120\t45.5\n5\t80\n", "dip_direction/dip"),
+        ("45,5 120\n80 5\n", "dip/dip_direction"),
+        ("J,45.5,120,7\nF,80,5,2\n", "dip/dip_direction"),
+        ("030/45.5\n095/80N\n", "strike/dip"),
+        ("4.55E+01,1.2e+02\n80,5\n", "dip/dip_direction"),
+        ("300 44.5\n185 10\n", "trend/plunge"),
+        ("0.617693 -0.356625 0.700909\n-0.085832 -0.981060 -0.173648\n", "east/north/up"),
+        ("nx;ny;nz\n-0.356625;0.617693;-0.700909\n0.981060;0.085832;-0.173648\n", "north/east/down"),
+    ],
+)
+def test_the_same_planes_in_every_notation(tmp_path, content, convention):
+    planes = read(tmp_path, content, convention=convention).planes
+    assert [*planes.dip, *planes.dip_direction] == pytest.approx([45.5, 80, 120, 5], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("content", "convention", "message"),
+    [
+        (PLAIN, "strike/dip", "contradicts"),
+        ("1,45,120\n2,80,5\n3,30,10\n", "dip/dip_direction", "choose with `columns`"),
+        ("45,x\n50,120\n60,130\n", "dip/dip_direction", "line 1"),
+        ("n/a,45\n50,120\n", "dip/dip_direction", "line 1"),
+        ("120 45\n130 50\n", "dip/dip_direction", "line 1: the dip is 120"),
+    ],
+)
+def test_a_convention_does_not_excuse_a_misreading(tmp_path, content, convention, message):
+    with pytest.raises(gs.InputError, match=message):
+        read(tmp_path, content, convention=convention)
+
+
+def test_other_columns_are_kept_and_surveys_add(tmp_path):
+    first = read(tmp_path, "Station,Date,X,Dip,DD,Length,Spacing\nA,2024-05-01,3.5,45,120,>20,\nB,,4,80,5,2,0.4\n")
+    both = first + read(tmp_path, "7,30,10,1\n", columns=dict(dip=2, dip_direction=3, set=4))
+    assert both.columns["station"].tolist() == ["A", "B", ""]
+    assert both.columns["size"][0] == ">20"
+    assert both.sets.tolist() == ["", "", "1"]
+    assert both[both.columns["spacing"] > 0].planes.dip.tolist() == [80]
+
+
+def test_a_file_past_the_limit_is_refused_unread(tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(201 * 2**20)
+    with pytest.raises(gs.InputError, match="past the limit"):
+        gs.read_survey(tmp_path / "huge.csv")

@@ -1,0 +1,106 @@
+"""Kinematic tests: whether orientations and friction alone allow a mechanism."""
+
+from enum import IntEnum
+from typing import Annotated, Literal, get_args
+
+import jax.numpy as jnp
+
+from gslope.core.errors import InputError
+from gslope.core.quantities import Friction, Quantity, Real
+from gslope.geometry.plane import Plane
+from gslope.geometry.vector import Vector
+from gslope.mechanics.model import model
+from gslope.mechanics.stability import Mode, Stability
+from gslope.numerics.elementary import angle, ratio, sincos, tan
+
+Mechanism = Literal["planar", "wedge", "flexural_toppling", "direct_toppling"]
+LateralLimit = Annotated[Real, Quantity(0, 90, unit="degrees")]
+MECHANISMS: tuple[Mechanism, ...] = get_args(Mechanism)
+
+
+class KinematicMode(IntEnum):
+    """The mechanism with the least ratio."""
+
+    PLANAR = 16
+    WEDGE = 17
+    FLEXURAL_TOPPLING = 18
+    DIRECT_TOPPLING = 19
+
+
+class KinematicStability(Stability):
+    """For each mechanism, a ratio that is below 1 where it is possible, and infinite where it cannot leave the face.
+
+    `fos` is the least of those that were asked for. It is a test of geometry, and no factor of safety to design by.
+    """
+
+    planar: Real
+    wedge: Real
+    flexural_toppling: Real
+    direct_toppling: Real
+
+    modes = (Mode.NO_BLOCK, *KinematicMode, Mode.INVALID, Mode.UNSOLVED)
+
+
+@model()
+def kinematic(
+    *,
+    joint_a: Plane,
+    face: Plane,
+    friction: Friction,
+    joint_b: Plane | None = None,
+    mechanism: Mechanism | Literal["any"] = "any",
+    lateral_limit: LateralLimit = 20,
+) -> KinematicStability:
+    """The stereonet tests of Markland, Hocking, Goodman and Bray, and Hudson and Harrison.
+
+    Sliding on one plane and flexural toppling test `joint_a`. The other two test its intersection with `joint_b`.
+
+    Args:
+        lateral_limit: How far from square to the face a plane may dip, or a toppling column lean.
+    """
+    if joint_b is None and mechanism in ("wedge", "direct_toppling"):
+        raise InputError(f"mechanism = {mechanism!r} needs joint_b")
+    out, least_cos = face.pole.horizontal().unit(), sincos(lateral_limit)[1]
+    face_dip = angle(face.pole.horizontal().length(), face.pole.up)
+
+    def within(direction: Vector) -> Real:
+        return direction.dot(out) >= least_cos * direction.horizontal().length()
+
+    def sliding(down: Vector, allowed: Real) -> Real:
+        """The friction's tangent over the plunge's, for a direction that leaves the face."""
+        moves = allowed & (down.dot(face.pole) > 0) & (down.up < 0) & (down.dot(out) > 0)
+        return ratio(tan(friction) * down.horizontal().length(), -down.up, moves, jnp.inf)
+
+    a = joint_a.pole.reversed_where(joint_a.pole.up < 0)
+    # Layers slip on each other if their pole plunges less than the face, in its own direction, less the friction.
+    pole = a.reversed_where(a.dot(out) < 0)
+    slip = angle(-pole.up, pole.dot(out))
+    ratios = {
+        "planar": sliding(_down_dip(a), within(a)),
+        "wedge": jnp.inf,
+        "flexural_toppling": ratio(slip + friction, face_dip, within(pole) & (slip > -1e-4), jnp.inf),
+        "direct_toppling": jnp.inf,
+    }
+    if joint_b is not None:
+        b = joint_b.pole.reversed_where(joint_b.pole.up < 0)
+        line = a.cross(b)
+        line, distinct = line.reversed_where(line.up > 0), line.dot(line) > 1e-10
+        wedge = sliding(line, distinct)
+        for down in (_down_dip(a), _down_dip(b)):
+            # A block slides on one joint alone if that dips between the face's direction and the line's.
+            between = out.cross(down).up * down.cross(line).up >= 0
+            wedge = jnp.minimum(wedge, sliding(down, between & (wedge < jnp.inf)))
+        lean = angle(line.horizontal().length(), -line.up)
+        ratios |= {"wedge": wedge, "direct_toppling": ratio(lean, face_dip, distinct & within(-line), jnp.inf)}
+
+    asked = jnp.stack(
+        jnp.broadcast_arrays(*(ratios[name] if mechanism in (name, "any") else jnp.inf for name in MECHANISMS))
+    )
+    fos = asked.min(axis=0)
+    mode = jnp.where(fos < jnp.inf, KinematicMode.PLANAR + asked.argmin(axis=0), Mode.NO_BLOCK)
+    return KinematicStability(fos=fos, mode=mode, volume=0.0, **ratios)
+
+
+def _down_dip(upward: Vector) -> Vector:
+    level = upward.horizontal()
+    return Vector(upward.east * upward.up, upward.north * upward.up, -level.dot(level))

@@ -1,0 +1,230 @@
+"""Stereonets, on the lower hemisphere."""
+
+import functools
+import io
+import operator
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+import jax
+import numpy as np
+
+from gslope.core.errors import InputError
+from gslope.core.quantities import Friction, Real
+from gslope.core.record import conform
+from gslope.distributions.base import Distribution
+from gslope.distributions.spherical import JointSet
+from gslope.distributions.tabulated import MeasuredPlanes
+from gslope.engine.problem import Problem
+from gslope.geometry.plane import Plane
+from gslope.mechanics.kinematic import LateralLimit, Mechanism, kinematic
+from gslope.rockmass.sets import JointSets
+from gslope.rockmass.survey import Survey
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Projection = Literal["equal_area", "equal_angle"]
+
+_COLOURS = "#0072b2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#8c564b", "#6a3d9a", "#999933"
+_CRITICAL = "#d55e00"
+_MOST_POLES, _MOST_LINES = 5000, 3000
+_HELD = 0.5, 0.9  # the shares of a set within its contours
+_CIRCLE = np.linspace(0, 2 * np.pi, 361)
+
+
+def project(directions: Real, projection: Projection = "equal_area") -> Real:
+    """The (east, north) on a net of radius 1 of unit vectors of either sense."""
+    east, north, up = np.moveaxis(directions, -1, 0)
+    scale = np.where(up >= 0, -1, 1) / (np.sqrt(1 + np.abs(up)) if projection == "equal_area" else 1 + np.abs(up))
+    return np.stack([east * scale, north * scale])
+
+
+def _beneath(x: Real, y: Real, projection: Projection) -> Real:
+    """The inverse of `project`. Beyond the rim it goes on into the upper hemisphere."""
+    square = x**2 + y**2
+    down = np.maximum(1 - square, -0.99) if projection == "equal_area" else (1 - square) / (1 + square)
+    scale = np.sqrt(1 + down) if projection == "equal_area" else 1 + down
+    vectors = np.stack([x * scale, y * scale, -down], axis=-1)
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+class _Net:
+    def __init__(self, projection: Projection) -> None:
+        from matplotlib.figure import Figure
+        from matplotlib.patches import Circle
+
+        self.projection, self.figure = projection, Figure(figsize=(8.4, 6), layout="constrained")
+        self.axes = self.figure.add_subplot(aspect="equal", xlim=(-1.1, 1.1), ylim=(-1.1, 1.12))
+        self.axes.set_axis_off()
+        self.rim = self.axes.add_patch(Circle((0, 0), 1, fill=False, linewidth=1.2, zorder=5))
+        for turn in _CIRCLE[::10]:
+            self.axes.plot(*np.outer([np.sin(turn), np.cos(turn)], [1, 1.02]), color="black", linewidth=0.6)
+        self.axes.plot(0, 0, "k+")
+        self.axes.text(0, 1.04, "N", ha="center")
+        self.grid = np.meshgrid(*[np.linspace(-1.02, 1.02, 300)] * 2)
+        self.vectors = _beneath(self.grid[0], self.grid[1], projection)
+
+    def key(self, label: str, **style: Any) -> None:
+        self.axes.plot([], [], label=label, **style)
+
+    def contour(self, values: Real, levels: Sequence[float], filled: bool = False, **style: Any) -> Any:
+        if values.max() > levels[0]:
+            drawn = (self.axes.contourf if filled else self.axes.contour)(*self.grid, values, levels, **style)
+            drawn.set_clip_path(self.rim)
+            return drawn
+        return None
+
+    def curve(self, directions: Real, **style: Any) -> None:
+        self.axes.plot(*project(directions, self.projection), **style)
+
+    def points(self, directions: Real, **style: Any) -> None:
+        self.curve(directions, linestyle="", marker="o", markersize=2.5, markeredgewidth=0, **style)
+
+    def cone(self, plunge: float, **style: Any) -> None:
+        level, up = np.cos(np.radians(plunge)), -np.sin(np.radians(plunge))
+        self.curve(np.column_stack([level * np.sin(_CIRCLE), level * np.cos(_CIRCLE), up + 0 * _CIRCLE]), **style)
+
+    def great_circle(self, plane: Plane, **style: Any) -> None:
+        self.curve(_within(plane), **style)
+
+
+def _within(plane: Plane) -> Real:
+    """Downward directions in a plane, from strike to strike."""
+    turn = np.radians(plane.dip_direction)
+    strike, rake = np.array([-np.cos(turn), np.sin(turn), 0]), np.linspace(1e-4, np.pi - 1e-4, 181)[:, None]
+    directions = strike * np.cos(rake) + np.cross(strike, plane.normal) * np.sin(rake)
+    directions[:, 2] = -np.abs(directions[:, 2])
+    return directions
+
+
+def stereonet(
+    joints: JointSets | Survey | Plane | Sequence[JointSet],
+    *,
+    face: Plane | None = None,
+    friction: Friction | None = None,
+    mechanism: Mechanism = "planar",
+    lateral_limit: LateralLimit = 20,
+    projection: Projection = "equal_area",
+    density: bool = True,
+) -> "Figure":
+    """A Matplotlib figure of poles by set, their density, and each fitted set's contours and great circle.
+
+    Args:
+        face, friction: Add the face, the friction cone and the critical zone of `mechanism`: for poles, or for lines
+            of intersection, some of which are then drawn.
+    """
+    projection, mechanism = conform(projection, Projection, "projection"), conform(mechanism, Mechanism, "mechanism")
+    if friction is not None and face is None:
+        raise InputError("friction needs a face")
+    net, fitted, survey = _Net(projection), {}, None
+    if isinstance(joints, JointSets):
+        survey, labels = joints.survey, np.where(joints.labels > 0, joints.labels.astype(str), "")
+        fitted = {str(i): each.kent for i, each in enumerate(joints.sets, 1)}
+    elif isinstance(joints, Sequence):
+        fitted = {str(i): conform(each, JointSet, "joints") for i, each in enumerate(joints, 1)}
+    else:
+        survey = Survey.of(joints)
+        labels = np.full(len(survey.planes), "") if survey.sets is None else survey.sets
+    names = list(fitted) if fitted or survey is None else sorted(set(labels.tolist()) - {""})
+    colours = {name: _COLOURS[i % len(_COLOURS)] for i, name in enumerate(names)} | {"": "#555555"}
+
+    normals, title = np.empty((0, 3)), f"Lower hemisphere, {projection.replace('_', ' ')}"
+    if survey is not None:
+        shown = np.random.default_rng(0).permutation(len(labels))[:_MOST_POLES]
+        normals, labels = survey.planes[shown].normal, labels[shown]
+        title += f"; {len(shown):,}{f' of {len(survey.planes):,}' * (len(shown) < len(survey.planes))} poles"
+        if density:
+            _density(net, normals, np.ones(len(shown)) if survey.weights is None else survey.weights[shown])
+        for i, (name, colour) in enumerate(colours.items()):
+            label = (
+                None if name in fitted or i > 12 or not np.any(labels == name) else f"Set {name}" if name else "No set"
+            )
+            net.points(normals[labels == name], color=colour, label=label)
+    for name, each in fitted.items():
+        _fitted(net, each, f"Set {name}: {each.dip:02.0f}/{each.dip_direction:03.0f}", colours[name])
+    if fitted:
+        net.key("50 and 90 % of a set", color="grey", linewidth=1)
+    if face is not None:
+        _face(net, conform(face, Plane, "face"), friction, mechanism, lateral_limit, normals)
+    net.axes.set_title(title, fontsize=10)
+    if net.axes.get_legend_handles_labels()[0]:
+        net.figure.legend(loc="outside right upper", frameon=False, fontsize=9)
+    return net.figure
+
+
+def _density(net: _Net, normals: Real, weights: Real) -> None:
+    kappa = min(200, 6 * len(normals) ** 0.4)
+    coarse = net.vectors[::3, ::3]
+    sums = np.array([np.exp(kappa * (np.abs(row @ normals.T) - 1)) @ weights for row in coarse])
+    times = sums * kappa / weights.sum()
+    levels = np.arange(1, max(times.max(), 2) + 1, np.ceil(times.max() / 8))
+    drawn = net.axes.contourf(*(g[::3, ::3] for g in net.grid), times, levels, cmap="Greys", alpha=0.45, extend="max")
+    drawn.set_clip_path(net.rim)
+    net.figure.colorbar(drawn, location="left", shrink=0.45, label="Pole density, in multiples of uniform")
+
+
+def _fitted(net: _Net, joints: JointSet, label: str, colour: str) -> None:
+    own = joints.log_density(joints.sample(jax.random.key(0), 20_000))
+    values = np.asarray(joints.log_density(Plane.from_normal(net.vectors)))
+    net.contour(values, np.quantile(own, 1 - np.array(_HELD[::-1])), colors=colour, linewidths=1, linestyles="solid")
+    net.great_circle(joints.mean, color=colour, linewidth=1.6, label=label)
+    net.curve(joints.mean.normal[None], color=colour, marker="D", markeredgecolor="black", zorder=6)
+
+
+def critical_zone(vectors: Real, face: Plane, friction: float, mechanism: Mechanism, lateral_limit: float) -> Real:
+    """Whether each direction is critical: as a pole, or for a mechanism of two joints as their intersection."""
+    joints = {"joint_a": Plane.from_normal(vectors)}
+    if mechanism in ("wedge", "direct_toppling"):  # two planes through the line, neither of which slides alone
+        across = np.cross(vectors, [1e-6, 1e-6, 1])
+        under = np.cross(across, vectors)
+        joints = {"joint_a": Plane.from_normal(across + 1e-3 * under), "joint_b": Plane.from_normal(under)}
+    return kinematic(**joints, face=face, friction=friction, mechanism=mechanism, lateral_limit=lateral_limit).fos < 1
+
+
+def _face(net: _Net, face: Plane, friction: Real, mechanism: Mechanism, lateral_limit: Real, normals: Real) -> None:
+    net.great_circle(face, color="black", linewidth=2, label=f"Face {face.dip:02.0f}/{face.dip_direction:03.0f}")
+    if mechanism == "planar":
+        # The poles of the planes whose dip lies in the face.
+        dips = _within(face)
+        poles = np.cross(dips, np.cross([0, 0, 1], dips))
+        poles = -poles / np.maximum(np.linalg.norm(poles, axis=1, keepdims=True), 1e-12)
+        net.curve(poles, color="black", linestyle="--", linewidth=1, label="Daylight envelope")
+    if friction is None:
+        return
+    inside = net.vectors * np.where(net.vectors[..., 2:] > 0, [1, 1, -1], 1)
+    zone = critical_zone(inside, face, friction, mechanism, lateral_limit)
+    net.contour(zone * 1.0, [0.5, 2], filled=True, colors=_CRITICAL, alpha=0.3)
+    net.key(f"Critical: {mechanism.replace('_', ' ')}", color=_CRITICAL, alpha=0.3, linewidth=8)
+    if mechanism in ("planar", "wedge"):
+        plunge = friction if mechanism == "wedge" else 90 - friction
+        net.cone(plunge, color="black", linestyle=":", linewidth=1.2, label=f"Friction cone, {friction:g}°")
+    if mechanism in ("wedge", "direct_toppling") and len(normals) > 1:
+        lines = np.cross(*normals[np.random.default_rng(0).integers(len(normals), size=(2, _MOST_LINES))])
+        lines = lines[(lengths := np.linalg.norm(lines, axis=1)) > 1e-6] / lengths[lengths > 1e-6, None]
+        net.curve(lines, linestyle="", marker=".", markersize=1, color="black", label="Intersections")
+
+
+def net_of(problem: Problem) -> "Figure | None":
+    """The stereonet of a `kinematic` problem's joints, at its median face and friction."""
+    if problem.model is not kinematic:
+        return None
+    joints = [problem[name] for name in ("joint_a", "joint_b") if isinstance(problem[name], Distribution)]
+    lists = {
+        each.planes.normal.tobytes(): Survey(planes=each.planes, weights=each.weights)
+        for each in joints
+        if isinstance(each, MeasuredPlanes)
+    }
+    fitted = [one for each in joints for one in getattr(each, "sets", [each]) if isinstance(one, JointSet)]
+    median = jax.tree.map(
+        lambda leaf: leaf.central() if isinstance(leaf, Distribution) else leaf,
+        {name: problem[name] for name in ("face", "friction", "lateral_limit")},
+        is_leaf=lambda leaf: isinstance(leaf, Distribution),
+    )
+    mechanism: Mechanism = "planar" if problem["mechanism"] == "any" else problem["mechanism"]
+    return stereonet(functools.reduce(operator.add, lists.values()) if lists else fitted, mechanism=mechanism, **median)
+
+
+def png(figure: "Figure") -> bytes:
+    figure.savefig(data := io.BytesIO(), format="png", dpi=150)
+    return data.getvalue()

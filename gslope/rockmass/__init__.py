@@ -1,0 +1,1 @@
+"""Surveys, joint sets and what they allow."""

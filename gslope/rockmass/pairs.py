@@ -1,0 +1,125 @@
+"""The stability of every measured pair of planes: the "combinations" of Hernández-Carrillo (2020)."""
+
+import math
+from typing import Annotated
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from gslope.core.compilation import optimised
+from gslope.core.errors import NotApplicableError
+from gslope.core.precision import Precision, cast
+from gslope.core.quantities import Real, Seed, Whole
+from gslope.core.result import Result, chance
+from gslope.distributions.tabulated import MeasuredPlanes
+from gslope.engine import stream
+from gslope.engine.evaluator import NormalEvaluator, outcome
+from gslope.engine.method import method
+from gslope.engine.problem import Problem
+from gslope.engine.sampling import BATCH, PASS, batches, in_parallel
+from gslope.geometry.plane import PlaneOfPole
+from gslope.mechanics.stability import Mode
+from gslope.numerics.elementary import once
+from gslope.reliability.estimates import unsolved_doubt
+
+
+class CombinationsResult(Result):
+    """Shares of the pairs, each weighted by both its planes.
+
+    Attributes:
+        pairs: Evaluations. Within one list of planes each pair comes in both orders, and no plane meets itself.
+        failures, unsolved: Counts of those, unweighted.
+        error: The standard error that random inputs leave in `pof`, at most. It is 0 if there are none.
+    """
+
+    pof: float
+    blocks: float
+    pof_given_block: float
+    error: float
+    pairs: int
+    failures: int
+    unsolved: int
+    seed: int
+
+    def heading(self) -> str:
+        return f"Combinations: {self.pairs:,} pairs of measured planes"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        error = f" (standard error at most {chance(float(f'{self.error:.2g}'))})" * (self.error > 0)
+        block = f"{chance(self.pof_given_block)}; a block forms in {chance(self.blocks)} of pairs"
+        return [("Probability of failure", chance(self.pof) + error), ("Given a block", block)]
+
+
+@method
+def combinations(
+    problem: Problem,
+    *,
+    repeats: Annotated[int, Whole(1, 10**6)] = 1,
+    seed: Seed = 0,
+    precision: Precision = "float32",
+) -> CombinationsResult:
+    """Try every pair from the problem's two `MeasuredPlanes`, in constant memory.
+
+    Args:
+        repeats: Draws of the other uncertain inputs for each pair.
+    """
+    measured = {i: d for i, d in enumerate(problem.distributions.values()) if isinstance(d, MeasuredPlanes)}
+    if len(measured) != 2:
+        raise NotApplicableError("combinations needs exactly two inputs that are measured_planes. Use monte_carlo")
+    dtype = np.dtype(precision).type
+    weights = [
+        np.ones(len(d.planes)) if d.weights is None else d.weights / np.mean(d.weights) for d in measured.values()
+    ]
+    tables = cast([(PlaneOfPole.of(d.planes.pole), w) for d, w in zip(measured.values(), weights, strict=True)], dtype)
+    same = np.array_equal(*(d.planes.normal for d in measured.values()))
+    evaluator, (rows, columns) = cast(problem.evaluator(precision), dtype), map(len, weights)
+    if same and rows == 1:
+        raise NotApplicableError("combinations needs two different planes")
+
+    def run(batch: tuple[int, int]) -> Real:
+        (block, place), (row, column) = divmod(batch[0], stream.BLOCK), divmod(batch[0], columns)
+        span = np.array([place, batch[1], row % rows, column], np.int32)
+        sums = _sums(evaluator, tables, stream.keys(seed, block, problem.dimension), span, tuple(measured), same)
+        return sums.sum(axis=0, dtype=float)
+
+    totals = sum(in_parallel(run, batches(0, rows * columns * repeats)))
+    weight, failed, formed, squares, pairs, failures, unsolved = totals  # type: ignore[misc]
+    pof = failed / weight
+    return CombinationsResult(
+        pof=pof,
+        blocks=formed / weight,
+        pof_given_block=failed / formed if formed else math.nan,
+        error=math.sqrt(pof * (1 - pof) * squares) / weight if len(problem.distributions) > 2 else 0.0,
+        pairs=int(pairs),
+        failures=int(failures),
+        unsolved=int(unsolved),
+        seed=seed,
+        warnings=tuple(text.partition(", but")[0] for text in unsolved_doubt(int(unsolved), int(pairs))),
+    )
+
+
+@optimised
+def _sums(evaluator: NormalEvaluator, tables: Real, keys: Real, span: Real, slots: tuple[int, ...], same: bool) -> Real:
+    place, count, row, column = span
+    rows, columns = (len(weights) for _, weights in tables)
+
+    def one_pass(i: Real, sums: Real) -> Real:
+        offsets = i * PASS + jnp.arange(PASS, dtype=jnp.int32)
+        picks = (row + (column + offsets) // columns) % rows, (column + offsets) % columns
+        (first, u), (second, v) = (jax.tree.map(lambda a, at=at: a[at], t) for t, at in zip(tables, picks, strict=True))
+        drawn = stream.variates(keys, place + offsets, evaluator.threshold.dtype)
+
+        def case(variates: Real, *planes: Real) -> Real:
+            given = dict(zip(slots, planes, strict=True))
+            return outcome(evaluator.run([given.get(k, value) for k, value in enumerate(evaluator.values(variates))]))
+
+        fos, mode, _ = jax.vmap(case)(drawn, first, second)
+        counted = (offsets < count) & ~(same & (picks[0] == picks[1]))
+        weight, fails, solved = jnp.where(counted, u * v, 0), once(fos) < evaluator.threshold, ~jnp.isnan(fos)
+        forms = solved & (mode != Mode.NO_BLOCK) & (mode != Mode.JOINT_TOO_SHORT)
+        terms = weight, weight * fails, weight * forms, weight**2, counted, counted & fails, counted & ~solved
+        return sums.at[i].set(jnp.stack([jnp.sum(term, dtype=weight.dtype) for term in terms]))
+
+    empty = jnp.zeros((BATCH // PASS, 7), evaluator.threshold.dtype)
+    return jax.lax.fori_loop(np.int32(0), (count - 1) // PASS + 1, one_pass, empty)

@@ -1,0 +1,112 @@
+"""How far a probability of failure depends on the luck of a small survey."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import jax
+import numpy as np
+
+from gslope.core.errors import InputError, NotApplicableError, unknown
+from gslope.core.quantities import Probability, Real, Seed, Whole
+from gslope.core.result import Result, chance
+from gslope.distributions.fitting import MOST_OVAL, fit_poles
+from gslope.distributions.mixture import JointMixture
+from gslope.distributions.spherical import Fisher, Kent
+from gslope.distributions.tabulated import MeasuredPlanes
+from gslope.engine.method import method, quietly
+from gslope.engine.problem import Problem
+from gslope.reliability.estimates import Samples
+from gslope.reliability.monte_carlo import monte_carlo
+from gslope.rockmass.clustering import Poles, climb
+from gslope.rockmass.sets import kents, start_from
+
+_JOINTS = Kent, Fisher, JointMixture, MeasuredPlanes
+
+
+class BootstrapResult(Result):
+    """The probability of failure, with an interval for the error of the survey.
+
+    Attributes:
+        pof: With the joints as they were given.
+        pofs: With the joints of each simulated survey. `interval` holds the middle `confidence` of them.
+    """
+
+    pof: float
+    interval: tuple[float, float]
+    confidence: float
+    pofs: Real
+    planes: Mapping[str, int]
+    seed: int
+
+    def heading(self) -> str:
+        return f"Bootstrap: {len(self.pofs)} simulated surveys"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        spread = f"{chance(self.interval[0])} to {chance(self.interval[1])} ({100 * self.confidence:g} % of them)"
+        sizes = ", ".join(f"{name} {count:,}" for name, count in self.planes.items())
+        return [("Probability of failure", chance(self.pof)), ("Surveys like it give", spread), ("Planes", sizes)]
+
+
+@method
+def bootstrap(
+    problem: Problem,
+    planes: Mapping[str, Annotated[int, Whole(4, 10**6)]] | None = None,
+    *,
+    resamples: Annotated[int, Whole(20, 10_000)] = 200,
+    samples: Samples = 2**16,
+    confidence: Probability = 0.9,
+    seed: Seed = 0,
+) -> BootstrapResult:
+    """Simulate the survey again and again from the fitted joints, refit them, and repeat Monte Carlo on each.
+
+    Args:
+        planes: How many planes each joint's fit rests on, by the input's name. Measured planes need no entry.
+    """
+    joints: dict[str, Any] = {name: d for name, d in problem.distributions.items() if isinstance(d, _JOINTS)}
+    sizes = {name: len(d.planes) for name, d in joints.items() if isinstance(d, MeasuredPlanes)} | dict(planes or {})
+    for name in sizes.keys() - joints.keys():
+        raise InputError(f"planes: {unknown('uncertain joint', name, joints)}")
+    if not sizes:
+        raise NotApplicableError("bootstrap needs a joint set, and its number of `planes`")
+
+    given, keys = (
+        quietly(monte_carlo)(problem, samples, seed),
+        jax.random.split(jax.random.key(seed), (resamples, len(sizes))),
+    )
+    runs = []
+    for row in keys:
+        refitted = {
+            name: _refitted(joints[name], size, key) for (name, size), key in zip(sizes.items(), row, strict=True)
+        }
+        runs.append(quietly(monte_carlo)(problem.replace(refitted), samples, seed))
+    pofs, tail = np.array([run.pof for run in runs]), (1 - confidence) / 2
+    highs = pofs + np.array([run.unsolved for run in runs]) / samples
+    doubts = {
+        f"no number of planes is given for {name}, so it is taken as exact": True
+        for name in joints
+        if name not in sizes
+    } | {"too few draws fail to fix the lower end; raise `samples`": np.quantile(pofs, tail) * samples < 25}
+    return BootstrapResult(
+        pof=given.pof,
+        interval=(float(np.quantile(pofs, tail)), float(np.quantile(highs, 1 - tail))),
+        confidence=confidence,
+        pofs=pofs,
+        planes=sizes,
+        seed=seed,
+        warnings=(*given.doubts, *(text for text, due in doubts.items() if due)),
+    )
+
+
+def _refitted(joints: Any, size: int, key: Real) -> Any:
+    if isinstance(joints, MeasuredPlanes):
+        random = np.random.default_rng(np.asarray(jax.random.key_data(key)))
+        times = random.multinomial(size, np.full(len(joints.planes), 1 / len(joints.planes)))
+        return dataclasses.replace(joints, weights=times * (1.0 if joints.weights is None else joints.weights))
+    planes = joints.sample(key, size)
+    if isinstance(joints, JointMixture):
+        fit = climb(start_from(joints), Poles.of(np.asarray(planes.normal, float), np.ones(size)), 1e-3 / size)
+        sets = [dataclasses.replace(each, warnings=()) for each in kents(fit, size)]
+        return JointMixture(sets, fit.shares[fit.shares > 0], min(fit.noise, 1))
+    fitted = fit_poles(planes, None, "maximum_likelihood", MOST_OVAL * isinstance(joints, Kent))
+    return Kent(*fitted[:5]) if isinstance(joints, Kent) else Fisher(*fitted[:3])

@@ -1,0 +1,127 @@
+"""Measured planes, with whatever was noted beside them."""
+
+import dataclasses
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+
+from gslope.core.errors import InputError, unknown
+from gslope.core.quantities import Azimuth, Quantity, Real
+from gslope.core.record import conform, show
+from gslope.core.result import Frozen
+from gslope.geometry.plane import Plane
+
+Line = tuple[Azimuth, Annotated[Real, Quantity(-90, 90, unit="degrees")]]
+Grazing = Annotated[Real, Quantity(0, 90, above=True, unit="degrees")]
+
+
+class Survey(Frozen):
+    """Measured planes. Surveys add: `north + south` holds the planes of both.
+
+    Attributes:
+        planes: One for each row of the file.
+        sets: Each row's set label, "" where it has none. None if the file has no set column.
+        weights: Each row's weight or quantity, if the file has them, times any correction.
+        reading: How the file was read, in words.
+        columns: Any of "station", "date", "x", "y", "z", "size" and "spacing": as numbers with NaN for an empty cell,
+            or else as text.
+        counts: How many joints each row stands for, where the file gives whole quantities.
+    """
+
+    planes: Plane
+    sets: Real | None = None
+    weights: Real | None = None
+    reading: str = "given planes"
+    columns: Mapping[str, Real] = dataclasses.field(default_factory=dict)
+    counts: Real | None = None
+
+    def __repr__(self) -> str:
+        return f"Survey of {len(self.planes):,} planes: {self.reading}"
+
+    @classmethod
+    def of(cls, planes: Any) -> "Survey":
+        """A survey as it is, or one of these planes."""
+        if isinstance(planes, Survey):
+            return planes
+        if not isinstance(planes, Plane) or len(planes.shape) != 1:
+            raise InputError(f"{show(planes)} must be a Survey, or a Plane holding lists of dips and dip directions")
+        return cls(planes=planes)
+
+    @property
+    def effective_count(self) -> float:
+        """The number of equally weighted planes that would tell as much (Kish)."""
+        weights, counts = self._filled("weights", 1.0), self._filled("counts", 1.0)
+        return float(weights.sum() ** 2 / np.sum(weights**2 / np.maximum(counts, 1)))
+
+    def _filled(self, name: str, blank: Any) -> Real:
+        values = self.columns.get(name) if name in self.columns else getattr(self, name, None)
+        return np.full(len(self.planes), blank) if values is None else values
+
+    def __add__(self, other: "Survey") -> "Survey":
+        both = self, Survey.of(other)
+
+        def joined(name: str, blank: Any) -> Real:
+            if not any(name in each.columns or getattr(each, name, None) is not None for each in both):
+                return None
+            parts = [each._filled(name, blank) for each in both]
+            return np.concatenate([p.astype(str) for p in parts] if any(p.dtype.kind == "U" for p in parts) else parts)
+
+        angles = (np.concatenate([getattr(each.planes, name) for each in both]) for name in ("dip", "dip_direction"))
+        names = dict.fromkeys(name for each in both for name in each.columns)
+        return Survey(
+            planes=Plane(*angles),
+            sets=joined("sets", ""),
+            weights=joined("weights", 1.0),
+            counts=joined("counts", 1.0),
+            reading=" and ".join(each.reading for each in both),
+            columns={name: joined(name, "" if name in ("station", "date") else np.nan) for name in names},
+        )
+
+    def __getitem__(self, rows: Any) -> "Survey":
+        """Some of the rows, as in `survey[survey.columns["station"] == "A"]`."""
+        arrays = {name: getattr(self, name) for name in ("planes", "sets", "weights", "counts")}
+        return dataclasses.replace(
+            self,
+            **{name: values[rows] for name, values in arrays.items() if values is not None},
+            columns={name: values[rows] for name, values in self.columns.items()},
+        )
+
+    def select(self, label: str | int) -> "Survey":
+        """The planes of one set."""
+        if self.sets is None:
+            raise InputError(f"set = {label!r} was asked for, but there is no set column in {self.reading}")
+        chosen = np.char.lower(self.sets) == tidy_label(str(label)).lower()
+        if not chosen.any():
+            raise InputError(unknown("set", label, sorted(set(self.sets.tolist()) - {""})[:50]))
+        return self[chosen]
+
+    def corrected(self, *, scanline: Line | None = None, window: Plane | None = None, least: Grazing = 15) -> "Survey":
+        """With Terzaghi's (1965) weights, for the joints that a survey seldom meets because they run along it.
+
+        The total weight is kept, so that corrected stations can be added.
+
+        Args:
+            scanline: The trend and plunge of a line or borehole.
+            window: In place of that, the plane of a mapped face.
+            least: Planes that meet it at a smaller angle are weighted as if at this one.
+        """
+        if (scanline is None) == (window is None):
+            raise InputError("give either scanline = (trend, plunge), or window")
+        if window is None:
+            trend, plunge = np.radians(conform(scanline, Line, "scanline"))
+            line = np.cos(plunge) * np.sin(trend), np.cos(plunge) * np.cos(trend), -np.sin(plunge)
+            sines = np.abs(self.planes.normal @ line)
+        else:
+            sines = np.linalg.norm(np.cross(self.planes.normal, conform(window, Plane, "window").normal), axis=1)
+        before = self._filled("weights", 1.0)
+        after = before / np.maximum(sines, np.sin(np.radians(conform(least, Grazing, "least"))))
+        reading = f"{self.reading}, with Terzaghi's correction"
+        return dataclasses.replace(self, weights=after * before.sum() / after.sum(), reading=reading)
+
+
+def tidy_label(cell: str) -> str:
+    """A spreadsheet saves the label 2 as 2.0."""
+    return re.sub(r"^0*([0-9]+)([.,]0*)?$", r"\1", unicodedata.normalize("NFKC", cell).strip())

@@ -1,0 +1,117 @@
+import json
+
+import jax
+import numpy as np
+import pytest
+from scipy import stats
+from typer.testing import CliRunner
+
+import gslope as gs
+from gslope.cli import app
+
+SETS = [gs.Kent(89, 40, 60, 20, 10), gs.Kent(55, 150, 40, 0), gs.Kent(15, 290, 150, 45, -50)]
+TRUTH = gs.JointMixture(SETS, [0.5, 0.3, 0.2], noise=0.1)
+PLANES = TRUTH.sample(jax.random.key(1), 3000)
+SURVEY = str(gs.example("pedregal").with_name("pedregal-simulated.csv"))
+
+
+def apart(first, second):
+    return np.degrees(np.arccos(min(1, abs(first.mean.normal @ second.mean.normal))))
+
+
+@pytest.fixture(scope="module")
+def found():
+    return gs.find_sets(PLANES, starts=4)
+
+
+def test_a_simulated_mixture_is_recovered(found):
+    assert (len(found.sets), min(found.bic, key=found.bic.get)) == (3, 3)
+    assert found.noise == pytest.approx(0.1, abs=0.02)
+    for each, truth, share in zip(found.sets, SETS, TRUTH.shares, strict=True):
+        assert apart(each.kent, truth) < 1.3 * each.cone < 2
+        assert (each.kent.kappa, each.kent.beta) == pytest.approx(
+            (truth.kappa, truth.beta), abs=4 * truth.kappa / each.count**0.5
+        )
+        assert each.share == pytest.approx(share, abs=0.025)
+        assert (each.p_round < 0.01) == (truth.beta > 0)
+        assert apart(each.fisher, truth) < 2
+
+
+def test_the_likelihood_is_that_of_the_mixture_and_beats_the_truth(found):
+    assert np.log(found.mixture.density(PLANES)).mean() == pytest.approx(found.log_likelihood, abs=1e-6)
+    assert found.log_likelihood > np.log(TRUTH.density(PLANES)).mean()
+
+
+def test_one_clean_set_is_the_plain_fit_and_a_weight_is_a_repeat():
+    planes, times = SETS[0].sample(jax.random.key(2), 3000)[:200], np.arange(200) % 3 + 1
+    weighted = gs.find_sets(gs.Survey(planes=planes, weights=1.0 * times, counts=times), 1, starts=2).sets[0]
+    repeated, plain = (
+        gs.find_sets(planes[np.repeat(np.arange(200), times)], 1, starts=2).sets[0],
+        gs.Kent.fit(planes, weights=times),
+    )
+    for each in (weighted, repeated):
+        assert (each.kent.kappa, each.kent.beta) == pytest.approx((plain.kappa, plain.beta), rel=1e-3)
+    assert weighted.fisher.kappa == pytest.approx(gs.Fisher.fit(planes, weights=times).kappa, rel=1e-3)
+    assert weighted.cone == pytest.approx(repeated.cone, rel=1e-3)
+
+
+def test_an_update_keeps_the_numbers_and_narrows_the_cones(found):
+    more = found.update(SETS[2].sample(jax.random.key(3), 3000))
+    assert [apart(new.kent, old.kent) < 1 for new, old in zip(more.sets, found.sets, strict=True)] == [True] * 3
+    assert more.sets[2].cone < 0.5 * found.sets[2].cone
+
+
+def test_terzaghis_correction_undoes_a_scanlines_bias():
+    planes = gs.JointMixture(SETS[:1], [1], noise=1).sample(jax.random.key(4), 40_000)
+    met = planes[np.random.default_rng(0).random(40_000) < np.abs(planes.normal[:, 0])]
+    survey = gs.Survey(planes=met).corrected(scanline=(90, 0), least=1)
+    assert np.average(met.normal**2, axis=0, weights=survey.weights) == pytest.approx([1 / 3] * 3, abs=0.02)
+    assert np.mean(met.normal[:, 0] ** 2) == pytest.approx(0.5, abs=0.01)
+
+
+def test_too_few_planes_are_refused():
+    with pytest.raises(gs.InputError, match="do not form 2 sets"):
+        gs.find_sets(PLANES[:8], 2)
+
+
+def steepness(joint):
+    return joint.pole.up / np.cos(np.radians(45))
+
+
+def test_the_bootstrap_follows_the_standard_error_of_a_mean():
+    problem = gs.Problem(steepness, dict(joint=gs.Fisher(45, 0, 400)))
+    result = gs.bootstrap(problem, dict(joint=100), resamples=60, samples=8192)
+    # The mean dip wanders by a tenth of the scatter, so the index does by 0.1.
+    assert np.std(stats.norm.ppf(result.pofs)) == pytest.approx(0.1, rel=0.3)
+    assert result.interval[0] < result.pof < result.interval[1]
+
+
+@pytest.mark.parametrize("joint", [TRUTH, gs.MeasuredPlanes(PLANES[:50])])
+def test_the_bootstrap_of_a_whole_survey_scatters_like_a_count(joint):
+    result = gs.bootstrap(gs.Problem(steepness, dict(joint=joint)), dict(joint=50), resamples=30, samples=8192)
+    assert np.std(result.pofs) == pytest.approx(np.sqrt(result.pof * (1 - result.pof) / 50), rel=0.4)
+
+
+def test_the_command_writes_a_net_and_a_study_that_runs(tmp_path):
+    arguments = ["sets", SURVEY, "--count", "2", "--face", "70/330", "--study", str(tmp_path / "wall.toml")]
+    report = json.loads(CliRunner().invoke(app, [*arguments, "--json", "--out", str(tmp_path)]).stdout)
+    assert sum(each["count"] for each in report["sets"]) == pytest.approx(report["planes"], abs=2)
+    assert (tmp_path / "stereonet.png").read_bytes().startswith(b"\x89PNG")
+    problem = gs.read_study(tmp_path / "wall.toml").problem
+    assert problem["joint_a.dip"] == pytest.approx(report["sets"][0]["kent"]["dip"], abs=0.01)
+    again = CliRunner().invoke(app, arguments)
+    assert (again.exit_code, "exists already" in again.stderr) == (2, True)
+
+
+def test_a_study_adds_corrects_and_clusters_surveys(tmp_path):
+    files = f"['{SURVEY}', {{ survey = '{SURVEY}', scanline = [60, 0] }}]"
+    (tmp_path / "study.toml").write_text(
+        f"model = 'kinematic'\n[inputs]\nfriction = 30\nface = {{ dip = 70, dip_direction = 60 }}\n"
+        f"joint_a = {{ survey = {files}, sets = 2, distribution = 'joint_mixture' }}\n[analysis.screen]"
+    )
+    first = CliRunner().invoke(app, ["run", str(tmp_path / "study.toml"), "--json", "--out", str(tmp_path)])
+    survey = gs.read_survey(SURVEY)
+    expected = gs.find_sets(survey + survey.corrected(scanline=(60, 0)), 2).mixture
+    assert json.loads(first.stdout)["inputs"]["joint_a"]["weights"] == pytest.approx(expected.weights)
+    assert gs.read_study(tmp_path / "result.json").problem["joint_a.weights"] == pytest.approx(expected.weights)
+    assert (tmp_path / "stereonet.png").exists()
