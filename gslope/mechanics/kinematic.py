@@ -16,6 +16,7 @@ from gslope.numerics.elementary import angle, ratio, sincos, tan
 Mechanism = Literal["planar", "wedge", "flexural_toppling", "direct_toppling"]
 LateralLimit = Annotated[Real, Quantity(0, 90, unit="degrees")]
 MECHANISMS: tuple[Mechanism, ...] = get_args(Mechanism)
+TESTS = "planar", "planar_b", "wedge", "flexural_toppling", "flexural_toppling_b", "direct_toppling"
 
 
 class KinematicMode(IntEnum):
@@ -37,6 +38,8 @@ class KinematicStability(Stability):
     wedge: Real
     flexural_toppling: Real
     direct_toppling: Real
+    planar_b: Real  # the same for joint_b
+    flexural_toppling_b: Real
 
     modes = (Mode.NO_BLOCK, *KinematicMode, Mode.INVALID, Mode.UNSOLVED)
 
@@ -53,7 +56,7 @@ def kinematic(
 ) -> KinematicStability:
     """The stereonet tests of Markland, Hocking, Goodman and Bray, and Hudson and Harrison.
 
-    Sliding on one plane and flexural toppling test `joint_a`. The other two test its intersection with `joint_b`.
+    Sliding on one plane and flexural toppling test each joint. The other two test their intersection.
 
     Args:
         lateral_limit: How far from square to the face a plane may dip, or a toppling column lean.
@@ -71,16 +74,16 @@ def kinematic(
         moves = allowed & (down.dot(face.pole) > 0) & (down.up < 0) & (down.dot(out) > 0)
         return ratio(tan(friction) * down.horizontal().length(), -down.up, moves, jnp.inf)
 
+    def alone(upward: Vector) -> tuple[Real, Real]:
+        """Layers slip on each other if their pole plunges less than the face, in its direction, less the friction."""
+        pole = upward.reversed_where(upward.dot(out) < 0)
+        slip = angle(-pole.up, pole.dot(out))
+        flexural = ratio(slip + friction, face_dip, within(pole) & (slip > -1e-4), jnp.inf)
+        return sliding(_down_dip(upward), within(upward)), flexural
+
     a = joint_a.pole.reversed_where(joint_a.pole.up < 0)
-    # Layers slip on each other if their pole plunges less than the face, in its own direction, less the friction.
-    pole = a.reversed_where(a.dot(out) < 0)
-    slip = angle(-pole.up, pole.dot(out))
-    ratios = {
-        "planar": sliding(_down_dip(a), within(a)),
-        "wedge": jnp.inf,
-        "flexural_toppling": ratio(slip + friction, face_dip, within(pole) & (slip > -1e-4), jnp.inf),
-        "direct_toppling": jnp.inf,
-    }
+    ratios: dict[str, Real] = dict.fromkeys(TESTS, jnp.inf)
+    ratios["planar"], ratios["flexural_toppling"] = alone(a)
     if joint_b is not None:
         b = joint_b.pole.reversed_where(joint_b.pole.up < 0)
         line = a.cross(b)
@@ -91,11 +94,14 @@ def kinematic(
             between = out.cross(down).up * down.cross(line).up >= 0
             wedge = jnp.minimum(wedge, sliding(down, between & (wedge < jnp.inf)))
         lean = angle(line.horizontal().length(), -line.up)
-        ratios |= {"wedge": wedge, "direct_toppling": ratio(lean, face_dip, distinct & within(-line), jnp.inf)}
+        # A column within the friction angle of upright can topple obliquely, beyond the lateral limit.
+        leans_out = within(-line) | ((lean < friction) & (line.dot(out) <= 0))
+        ratios |= {"wedge": wedge, "direct_toppling": ratio(lean, face_dip, distinct & leans_out, jnp.inf)}
+        ratios["planar_b"], ratios["flexural_toppling_b"] = alone(b)
 
-    asked = jnp.stack(
-        jnp.broadcast_arrays(*(ratios[name] if mechanism in (name, "any") else jnp.inf for name in MECHANISMS))
-    )
+    least = (jnp.minimum(ratios[name], ratios.get(f"{name}_b", jnp.inf)) for name in MECHANISMS)
+    chosen = (value if mechanism in (name, "any") else jnp.inf for name, value in zip(MECHANISMS, least, strict=True))
+    asked = jnp.stack(jnp.broadcast_arrays(*chosen))
     fos = asked.min(axis=0)
     mode = jnp.where(fos < jnp.inf, KinematicMode.PLANAR + asked.argmin(axis=0), Mode.NO_BLOCK)
     return KinematicStability(fos=fos, mode=mode, volume=0.0, **ratios)

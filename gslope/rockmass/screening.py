@@ -16,7 +16,7 @@ from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
-from gslope.mechanics.kinematic import MECHANISMS, kinematic
+from gslope.mechanics.kinematic import TESTS, kinematic
 
 _MOST_SHOWN = 12
 
@@ -37,7 +37,7 @@ class ScreenResult(Result):
         every = -(-len(self.face_directions) // _MOST_SHOWN)
         rows = [("Face direction", *(f"{direction:03.0f}" for direction in self.face_directions[::every]))]
         for name, table in self.occurrence.items():
-            rows.append((name.replace("_", " ").capitalize(),))
+            rows.append((name.replace("_b", ", joint b").replace("_", " ").capitalize(),))
             for dip, shares in zip(self.face_dips, table, strict=True):
                 rows.append((f"  dip {dip:g}", *(f"{100 * share:.1f}" for share in shares[::every])))
         return rows
@@ -65,10 +65,13 @@ def screen(
         _shares(problem.vary({"face.dip": dip, "face.dip_direction": direction}).evaluator(), keys, samples)
         for dip, direction in itertools.product(dips, directions)
     ]
-    tables = np.transpose(shares).reshape(len(MECHANISMS), len(dips), len(directions))
-    tested = [name for name in MECHANISMS if problem["mechanism"] in (name, "any")]
-    tested = [name for name in tested if problem["joint_b"] is not None or name in ("planar", "flexural_toppling")]
-    occurrence = {str(name): table for name, table in zip(MECHANISMS, tables, strict=True) if name in tested}
+    tables = dict(zip(TESTS, np.transpose(shares).reshape(len(TESTS), len(dips), len(directions)), strict=True))
+    tested = [name for name in TESTS if problem["mechanism"] in (name.removesuffix("_b"), "any")]
+    if problem["joint_b"] is None:
+        tested = [name for name in tested if name in ("planar", "flexural_toppling")]
+    elif problem["joint_b"] is problem["joint_a"]:
+        tested = [name for name in tested if not name.endswith("_b")]
+    occurrence = {name: tables[name] for name in tested}
     return ScreenResult(face_dips=dips, face_directions=directions, occurrence=occurrence, samples=samples, seed=seed)
 
 
@@ -76,4 +79,4 @@ def screen(
 def _shares(evaluator: NormalEvaluator, keys: Real, samples: int) -> Real:
     drawn = stream.variates(keys, jnp.arange(samples), evaluator.threshold.dtype)
     results = jax.vmap(lambda case: evaluator.run(evaluator.values(case)), axis_size=samples)(drawn)
-    return jnp.stack([jnp.sum(getattr(results, name) < evaluator.threshold) / samples for name in MECHANISMS])
+    return jnp.stack([jnp.sum(getattr(results, name) < evaluator.threshold) / samples for name in TESTS])

@@ -1,5 +1,6 @@
 """Finding the joint sets in a survey."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from typing import Annotated
@@ -66,7 +67,9 @@ class JointSets(Result):
     @property
     def mixture(self) -> JointMixture:
         """The whole population, as a distribution for a joint."""
-        return JointMixture([each.kent for each in self.sets], [each.share for each in self.sets], self.noise)
+        return JointMixture(
+            [each.kent for each in self.sets], [each.share for each in self.sets], self.noise, self.warnings
+        )
 
     def select(self, number: int) -> FoundSet:
         return self.sets[conform(number, Annotated[int, Whole(1, len(self.sets))], "set") - 1]
@@ -117,6 +120,8 @@ def find_sets(
         np.random.default_rng(conform(seed, Seed, "seed")),
     )
     sample = whole[random.choice(len(whole.planes), _SAMPLE, replace=False)] if len(whole.planes) > _SAMPLE else whole
+    # Repeated readings would each pass for a very tight set, so undo any rounding and count rows, not quantities.
+    sample = dataclasses.replace(sample, planes=_unrounded(sample.planes, random), counts=None)
     normals, weights = _arrays(sample)
     poles, size = Poles.of(normals, weights), sample.effective_count
 
@@ -125,7 +130,9 @@ def find_sets(
     for number in [count] if count else range(1, _MOST_FOUND + 1):
         tried = [climb(Mixture.seeded(normals, weights, number, random), poles, _ROUGH / size) for _ in range(starts)]
         sound = [
-            fit for fit in tried if np.isfinite(fit.likelihood) and fit.shares[:number].min() * size >= _LEAST_PLANES
+            fit
+            for fit in tried
+            if np.isfinite(fit.likelihood) and fit.shares[:number].min() * size > _LEAST_PLANES - 0.5
         ]
         if sound:
             fits[number] = climb(max(sound, key=lambda fit: fit.likelihood), poles, _FINE / size)
@@ -133,9 +140,7 @@ def find_sets(
         if bic and number >= min(bic, key=bic.__getitem__) + 2:
             break
     if not fits:
-        raise InputError(
-            f"{len(normals)} planes do not form {count or 1} sets of {_LEAST_PLANES} or more; ask for fewer"
-        )
+        raise InputError(f"{len(normals)} planes do not form {count or 'any'} sets of {_LEAST_PLANES} planes or more")
 
     best = min(bic, key=bic.__getitem__)
     bic = {number: value - bic[best] for number, value in bic.items()}
@@ -162,6 +167,16 @@ def kents(fit: Mixture, size: float) -> list[Kent]:
     """The sets of a fit to this many planes."""
     clusters = ((jax.tree.map(lambda leaf, i=i: leaf[i], fit.clusters), i) for i in np.flatnonzero(fit.shares))
     return [Kent(*describe(cluster, MOST_OVAL, size * fit.shares[i], fit.settled)) for cluster, i in clusters]
+
+
+def _unrounded(planes: Plane, random: np.random.Generator) -> Plane:
+    """Each angle moved at random within the step, of up to 10 degrees, to which all were rounded."""
+    angles = np.array(np.broadcast_arrays(planes.dip, planes.dip_direction), float)
+    steps = [next((step for step in (10, 5, 2, 1) if np.mean(row % step == 0) > 0.9), 0) for row in angles]
+    dip, direction = np.radians(angles + np.array(steps)[:, None] * random.uniform(-0.5, 0.5, angles.shape))
+    return Plane.from_normal(
+        np.column_stack([np.sin(dip) * np.sin(direction), np.sin(dip) * np.cos(direction), np.cos(dip)])
+    )
 
 
 def _arrays(survey: Survey) -> tuple[Real, Real]:

@@ -44,6 +44,8 @@ class Survey(Frozen):
     @classmethod
     def of(cls, planes: Any) -> "Survey":
         """A survey as it is, or one of these planes."""
+        if getattr(getattr(planes, "planes", planes), "shape", None) == (0,):
+            raise InputError("the survey has no planes")
         if isinstance(planes, Survey):
             return planes
         if not isinstance(planes, Plane) or len(planes.shape) != 1:

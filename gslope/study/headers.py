@@ -16,7 +16,7 @@ _WORDS = {
     "immersione, direzione di immersione, fallrichtung, einfallrichtung, einfallsrichtung",
     "strike": "strike, rumbo, streichen, streichrichtung",
     "azimuth": "azimuth, azimut, azimute, acimut, bearing, direction, dirección, direção, direzione, richtung, rumo",
-    "side": "side, dip side, dip quadrant, quadrant, cuadrante, quadrante",
+    "side": "side, dip side, dip quad, sentido, sens, dip quadrant, quadrant, cuadrante, quadrante",
     "trend": "trend",
     "plunge": "plunge",
     "pole_trend": "pole trend, trend of pole, pole azimuth",
@@ -44,7 +44,7 @@ _WORDS = {
 }
 ROLES = tuple(_WORDS)
 
-_UNITS = re.compile(r"[(\[].*[)\]]|(?<=[\W_])(deg|degrees|grados|degr.s|graus|gradi|grad)\W*$")
+_UNITS = re.compile(r"[(\[][^)\]]*[)\]]|(?<=[\W_])(deg|degrees|grados|degr.s|graus|gradi|grad)\W*$")
 
 
 def key(header: str) -> str:

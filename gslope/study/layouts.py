@@ -31,7 +31,7 @@ _GROUPS = (
     ("nx", "ny", "nz"),
     ("orientation",),
 )
-_OTHER_UNIT = re.compile(r"\b(rad|radians?|gons?|grads|mils?|percent)\b|%", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r"\b(rad|radians?|gons?|gr|grades?|grads|mils?|percent)\b|%", re.IGNORECASE)
 
 
 class Layout(NamedTuple):
@@ -65,6 +65,7 @@ def by_header(header: Cells, places: Places, convention: str | None) -> Layout:
         if convention and convention not in allowed and "/".join(convention.split("/")[::-1]) not in allowed:
             raise InputError(f"convention = {convention!r} contradicts the columns {names}")
 
+    sides = [places["side"]] if "side" in places else []
     match group:
         case ("east", "north", "up"):
             insist("east/north/up")
@@ -73,12 +74,15 @@ def by_header(header: Cells, places: Places, convention: str | None) -> Layout:
             insist("east/north/up", "north/east/down", needed="do not say which axis is north")
             return _normals(used, convention, names)
         case ("orientation",):
-            return _pair(used, convention, stated == "strike", names)
+            return _pair(used + sides, convention, stated == "strike", names)
         case (both,):
             if "azimuth" not in both:
                 insist(both, needed="may be poles or lineations" * ("trend" in both and "pole" not in both))
             return _pair(
-                used, both.replace("pole_", "").replace("azimuth", stated or "azimuth"), stated == "strike", names
+                used + sides,
+                both.replace("pole_", "").replace("azimuth", stated or "azimuth"),
+                stated == "strike",
+                names,
             )
         case ("pole_plunge" | "plunge", _):
             insist("trend/plunge", needed="may be poles or lineations" * (group[0] == "plunge"))
@@ -147,9 +151,10 @@ def _columns(header: Cells, places: Places, stated: str | None) -> Layout:
     """A dip column, and the first direction column that has a value. "Dip direction" may hold the side's letters."""
     o = letter_o(header[places["dip"]])
     directions = [role for role in (*_DIRECTIONS, "trend") if role in places]
-    sides = [places[role] for role in ("side", "dip_direction") if role in places]
+    sides = [places[role] for role in ("side", "dip_direction", "azimuth") if role in places]
 
     remarks: set[str] = set()
+    seen: set[str] = set()
 
     def angle(cells: Cells, role: str, most: int) -> Angle:
         found = one_angle(cell := cells[places[role]], o)
@@ -166,9 +171,12 @@ def _columns(header: Cells, places: Places, stated: str | None) -> Layout:
     def read(cells: Cells) -> tuple[float, float]:
         dip, role = angle(cells, "dip", 90), directions[0]
         if role == "dip_direction" and directions[1:] and (not cells[places[role]] or is_side(cells[places[role]])):
-            role = directions[1]
-        if role != "dip_direction" or sides[1:]:
-            dip = dip._replace(side=next((cells[place] for place in sides if is_side(cells[place])), dip.side))
+            # Beside real dip directions, an unnamed bearing is that of something else.
+            role = directions[1] if directions[1] == "strike" or not (seen or stated == "dip_direction") else role
+        seen.update([role] * (role == "dip_direction"))
+        written = cells[places["side"]] if "side" in places else ""
+        if role != "dip_direction" or written:
+            dip = dip._replace(side=written or next((cells[i] for i in sides if is_side(cells[i])), dip.side))
         return plane(dip, angle(cells, role, 360), stated if role == "azimuth" else role, stated == "strike", o)
 
     def said(role: str) -> str:
@@ -177,3 +185,19 @@ def _columns(header: Cells, places: Places, stated: str | None) -> Layout:
 
     words = f"{'pole plunge' if 'trend' in places else 'dip'} from {header[places['dip']]!r}, "
     return Layout(read, [places["dip"]], words + " or else ".join(map(said, directions)), remarks)
+
+
+def watching_for_sides(layout: Layout, header: Cells, claimed: Collection[int]) -> Layout:
+    """Refuse compass letters in a column that is not read, which the right-hand rule would overrule in silence."""
+    spare = [i for i in range(len(header)) if i not in claimed and i not in layout.places]
+
+    def read(cells: Cells) -> tuple[float, float] | None:
+        for i in spare:
+            if is_side(cells[i].replace("-", "")):
+                raise AmbiguousError(
+                    f"{cells[i]!r} in column {i + 1} may be the side of the dip; name that column as side, or as "
+                    "station, with `columns`"
+                )
+        return layout.read(cells)
+
+    return layout._replace(read=read)

@@ -16,8 +16,8 @@ from gslope.core.record import conform
 from gslope.geometry.plane import Plane
 from gslope.rockmass.survey import Survey, tidy_label
 from gslope.study.headers import ROLES, key, rejoined, role_of
-from gslope.study.layouts import Layout, angle_roles, by_header, by_position
-from gslope.study.notation import AmbiguousError, Convention, looks_like_angles, number
+from gslope.study.layouts import Layout, angle_roles, by_header, by_position, watching_for_sides
+from gslope.study.notation import AmbiguousError, Convention, is_side, looks_like_angles, number
 from gslope.study.tables import Table, read_table
 
 Columns = Mapping[str, str | int]
@@ -101,11 +101,13 @@ def _survey(name: str, table: Table, convention: str | None, chosen: Columns) ->
     header = table.header or [f"column {i + 1}" for i in range(len(first[1]))]
     places = _places(header, chosen)
     layout = by_header(header, places, convention) if angle_roles(list(places)) else by_position(first[1], convention)
+    if "strike" in (convention or ""):
+        layout = watching_for_sides(layout, header, places.values())
     kept = {role: places[role] for role in _KEPT if role in places}
 
     table = table._replace(header=header, rows=itertools.chain([first], table.rows))
     angles, cells, passed = _rows(table, layout, kept, exact=table.spaced and bool(angle_roles(list(places))))
-    if not angle_roles(list(places)) and len(header) > len(layout.places) and _doubtful(angles):
+    if not angle_roles(list(places)) and len(header) > len(layout.places) and (table.titles or _doubtful(angles)):
         raise InputError(f"{layout.words} may not be the angles; choose with `columns`")
 
     words = [layout.words, *layout.remarks, *(f"{role} from {header[place]!r}" for role, place in kept.items())]
@@ -123,8 +125,8 @@ def _survey(name: str, table: Table, convention: str | None, chosen: Columns) ->
 
 
 def _doubtful(angles: Real) -> bool:
-    """Whether one angle runs like row numbers, or the directions span no more than a column of dips would."""
-    return bool(np.all(np.abs(np.diff(angles)) == 1, axis=1).any() or np.ptp(angles[1]) <= 90)
+    """Whether an angle only rises, like a depth or row number, or the directions span no more than dips would."""
+    return bool((angles.shape[1] > 2 and np.all(np.diff(angles) >= 0, axis=1).any()) or np.ptp(angles[1]) <= 90)
 
 
 def _column(role: str, cells: list[str]) -> Real:
@@ -144,6 +146,8 @@ def _rows(
     passed = {"title": table.titles, "comment": 0, "unit": 0, "lineation": 0}
     blanks = [""] * max(width, *(place + 1 for place in layout.places))
     for line, cells in table.rows:
+        if exact and len(cells) == width + 1 and is_side(side := cells[layout.places[0] + 1]):
+            cells[layout.places[0] : layout.places[0] + 2] = [cells[layout.places[0]] + side]
         padded = cells + blanks[len(cells) :]
         if _COMMENT.match(cells[0]):
             passed["comment"] += 1

@@ -51,11 +51,18 @@ def read_table(path: Path, sheet: str | None, header_of: HeaderOf, is_data: Call
             i, header = max(
                 [each for each in headers if each[0] < start] or headers[:1], key=lambda h: (len(h[1]), h[0])
             )
+            for line, cells in top[:i]:
+                if is_data(cells) and all(_NUMERIC.match(cell) for cell in cells if cell):
+                    raise InputError(f"{path}, line {line}: a plane stands above the header; move it below")
             headed.append(Table(header, itertools.chain(top[i + 1 :], rows), form, i, spaced))
         elif top[start:] and not any(_UNSPLIT.search(cell) for cell in top[start][1]):
             # A row that starts with a digit, or has a number in the same place, is no title but data at fault.
             model = top[start][1]
-            start = next(i for i, (_, cells) in enumerate(top) if i == start or _resembles(cells, model))
+            start = next(
+                i
+                for i, (_, cells) in enumerate(top)
+                if i == start or _resembles(cells, model) or is_data(cells[:1] * 2)
+            )
             bare.append(Table([], itertools.chain(top[start:], rows), form, start, spaced))
     if not headed and not bare:
         found = f"its first row is {', '.join(first)[:120]!r}" if first else "it is empty"
@@ -86,7 +93,10 @@ def _sheets(path: Path, data: bytes, only: str | None) -> Iterator[tuple[str, It
         if only is not None and only not in book.sheet_names:
             raise InputError(f"{path}: {unknown('sheet', only, book.sheet_names)}")
         for name in book.sheet_names if only is None else [only]:
-            values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            values = (found := book.get_sheet_by_name(name)).to_python(skip_empty_area=False)
+            for (top, column), (bottom, _) in found.merged_cell_ranges or ():  # a label merged down several rows
+                for row in values[top + 1 : bottom + 1] if values and column < len(values[0]) else ():
+                    row[column] = values[top][column]
             yield f"sheet {name!r}", _filled(enumerate(values, start=1))
     except python_calamine.CalamineError as error:
         raise InputError(f"{path} cannot be opened as a workbook ({error}); save it again as xlsx or CSV") from None
@@ -121,6 +131,9 @@ def _quoted(lines: Sequence[str], delimiter: str) -> tuple[list[str], int]:
     reader = csv.reader([line + "\n" for line in lines], delimiter=delimiter, skipinitialspace=True)
     cells = next(reader)
     # A stray quotation mark must not swallow the rows after it.
-    if any(line.count(delimiter) >= len(cells) - 1 for line in lines[1 : reader.line_num]):
+    numbers = (
+        sum(bool(_NUMERIC.match(cell.strip())) for cell in line.split(delimiter)) for line in lines[1 : reader.line_num]
+    )
+    if "".join(lines[: reader.line_num]).count('"') % 2 or max(numbers, default=0) > 1:
         return next(csv.reader(lines[:1], delimiter=delimiter, skipinitialspace=True)), 1
     return cells, reader.line_num

@@ -1,5 +1,6 @@
 """From a study's tables to the objects that Python users write, led by the same annotations."""
 
+import dataclasses
 import functools
 import inspect
 import math
@@ -104,7 +105,8 @@ class Builder:
             one = at(place, found.select, label)
             self.sources[source] = f"set {label} ({one.count:,} planes) of {self.sources[source]}"
             if fit is not MeasuredPlanes:
-                return one.kent if fit == Kent.fit else one.fisher
+                doubts = [text for text in found.warnings if not text.startswith("set ")] + list(one.kent.warnings)
+                return dataclasses.replace(one.kent if fit == Kent.fit else one.fisher, warnings=tuple(doubts))
             survey = survey[found.labels == label]
             return MeasuredPlanes(survey.planes, survey.weights)
         if label is not None:

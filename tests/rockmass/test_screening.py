@@ -28,7 +28,10 @@ def test_the_four_tests_as_a_textbook_states_them():
     plunge, trend = 90 - line.dip, line.dip_direction + 180
     np.testing.assert_array_equal(result.planar < 1, planar)
     np.testing.assert_array_equal(result.flexural_toppling < 1, flexural)
-    np.testing.assert_array_equal(result.direct_toppling < 1, (turn(trend) > 160) & (plunge > 20))
+    np.testing.assert_array_equal(
+        result.direct_toppling < 1, ((turn(trend) > 160) & (plunge > 20)) | ((turn(trend) > 90) & (plunge > 60))
+    )
+    np.testing.assert_allclose(result.fos, gs.kinematic(joint_a=B, joint_b=A, face=FACE, friction=30).fos)
     assert (result.wedge < 1)[(plunge > 30) & daylights(plunge, trend)].all()
     assert not (result.wedge < 1)[~daylights(plunge, trend)].any()
     assert min(planar.sum(), flexural.sum()) > 50

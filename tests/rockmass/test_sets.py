@@ -69,6 +69,13 @@ def test_terzaghis_correction_undoes_a_scanlines_bias():
     assert np.mean(met.normal[:, 0] ** 2) == pytest.approx(0.5, abs=0.01)
 
 
+def test_quantities_and_rounding_invent_no_sets():
+    few, many = gs.JointMixture(SETS[1:], [1, 1]).sample(jax.random.key(5), 3000)[:60], PLANES[:400]
+    times = 1.0 + np.arange(60) % 5
+    assert len(gs.find_sets(gs.Survey(planes=few, weights=times, counts=times), starts=4).sets) == 2
+    assert len(gs.find_sets(gs.Plane(many.dip.round(-1), many.dip_direction.round(-1)), starts=4).sets) == 3
+
+
 def test_too_few_planes_are_refused():
     with pytest.raises(gs.InputError, match="do not form 2 sets"):
         gs.find_sets(PLANES[:8], 2)

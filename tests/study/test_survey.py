@@ -53,6 +53,12 @@ def test_workbooks(tmp_path):
     book.save(path)
     assert_plain(gs.read_survey(path))
 
+    sheet.merge_cells("C3:C4")
+    book.save(path)
+    assert gs.read_survey(path).sets.tolist() == ["1", "1", ""]
+    sheet.unmerge_cells("C3:C4")
+    sheet["C4"] = 2
+
     book.copy_worksheet(sheet).append([200, 1, 1])
     book.save(path)
     assert_plain(gs.read_survey(path, sheet="Wall"))
@@ -134,6 +140,11 @@ def test_bad_files_name_the_cause(tmp_path, content, message):
         ("J,45.5,120,7\nF,80,5,2\n", "dip/dip_direction"),
         ("030/45.5\n095/80N\n", "strike/dip"),
         ("4.55E+01,1.2e+02\n80,5\n", "dip/dip_direction"),
+        ('Dip,Dip direction,Notes\n45.5,120,"\n80,5\n', None),
+        ("Strike,Dip,Direction\n210,45.5,SE\n95,80,N\n", "strike/dip"),
+        ("Strike/Dip,Side\n210/45.5,SE\n95/80,N\n", "strike/dip"),
+        ("Strike Dip\n210 45.5 SE\n95 80 N\n", None),
+        ("DipDir (deg)  Dip (deg)\n120 45.5\n5 80\n", None),
         ("300 44.5\n185 10\n", "trend/plunge"),
         ("0.617693 -0.356625 0.700909\n-0.085832 -0.981060 -0.173648\n", "east/north/up"),
         ("nx;ny;nz\n-0.356625;0.617693;-0.700909\n0.981060;0.085832;-0.173648\n", "north/east/down"),
@@ -151,6 +162,13 @@ def test_the_same_planes_in_every_notation(tmp_path, content, convention):
         ("1,45,120\n2,80,5\n3,30,10\n", "dip/dip_direction", "choose with `columns`"),
         ("45,x\n50,120\n60,130\n", "dip/dip_direction", "line 1"),
         ("n/a,45\n50,120\n", "dip/dip_direction", "line 1"),
+        ("Strike,Dip,Towards\n30,60,NW\n", "strike/dip", "may be the side of the dip"),
+        ("Strike,Dip,Side\n30,60,West\n", "strike/dip", "point of the compass"),
+        ("Bearing,Dip,Dip direction\n10,60,300\n10,45,\n", "dip/dip_direction", "line 3"),
+        ("Depth,Dip,Dirn\n12.5,45,120\n148,50,130\n", "dip_direction/dip", "choose with `columns`"),
+        ("60,300\nDip,Dip direction\n10,20\n", None, "line 1: a plane stands above the header"),
+        ("N30E\nN40E 45SE\n", None, "line 1"),
+        ("Pendage (grades);Direction de pendage\n60;300\n", None, "must be in degrees"),
         ("120 45\n130 50\n", "dip/dip_direction", "line 1: the dip is 120"),
     ],
 )
