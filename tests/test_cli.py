@@ -156,6 +156,7 @@ def test_the_main_job_runs_as_a_program():
 
 
 @pytest.mark.parametrize("name", examples.paths())
+@pytest.mark.slow
 def test_each_example_credits_its_inputs_and_agrees_in_both_precisions(name):
     study = gs.read_study(gs.example(name))
     assert "Published" in study.description

@@ -31,12 +31,14 @@ def test_taylors_vertical_cut_either_way():
         assert result.fos == pytest.approx(3.83 * 50 / (20 * 10), rel=0.005)
 
 
+@pytest.mark.slow
 def test_gensams_search_through_the_toe():
     result = gs.critical_circle(gensam("gensam_a4_search"), through=(825, 250))
     assert np.hypot(result.surface.x - 825, result.surface.y - 250) == pytest.approx(result.surface.radius)
     assert 1.16 < result.fos < 1.005 * CASES["gensam_a4_search"]["printed"]["fs"]
 
 
+@pytest.mark.slow
 def test_limits_are_kept():
     result = gs.critical_circle(ACADS, "bishop", tangent=22, entry_range=(56, 60), exit_range=(22, 29))
     assert result.surface.y - result.surface.radius == pytest.approx(22)
@@ -68,6 +70,7 @@ def test_the_gradient_follows_the_critical_circle():
     np.testing.assert_allclose(compiled(jax.grad(fos))(point) * point, differences, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_a_fresh_search_fails_more_draws_than_a_fixed_surface():
     def section(upper, lower):
         layers = [gs.Layer(ACADS.layers[0].top, 20, MC(upper, 0)), gs.Layer([(20, 24), (70, 24)], 20, MC(lower, 0))]
@@ -107,6 +110,7 @@ def test_a_polyline_is_no_stronger_than_culmanns_plane():
     assert 0.8 * planes.min() < found.fos < 1.005 * planes.min()
 
 
+@pytest.mark.slow
 def test_one_vertical_bench_of_many_is_found():
     benches = [(18 * i + dx, 15 * (i + 1)) for i in range(6) for dx in (0, 10)][:-1]
     section = gs.Section([gs.Layer([(-150, 0), (0, 0), *benches, (290, 90)], 20, MC(45, 35))], base=-40)

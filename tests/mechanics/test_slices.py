@@ -68,6 +68,7 @@ def test_example_bs_hundred_draws_replayed():
         assert value == pytest.approx(case["printed"][key], abs=case["tolerance"][key]), key
 
 
+@pytest.mark.slow
 def test_example_bs_population():
     case = CASES["gensam_b_monte_carlo"]
     problem = gs.Problem(gs.slices, example_b(*map(distribution, case["inputs"]["random"].values())))
@@ -77,6 +78,7 @@ def test_example_bs_population():
     assert (result.mean, result.sd) == pytest.approx((truth["mean"], truth["sd"]), abs=0.004)
 
 
+@pytest.mark.slow
 def test_fosm_and_form_are_exact_for_clay():
     problem = gs.Problem(gs.slices, dict(section=uniform(MC(gs.Normal(900, 200), 0)), surface=CIRCLE, method="bishop"))
     beta = (900 - 900 / problem.central.fos) / 200
@@ -187,6 +189,7 @@ def test_hoek_brown_is_the_envelope_of_its_circles_and_every_base_lies_on_it():
     np.testing.assert_allclose(result.fos * result.shear_stresses[loaded], envelope, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_circle_runs_along_a_firm_base():
     section = gs.Section(uniform().layers, base=15)
     cut_off = gs.slices(section=section, surface=CIRCLE)

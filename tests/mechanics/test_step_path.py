@@ -29,6 +29,7 @@ def test_the_plafam_block():
         assert value == pytest.approx(case["recomputed"][key], rel=1e-7)
 
 
+@pytest.mark.slow
 def test_plafams_monte_carlo_recomputed():
     case = CASES["plafam_monte_carlo"]
     d = {name: distribution(spec) for name, spec in case["inputs"]["random"].items()}
@@ -104,6 +105,7 @@ def test_simulated_paths_match_a_second_implementation(manual, bridge):
         assert 0.1 < ours["not_continuous"].mean < 1
 
 
+@pytest.mark.slow
 def test_a_path_that_runs_out_of_steps_is_counted(manual):
     result = gs.monte_carlo(manual.replace({"path.most_steps": 16}), 20_000)
     assert 0 < result.modes["out_of_steps"] == result.unsolved < 20_000

@@ -157,6 +157,7 @@ def loaded(x):
     return result.fos + result.fos_reduction
 
 
+@pytest.mark.slow
 def test_gradients_match_differences_and_stay_finite():
     point = np.array([60, 30, 130, 52, 500, 35, 1000, 37, 200, 10, 90, 0.05, 2e4])
     assert_gradient(loaded, point)

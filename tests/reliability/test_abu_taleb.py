@@ -32,6 +32,7 @@ def test_the_worked_example():
 
 
 @pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.slow
 def test_vectorised_over_faces_and_dips(exact):
     tables = CASES["abutaleb_normal_assumption"]["recomputed"]
     fixed, random = np.transpose(tables["fixed"]), np.transpose(tables["random"])

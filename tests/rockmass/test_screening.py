@@ -66,6 +66,7 @@ def test_combinations_are_every_pair_once(same):
     assert result.pof == pytest.approx(np.average(fails, weights=counted * weights[:, None]))
 
 
+@pytest.mark.slow
 def test_combinations_with_random_strength_agree_with_monte_carlo():
     joints = dict(joint_a=gs.MeasuredPlanes(A[:40]), joint_b=gs.MeasuredPlanes(B[:30]))
     problem = gs.Problem(gs.kinematic, joints | dict(face=FACE, friction=gs.Uniform(10, 70), mechanism="wedge"))

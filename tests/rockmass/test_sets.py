@@ -94,6 +94,7 @@ def test_the_bootstrap_follows_the_standard_error_of_a_mean():
 
 
 @pytest.mark.parametrize("joint", [TRUTH, gs.MeasuredPlanes(PLANES[:50])])
+@pytest.mark.slow
 def test_the_bootstrap_of_a_whole_survey_scatters_like_a_count(joint):
     result = gs.bootstrap(gs.Problem(steepness, dict(joint=joint)), dict(joint=50), resamples=30, samples=8192)
     assert np.std(result.pofs) == pytest.approx(np.sqrt(result.pof * (1 - result.pof) / 50), rel=0.4)

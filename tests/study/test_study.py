@@ -55,6 +55,7 @@ def test_every_method_has_an_example():
     assert used == set(catalogue.methods())
 
 
+@pytest.mark.slow
 def test_a_system_from_a_study_and_from_its_json(tmp_path):
     study = gs.read_study(gs.example("two-mechanisms"))
     results = study.run()
