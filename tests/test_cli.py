@@ -112,7 +112,7 @@ def test_a_method_that_does_not_apply_leaves_the_others_standing(write):
         ("joints.csv", "lost.csv", "lost.csv does not exist"),
         ('set = "joint"', "set = 4", "inputs.joint_a in joints.csv: unknown set 4. Choose from: bedding, joint"),
         (', set = "joint"', "", "holds several sets"),
-        ("set =", "sets =", "Did you mean 'set'?"),
+        ("set =", "sett =", "Did you mean 'set'?"),
         ('"wedge"', '"os.system"', "unknown model 'os.system'"),
         ("analysis.fosm", "analysis.fsom", "Did you mean 'fosm'?"),
         ("seed = 7", "sede = 7", "analysis.monte_carlo: unknown key 'sede'"),

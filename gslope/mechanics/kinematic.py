@@ -18,6 +18,8 @@ LateralLimit = Annotated[Real, Quantity(0, 90, unit="degrees")]
 MECHANISMS: tuple[Mechanism, ...] = get_args(Mechanism)
 TESTS = "planar", "planar_b", "wedge", "flexural_toppling", "flexural_toppling_b", "direct_toppling"
 
+_TIE = 2e-6  # whole degrees often lie exactly on a limit, where rounding must not decide
+
 
 class KinematicMode(IntEnum):
     """The mechanism with the least ratio."""
@@ -63,7 +65,7 @@ def kinematic(
     """
     if joint_b is None and mechanism in ("wedge", "direct_toppling"):
         raise InputError(f"mechanism = {mechanism!r} needs joint_b")
-    out, least_cos = face.pole.horizontal().unit(), sincos(lateral_limit)[1]
+    out, least_cos = face.pole.horizontal().unit(), sincos(lateral_limit)[1] - _TIE
     face_dip = angle(face.pole.horizontal().length(), face.pole.up)
 
     def within(direction: Vector) -> Real:
@@ -71,7 +73,7 @@ def kinematic(
 
     def sliding(down: Vector, allowed: Real) -> Real:
         """The friction's tangent over the plunge's, for a direction that leaves the face."""
-        moves = allowed & (down.dot(face.pole) > 0) & (down.up < 0) & (down.dot(out) > 0)
+        moves = allowed & (down.dot(face.pole) > _TIE * down.length()) & (down.up < -_TIE) & (down.dot(out) > 0)
         return ratio(tan(friction) * down.horizontal().length(), -down.up, moves, jnp.inf)
 
     def alone(upward: Vector) -> tuple[Real, Real]:
@@ -91,14 +93,15 @@ def kinematic(
         wedge = sliding(line, distinct)
         for down in (_down_dip(a), _down_dip(b)):
             # A block slides on one joint alone if that dips between the face's direction and the line's.
-            between = out.cross(down).up * down.cross(line).up >= 0
+            between = out.cross(down).up * down.cross(line).up >= -_TIE * jnp.abs(down.cross(line).up)
             wedge = jnp.minimum(wedge, sliding(down, between & (wedge < jnp.inf)))
         lean = angle(line.horizontal().length(), -line.up)
         # A column within the friction angle of upright can topple obliquely, beyond the lateral limit.
-        leans_out = within(-line) | ((lean < friction) & (line.dot(out) <= 0))
+        leans_out = within(-line) | ((lean < friction) & (line.dot(out) <= _TIE))
         ratios |= {"wedge": wedge, "direct_toppling": ratio(lean, face_dip, distinct & leans_out, jnp.inf)}
         ratios["planar_b"], ratios["flexural_toppling_b"] = alone(b)
 
+    ratios = {name: value * (1 - _TIE) for name, value in ratios.items()}
     least = (jnp.minimum(ratios[name], ratios.get(f"{name}_b", jnp.inf)) for name in MECHANISMS)
     chosen = (value if mechanism in (name, "any") else jnp.inf for name, value in zip(MECHANISMS, least, strict=True))
     asked = jnp.stack(jnp.broadcast_arrays(*chosen))
