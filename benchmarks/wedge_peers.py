@@ -59,15 +59,15 @@ def numpy_failures(samples: int, chunk: int, seed: int, dtype=np.float64) -> int
     rng = np.random.Generator(np.random.SFC64(seed))
 
     def kent(frame, kappa, beta):
-        t1, t2, todo = np.empty(chunk, dtype), np.empty(chunk, dtype), 0
-        while todo < chunk:
-            count = int(1.1 * (chunk - todo)) + 16
+        t1, t2, filled = np.empty(chunk, dtype), np.empty(chunk, dtype), 0
+        while filled < chunk:
+            count = int(1.1 * (chunk - filled)) + 16
             u = rng.standard_normal(count, dtype) * (4 * kappa - 8 * beta) ** -0.5
             v = rng.standard_normal(count, dtype) * (4 * kappa + 4 * beta) ** -0.5
             keep = rng.standard_exponential(count, dtype) > -kent_terms(u, v, kappa, beta)
-            u, v = u[keep][: chunk - todo], v[keep][: chunk - todo]
-            t1[todo : todo + len(u)], t2[todo : todo + len(u)] = u, v
-            todo += len(u)
+            u, v = u[keep][: chunk - filled], v[keep][: chunk - filled]
+            t1[filled : filled + len(u)], t2[filled : filled + len(u)] = u, v
+            filled += len(u)
         return pole(t1, t2, frame)
 
     def truncated(mean, sd, low, high):
