@@ -7,7 +7,7 @@ from pathlib import Path
 
 import jax
 
-from gslope.engine.sampling import cores
+from gslope.engine.jobs import cores
 
 
 def timed(function):

@@ -1,6 +1,16 @@
 from .core.errors import GslopeWarning as GslopeWarning
 from .core.errors import InputError as InputError
 from .core.errors import NotApplicableError as NotApplicableError
+from .design.batter import batter_charts as batter_charts
+from .design.batter import batter_face as batter_face
+from .design.bench import bench_design as bench_design
+from .design.costs import Costs as Costs
+from .design.criteria import CRITERIA as CRITERIA
+from .design.criteria import Criterion as Criterion
+from .design.criteria import acceptance as acceptance
+from .design.optimisation import optimise as optimise
+from .design.pit import pit_map as pit_map
+from .design.value import design_value as design_value
 from .distributions.base import Distribution as Distribution
 from .distributions.field import RandomField as RandomField
 from .distributions.mixture import JointMixture as JointMixture
@@ -85,6 +95,7 @@ from .reliability.stratified import latin_hypercube as latin_hypercube
 from .reliability.stratified import quasi_monte_carlo as quasi_monte_carlo
 from .reliability.subset import subset_simulation as subset_simulation
 from .reliability.sweep import sweep as sweep
+from .report.figures import plot as plot
 from .report.nets import stereonet as stereonet
 from .rockmass.pairs import combinations as combinations
 from .rockmass.resampling import bootstrap as bootstrap

@@ -73,9 +73,9 @@ def sets(
 ) -> None:
     """Read joint surveys and find their sets."""
     import gslope as gs
-    from gslope.report import nets
     from gslope.report import sets as report
     from gslope.report.document import dumps
+    from gslope.report.figures import png
     from gslope.study.files import prepare_folder, write_atomically
 
     with _one_message():
@@ -102,7 +102,7 @@ def sets(
         if out:
             write_atomically(out / "sets.json", data)
             write_atomically(
-                out / "stereonet.png", nets.png(gs.stereonet(found, face=wall, friction=friction if wall else None))
+                out / "stereonet.png", png(gs.stereonet(found, face=wall, friction=friction if wall else None))
             )
 
 
@@ -117,7 +117,7 @@ def _two_numbers(text: str, option: str) -> tuple[float, float]:
 @app.command()
 def info(as_json: Json = False) -> None:
     """Show the versions and devices in use."""
-    from gslope.engine.sampling import cores
+    from gslope.engine.jobs import cores
     from gslope.report.document import dumps, environment
 
     facts: dict[str, Any] = environment() | {"cores": cores()}
@@ -127,7 +127,8 @@ def info(as_json: Json = False) -> None:
 
 def _run(path: Path, as_json: bool, out: Path | None) -> None:
     from gslope.report.document import document, dumps
-    from gslope.report.nets import net_of, png
+    from gslope.report.figures import png
+    from gslope.report.nets import net_of
     from gslope.report.text import summary
     from gslope.study.files import prepare_folder, write_atomically
     from gslope.study.study import read_study
@@ -141,6 +142,9 @@ def _run(path: Path, as_json: bool, out: Path | None) -> None:
     if out:
         write_atomically(out / "result.json", data)
         write_atomically(out / "summary.txt", text)
+        for i, result in enumerate(results.values(), 1):
+            if result.charts():
+                write_atomically(out / f"analysis-{i}.png", png(result.plot()))
         if figure := net_of(study.problem):
             write_atomically(out / "stereonet.png", png(figure))
 

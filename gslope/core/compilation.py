@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import re
+import threading
 from collections.abc import Callable
 from typing import Any, Literal, ParamSpec, TypeVar
 
@@ -27,6 +28,7 @@ _CPU_OPTIONS: dict[Effort, dict[str, Any]] = {
         "xla_cpu_enable_concurrency_optimized_scheduler": False,
     },
 }
+_COMPILING = threading.RLock()  # or each thread of a run would compile the same loop
 _SMALL = 2**14  # elements
 _MOVING = float, np.floating, np.ndarray, jax.Array
 
@@ -110,7 +112,9 @@ def compiled(function: Callable[P, R], effort: Effort | None = None) -> Callable
         shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
         chosen = effort or ("quick" if all(leaf.size <= _SMALL for leaf in leaves) else "full")
         with jax.core.eval_context(), jax.enable_x64(dtype == np.float64):
-            return to_host(_executable(function, structure, shapes, chosen, dtype == np.float64)(arguments))
+            with _COMPILING:
+                executable = _executable(function, structure, shapes, chosen, dtype == np.float64)
+            return to_host(executable(arguments))
 
     return call
 

@@ -5,11 +5,15 @@ import math
 import warnings
 from collections.abc import Iterable, Sequence
 from types import MappingProxyType
-from typing import Any, dataclass_transform
+from typing import TYPE_CHECKING, Any, dataclass_transform
 
 import numpy as np
 
+from gslope.core.chart import Chart
 from gslope.core.errors import GslopeWarning
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Remark(str):
@@ -80,6 +84,15 @@ class Result(Frozen):
     def rows(self) -> Sequence[tuple[str, ...]]:
         """The summary's lines, as cells to be aligned."""
         raise NotImplementedError
+
+    def charts(self) -> Sequence[Chart]:
+        return ()
+
+    def plot(self) -> "Figure":
+        """A Matplotlib figure of the result."""
+        import gslope  # the drawing lives in report/, which loads on first use
+
+        return gslope.plot(self)
 
     def __str__(self) -> str:
         return "\n".join([self.heading(), *aligned(self.rows()), *(f"  Warning: {w}" for w in self.warnings)])

@@ -1,7 +1,7 @@
 """A problem made ready for compiled code: a pytree that maps standard normal variables to an outcome."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -68,13 +68,23 @@ class Evaluator(Tree):
         """The coordinates of each distribution."""
         return [slice(sum(self.sizes[:i]), sum(self.sizes[: i + 1])) for i in range(len(self.sizes))]
 
+    def with_numbers(self, slots: Sequence[Sequence[int]], numbers: Real) -> Self:
+        """With each number in place of the fixed leaves at its slots."""
+        changes = {slot: numbers[k] for k, group in enumerate(slots) for slot in group}
+        return self.unchecked(
+            **vars(self) | {"fixed": tuple(changes.get(i, leaf) for i, leaf in enumerate(self.fixed))}
+        )
+
     def run(self, values: Sequence[Any]) -> Any:
         """The model's own result, given the value of each distribution."""
+        return self.model(**self.inputs(values))
+
+    def inputs(self, values: Sequence[Any]) -> dict[str, Any]:
         rest, settings = iter(values), dict(self.settings)
         leaves = [
             settings[i] if i in settings else next(rest) if leaf is None else leaf for i, leaf in enumerate(self.fixed)
         ]
-        return self.model(**self.structure.unflatten(leaves))
+        return self.structure.unflatten(leaves)
 
 
 class NormalEvaluator(Evaluator):
@@ -101,8 +111,11 @@ class NormalEvaluator(Evaluator):
     def at_variates(self, variates: Sequence[Variate]) -> Outcome:
         return outcome(self.run(self.values(variates)))
 
+    def at_normals(self, normals: Real) -> list[Any]:
+        return self.values([Variate.from_normal(z) for z in normals])
+
     def __call__(self, normals: Real) -> Outcome:
-        return self.at_variates([Variate.from_normal(z) for z in normals])
+        return outcome(self.run(self.at_normals(normals)))
 
 
 class MomentEvaluator(Evaluator):

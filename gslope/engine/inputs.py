@@ -24,6 +24,11 @@ def named_leaves(inputs: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
     return {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in leaves}, structure
 
 
+def tied(name: str) -> list[str]:
+    """The inputs that one design variable sets: names joined by commas move together."""
+    return [part.strip() for part in name.split(",")]
+
+
 def _parts(node: Any) -> dict[str, Any]:
     if isinstance(node, Record):
         return {field.name: getattr(node, field.name) for field in dataclasses.fields(node)}

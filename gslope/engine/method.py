@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, ParamSpec, TypeVar
 
 import jax
@@ -17,7 +17,16 @@ P = ParamSpec("P")
 R = TypeVar("R", bound=Result)
 
 
-def method(function: Callable[P, R]) -> Callable[P, R]:
+def method_with(*, inputs: Collection[str] = ()) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """`method`, with options.
+
+    Args:
+        inputs: The settings that become inputs of a problem, and so may be uncertain.
+    """
+    return functools.partial(method, inputs=inputs)
+
+
+def method(function: Callable[P, R], inputs: Collection[str] = ()) -> Callable[P, R]:
     """Make a method of a function that takes a `Problem` and annotated settings, and returns a `Result`."""
 
     def quietly(*args: Any, **kwargs: Any) -> R:
@@ -27,7 +36,7 @@ def method(function: Callable[P, R]) -> Callable[P, R]:
             raise InputError(f"{function.__name__} takes each of {', '.join(names)} at most once")
         settings = conform_all(function, dict(zip(names, args, strict=False)) | kwargs, "setting")
         for key, value in settings.items():
-            for name, number, _ in quantities(value, hints(function)[key], key):
+            for name, number, _ in () if key in inputs else quantities(value, hints(function)[key], key):
                 single(number, name)
         with jax.enable_x64(True):
             result = function(**settings)  # type: ignore[call-arg]

@@ -20,7 +20,7 @@ from gslope.distributions import correlation as nataf
 from gslope.distributions.base import Distribution, Scalar
 from gslope.engine import stream
 from gslope.engine.evaluator import Evaluator, MomentEvaluator, NormalEvaluator, outcome
-from gslope.engine.inputs import lookup, named_leaves, replaced
+from gslope.engine.inputs import lookup, named_leaves, replaced, tied
 from gslope.mechanics.model import is_model
 from gslope.mechanics.stability import Mode, Stability
 from gslope.numerics.quadrature import normal_grid
@@ -93,15 +93,38 @@ class Problem:
         return lookup(self._with_defaults([name]), name)
 
     def replace(self, changes: Mapping[str, Any]) -> "Problem":
-        """The same problem with inputs or parameters of distributions changed by dotted name, traced or not."""
+        """The same problem with inputs or parameters of distributions changed by dotted name, traced or not.
+
+        An input that becomes fixed loses its correlations.
+        """
         inputs = replaced(self._with_defaults(changes), changes)
-        return Problem(self.model, inputs, self.correlation, self.threshold)
+        fixed = self.distributions.keys() - {
+            n for n, leaf in named_leaves(inputs)[0].items() if isinstance(leaf, Scalar)
+        }
+        pairs = {pair: value for pair, value in self.correlation.items() if fixed.isdisjoint(pair)}
+        return Problem(self.model, inputs, pairs, self.threshold)
+
+    def check_range(self, changes: Mapping[str, float]) -> None:
+        """Refuse numbers that are out of their own range, whether or not they would fit the other inputs."""
+        changes = _untied(changes)
+        inputs = replaced(self._with_defaults(changes), changes)
+        conform_all(self.model, inputs) if is_model(self.model) else _own_inputs(self.model, inputs)
 
     def vary(self, changes: Mapping[str, float]) -> "Problem":
         """`replace` for numbers, such that all problems varied in the same names share one compilation."""
-        varied = self.replace({name: float(value) for name, value in changes.items()})
-        vars(varied)["_general"] = any(name.endswith(".kappa") for name in changes)
+        varied = self.replace(_untied(changes))
+        vars(varied)["_general"] = any(name.endswith(".kappa") for name in _untied(changes))
         return varied
+
+    @functools.cached_property
+    def nominal(self) -> "Problem":
+        """The same problem with every input at its median."""
+        return self.replace({name: distribution.central() for name, distribution in self.distributions.items()})
+
+    @property
+    def fos(self) -> float:
+        """The factor of safety with every input at its median."""
+        return float(getattr(self.central, "fos", self.central))
 
     @property
     def width(self) -> int | None:
@@ -245,6 +268,10 @@ class Problem:
                 "random field set average to true"
             )
         return result, doubts
+
+
+def _untied(changes: Mapping[str, float]) -> dict[str, float]:
+    return {part: float(value) for name, value in changes.items() for part in tied(name)}
 
 
 def _one_number(value: Any, hint: Any, name: str) -> Real:

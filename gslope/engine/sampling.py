@@ -1,10 +1,7 @@
-"""Streaming draws through a problem, on every core."""
+"""Streaming draws through a problem, and tallying them."""
 
-import collections
-import os
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,37 +12,10 @@ from gslope.core.precision import Precision, cast
 from gslope.core.quantities import Real
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator, Outcome
+from gslope.engine.jobs import PASS, Job, Span, batch_size
 from gslope.engine.problem import Problem
 from gslope.engine.tally import REMEMBERED, Counters, Frame, Tally
 from gslope.numerics.elementary import once
-
-#: Draws per pass of the compiled loop: enough to hide XLA's cost per kernel, few enough to stay in cache.
-PASS = 2**13
-#: Draws per call of the loop: enough to hide the call, few enough for float32 sums.
-BATCH = 2**20
-
-T = TypeVar("T")
-R = TypeVar("R")
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def in_parallel(function: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
-    """Results in order, with only a few tasks in hand. One call at a time would leave cores idle."""
-    workers = cores()
-    pending: collections.deque[Future[R]] = collections.deque()
-    pool = ThreadPoolExecutor(workers)
-    try:
-        for task in tasks:
-            pending.append(pool.submit(function, task))
-            if len(pending) > 2 * workers:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def evaluate(evaluator: NormalEvaluator, keys: Real, places: Real) -> Outcome:
@@ -55,12 +25,11 @@ def evaluate(evaluator: NormalEvaluator, keys: Real, places: Real) -> Outcome:
     return Outcome(once(fos), mode, volume)
 
 
-@optimised
-def count_batch(
-    evaluator: NormalEvaluator, keys: Real, span: Real, frame: Frame, modes: int, width: int
+def _count_batch(
+    evaluator: NormalEvaluator, frame: Frame, modes: int, width: int, _: None, span: Span
 ) -> tuple[Counters, Outcome]:
-    """Count `span[1]` draws from place `span[0]`. Also returns the outcomes of the last pass."""
-    first, samples = span
+    """Count the draws of a span. Also returns the outcomes of the last pass."""
+    keys, first, samples = span
 
     def step(i: Real, state: tuple[Counters, Outcome]) -> tuple[Counters, Outcome]:
         places = i * width + jnp.arange(width, dtype=jnp.int32)
@@ -71,19 +40,13 @@ def count_batch(
     return jax.lax.fori_loop(np.int32(0), (samples - 1) // width + 1, step, (Counters.empty(modes, blank.fos), blank))
 
 
-def batches(start: int, stop: int, size: int = BATCH) -> Iterator[tuple[int, int]]:
-    """The first draw and the length of each batch. None crosses a multiple of `size`, and so none a block."""
-    for edge in range(start - start % size, stop, size):
-        yield max(edge, start), min(edge + size, stop) - max(edge, start)
-
-
 class Sampler:
     """The draws of one problem under one seed."""
 
     def __init__(self, problem: Problem, seed: int, precision: Precision) -> None:
         self.dtype = np.dtype(precision).type
         self.evaluator = cast(problem.evaluator(precision), self.dtype)
-        self.seed, self.width, self.batch = seed, problem.width or PASS, 4 * problem.width if problem.width else BATCH
+        self.seed, self.width = seed, problem.width or PASS
         self.modes = int(max(problem.modes)) + 1
         self.frame = Frame(self.dtype(0), self.dtype(1))
         self.frame = self._frame_of(self.fos(self.width))
@@ -96,25 +59,19 @@ class Sampler:
         scale = (high - low) / 4 or np.abs(finite - centre).mean() / 4 or 0.01 * abs(centre) or 0.01
         return Frame(self.dtype(centre), self.dtype(scale))
 
-    def _call(self, start: int, samples: int) -> tuple[Counters, Outcome]:
-        block, place = divmod(start, stream.BLOCK)
-        keys = stream.keys(self.seed, block, self.evaluator.dimension)
-        return count_batch(
-            self.evaluator, keys, np.array([place, samples], np.int32), self.frame, self.modes, self.width
-        )
+    @property
+    def job(self) -> Job:
+        shared = self.evaluator, self.frame, self.modes, self.width
+        return Job(_count_batch, shared, self.evaluator.dimension, self.seed, batch_size(self.width))
 
     def fos(self, samples: int) -> Real:
         """The factor of safety of each of the first draws."""
         starts = range(0, samples, self.width)
-        return np.concatenate([self._call(start, 1)[1].fos for start in starts])[:samples]
-
-    def tally(self, start: int, samples: int) -> Tally:
-        """One of the `batches`."""
-        return Tally.of(self._call(start, samples)[0], start, samples)
+        return np.concatenate([self.job.call(None, start, 1)[1].fos for start in starts])[:samples]
 
     def tallies(self, start: int, stop: int) -> Iterator[Tally]:
         """The draws from `start` to `stop`, batch by batch."""
-        return in_parallel(lambda batch: self.tally(*batch), batches(start, stop, self.batch))
+        return (Tally.of(parts[0][0], first, length) for first, length, parts in self.job.results(start, stop))
 
     def normals(self, numbers: Real) -> Real:
         """The correlated normal variables of the draws with these numbers, with shape (dimension, draws)."""

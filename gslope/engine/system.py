@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from gslope.core.errors import InputError, unknown
 from gslope.core.record import conform
 from gslope.engine.evaluator import outcome
-from gslope.engine.inputs import named_leaves
+from gslope.engine.inputs import named_leaves, tied
 from gslope.engine.problem import Problem
 from gslope.mechanics.stability import Mode, Stability
 
@@ -145,7 +145,13 @@ class System(Problem):
         }
         uncertain = {f"{name}.{key}" for name, problem in changed.items() for key in problem.distributions}
         still = [pair for pair in self.sources.items() if uncertain >= set(pair)]
-        return System(changed, self.kind, still, self.between, by_name=False)
+        between = {pair: value for pair, value in self.between.items() if uncertain >= set(pair)}
+        return System(changed, self.kind, still, between, by_name=False)
+
+    def check_range(self, changes: Mapping[str, float]) -> None:
+        for name, value in changes.items():
+            for mechanism, rest in map(self._split, tied(name)):
+                self.mechanisms[mechanism].check_range({rest: value})
 
     @functools.cached_property
     def modes(self) -> tuple[IntEnum, ...]:

@@ -29,6 +29,10 @@ class Slope(NamedTuple):
         """The horizontal unit vector straight into the face."""
         return -self.face.horizontal().unit()
 
+    def behind(self) -> Vector:
+        """The horizontal unit vector square to the crest, into the rock."""
+        return (self.upper * self.face.up - self.face * self.upper.up).horizontal().unit()
+
     def has_crest(self) -> Real:
         """Whether the face is steeper than the upper surface."""
         return (self.upper.dot(self.up_face()) > 0) & (self.face.horizontal().dot(self.face) > 0)

@@ -33,6 +33,7 @@ class WedgeStability(SlidingStability):
         plunge, trend: Of the line of intersection, in degrees. The critical dips are of that line too, and hold
             only for sliding on both joints.
         endless: 1 if that line daylights but never meets the upper surface, else 0.
+        crest_loss: How far the top of that line lies behind the crest, horizontally and square to it.
     """
 
     weight: Real
@@ -50,6 +51,7 @@ class WedgeStability(SlidingStability):
     plunge: Real
     trend: Real
     endless: Real
+    crest_loss: Real
 
     modes = tuple(mode for mode in Mode if mode != Mode.SLIDING)
 
@@ -207,6 +209,7 @@ def wedge(
         plunge=plunge,
         trend=azimuth(line),
         endless=whole.endless,
+        crest_loss=positive((block.base - whole.corner_a).dot(slope.behind())),
     )
 
 

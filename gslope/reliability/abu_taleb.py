@@ -71,13 +71,13 @@ def batter_pof(
     batter = Batter(
         *(given[name] for name in ("height", "threshold", "plane_dip", "unit_weight", "cohesion", "friction"))
     )
-    pof, error = _pof(batter, given["face_dip"], exact)
+    pof, error = pof_at(batter, given["face_dip"], exact)
     if not is_traced(pof):
-        announce(_doubts(pof, error))
+        announce(coarse_doubts(pof, error))
     return pof
 
 
-def _doubts(pof: Real, error: Real) -> list[str]:
+def coarse_doubts(pof: Real, error: Real) -> list[str]:
     text = f"the strength varies so little that the integral over the dip may be out by {chance(np.max(error))}"
     return [f"{text}. Use monte_carlo"] * bool(np.any(error > 1e-3 * pof))
 
@@ -128,14 +128,14 @@ def _geometry(batter: Batter, face: Real, dip: Real) -> tuple[Real, Real, Real]:
 
 
 @compiled
-def _fos_moments(batter: Batter, face: Real, dip: Real) -> tuple[Real, Real]:
+def fos_moments(batter: Batter, face: Real, dip: Real) -> tuple[Real, Real]:
     terms, (forms, drive, slope) = _terms(batter), _geometry(batter, face, dip)
     (hold, hold_sd), (grip, grip_sd) = terms["cohesion_over_unit_weight"], terms["tan_friction"]
     return jnp.where(forms, hold / drive + grip / slope, jnp.inf), root((hold_sd / drive) ** 2 + (grip_sd / slope) ** 2)
 
 
 def _normal_given_dip(batter: Batter, face: Real, dip: Real) -> Real:
-    mean, sd = _fos_moments(batter, face, dip)
+    mean, sd = fos_moments(batter, face, dip)
     forms = mean < jnp.inf
     return jnp.where(forms, normal_cdf(ratio(batter.threshold - jnp.where(forms, mean, 0), sd, sd > 0)), 0)
 
@@ -194,7 +194,8 @@ def _integrated(batter: Batter, face: Real, exact: bool) -> tuple[Real, Real]:
     return pof.reshape(face.shape), error.reshape(face.shape)
 
 
-def _pof(batter: Batter, face: Real, exact: bool) -> tuple[Real, Real]:
+def pof_at(batter: Batter, face: Real, exact: bool) -> tuple[Real, Real]:
+    """The probability at each face angle, and a bound on its error."""
     chart = isinstance(batter.dip, Scalar) and np.size(face) > 16
     return compiled(_integrated, "full" if chart else None)(batter, face, exact)
 
@@ -228,9 +229,8 @@ class AbuTalebResult(Result):
         ]
 
 
-@method
-def abu_taleb(problem: Problem) -> AbuTalebResult:
-    """Integrate a dry, unloaded `planar` problem with independent dip, unit weight, cohesion and friction."""
+def batter_of(problem: Problem) -> Batter:
+    """A problem's inputs, if the closed form covers it."""
     inputs = problem.inputs
     plain = {"height", "face_dip", "plane_dip", "unit_weight", "strength", "water_unit_weight"}
     if problem.model is not planar or not isinstance(inputs["strength"], MohrCoulomb):
@@ -243,9 +243,9 @@ def abu_taleb(problem: Problem) -> AbuTalebResult:
     if obstacles:
         raise NotApplicableError(f"Abu-Taleb's method does not cover {', '.join(obstacles)}. Use monte_carlo")
 
-    face, strength = inputs["face_dip"], inputs["strength"]
+    strength = inputs["strength"]
     _need_scatter(strength.cohesion, strength.friction)
-    batter = Batter(
+    return Batter(
         inputs["height"],
         problem.threshold,
         inputs["plane_dip"],
@@ -253,10 +253,22 @@ def abu_taleb(problem: Problem) -> AbuTalebResult:
         strength.cohesion,
         strength.friction,
     )
-    dips = np.arange(1.0, 90) if "plane_dip" in problem.distributions else np.array([inputs["plane_dip"]])
-    (pof, error), (shortcut, _) = (_pof(batter, face, exact) for exact in (True, False))
-    given, given_normal = (_pof(batter._replace(dip=dips), face, exact)[0] for exact in (True, False))
-    mean, sd = _fos_moments(batter, face, dips)
+
+
+def integral(problem: Problem, exact: bool) -> tuple[float, list[str]]:
+    """The probability alone, and any doubt about it."""
+    pof, error = pof_at(batter_of(problem), problem["face_dip"], exact)
+    return float(pof), coarse_doubts(pof, error)
+
+
+@method
+def abu_taleb(problem: Problem) -> AbuTalebResult:
+    """Integrate a dry, unloaded `planar` problem with independent dip, unit weight, cohesion and friction."""
+    batter, face = batter_of(problem), problem["face_dip"]
+    dips = np.arange(1.0, 90) if isinstance(batter.dip, Scalar) else np.array([batter.dip])
+    (pof, error), (shortcut, _) = (pof_at(batter, face, exact) for exact in (True, False))
+    given, given_normal = (pof_at(batter._replace(dip=dips), face, exact)[0] for exact in (True, False))
+    mean, sd = fos_moments(batter, face, dips)
     return AbuTalebResult(
         pof=pof,
         pof_normal=shortcut,
@@ -266,5 +278,5 @@ def abu_taleb(problem: Problem) -> AbuTalebResult:
         given_dip_normal=given_normal,
         fos_mean=mean,
         fos_sd=np.where(np.isfinite(mean), sd, np.nan),
-        warnings=tuple(_doubts(pof, error)),
+        warnings=tuple(coarse_doubts(pof, error)),
     )

@@ -2,9 +2,10 @@
 
 import math
 
+import numpy as np
 from scipy import special
 
-from gslope.core.quantities import Probability
+from gslope.core.quantities import Probability, Real
 
 
 def interval(failures: int, samples: int, confidence: float, unsolved: int = 0) -> tuple[float, float]:
@@ -16,6 +17,12 @@ def interval(failures: int, samples: int, confidence: float, unsolved: int = 0) 
     low = special.betaincinv(failures, samples - failures + 1, tail) if failures else 0.0
     high = special.betainccinv(most + 1, samples - most, tail) if most < samples else 1.0
     return float(low), float(high)
+
+
+def estimates(failures: Real, samples: int, confidence: float, unsolved: Real) -> tuple[Real, Real, Real]:
+    """For arrays of counts: each probability, which is NaN if no draw was solved, and the ends of its `interval`."""
+    low, high = np.vectorize(lambda f, u: interval(f, samples, confidence, u))(failures, unsolved)
+    return np.where(unsolved < samples, failures / samples, np.nan), low, high
 
 
 def deviate(confidence: float) -> float:

@@ -20,9 +20,10 @@ from gslope.core.result import Result, chance
 from gslope.distributions.base import Scalar
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
+from gslope.engine.jobs import PASS, batches, in_parallel
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
-from gslope.engine.sampling import PASS, batches, evaluate, in_parallel
+from gslope.engine.sampling import evaluate
 from gslope.reliability.estimates import Samples, need_uncertainty, unsolved_doubt
 
 _CHUNK = 2**17  # draws per call

@@ -15,9 +15,9 @@ from gslope.core.quantities import Number, Probability, Real, Seed, Whole
 from gslope.core.result import Remark, Result
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator, outcome
+from gslope.engine.jobs import batches, in_parallel
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
-from gslope.engine.sampling import batches, in_parallel
 from gslope.mechanics.stability import Mode, Stability
 from gslope.numerics.elementary import once
 from gslope.numerics.normal import Variate

@@ -14,9 +14,9 @@ from gslope.core.quantities import Real, Seed
 from gslope.core.result import Frozen, Result, amount, chance
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
+from gslope.engine.jobs import PASS, batches, in_parallel
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
-from gslope.engine.sampling import PASS, batches, in_parallel
 from gslope.mechanics.stability import Stability
 from gslope.reliability.estimates import Samples
 

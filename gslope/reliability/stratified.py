@@ -12,9 +12,9 @@ from gslope.core.precision import Precision
 from gslope.core.quantities import Probability, Real, Seed, Whole
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
+from gslope.engine.jobs import BATCH, PASS, batches, in_parallel
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
-from gslope.engine.sampling import BATCH, PASS, batches, in_parallel
 from gslope.numerics import designs
 from gslope.numerics.bits import words
 from gslope.numerics.normal import Variate

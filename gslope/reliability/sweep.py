@@ -12,10 +12,10 @@ from gslope.core.precision import Precision
 from gslope.core.quantities import Number, Probability, Real, Seed
 from gslope.core.record import show
 from gslope.core.result import Result, chance
+from gslope.engine.family import Family
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
 from gslope.engine.progress import progress_bar
-from gslope.engine.sampling import Sampler, batches, in_parallel
 from gslope.reliability import binomial
 from gslope.reliability.estimates import Samples, unsolved_doubt
 
@@ -82,31 +82,19 @@ def sweep(
     problems = [problem.vary(point) for point in grid]
     known = {
         "values": {name: np.array(column) for name, column in values.items()},
-        "fos": np.reshape([getattr(each.central, "fos", each.central) for each in problems], shape),
+        "fos": np.reshape([each.fos for each in problems], shape),
         "seed": seed,
     }
     doubts = _new_doubts(problem, problems, grid)
     if quantity == "fos":
         return SweepResult(**known, samples=0, warnings=tuple(doubts))  # type: ignore[arg-type]
 
-    counts = np.zeros((len(grid), 2), np.int64)
-    samplers = (Sampler(each, seed, precision) for each in problems)
-    tasks = ((i, sampler, batch) for i, sampler in enumerate(samplers) for batch in batches(0, samples, sampler.batch))
     with progress_bar(progress, "Sweep") as report:
-        for i, tally in in_parallel(lambda task: (task[0], task[1].tally(*task[2])), tasks):
-            counts[i] += tally.failures, tally.unsolved
-            report(i + 1, len(grid))
-    low, high = np.transpose(
-        [binomial.interval(failures, samples, confidence, unsolved) for failures, unsolved in counts]
-    )
-    return SweepResult(
-        **known,  # type: ignore[arg-type]
-        pof=np.where(counts[:, 1] < samples, counts[:, 0] / samples, np.nan).reshape(shape),
-        low=low.reshape(shape),
-        high=high.reshape(shape),
-        samples=samples,
-        warnings=(*doubts, *unsolved_doubt(counts[:, 1].sum(), samples * len(grid))),
-    )
+        table = [list(point.values()) for point in grid]
+        failures, unsolved = Family(problem, grid[0], precision).count(table, samples, seed, report=report).T
+    pof, low, high = np.reshape(binomial.estimates(failures, samples, confidence, unsolved), (3, *shape))
+    doubts += unsolved_doubt(unsolved.sum(), samples * len(grid))
+    return SweepResult(**known, pof=pof, low=low, high=high, samples=samples, warnings=tuple(doubts))  # type: ignore[arg-type]
 
 
 def _new_doubts(problem: Problem, problems: Sequence[Problem], grid: Sequence[Mapping[str, float]]) -> list[str]:

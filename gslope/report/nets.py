@@ -1,7 +1,6 @@
 """Stereonets, on the lower hemisphere."""
 
 import functools
-import io
 import operator
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
@@ -18,6 +17,7 @@ from gslope.distributions.tabulated import MeasuredPlanes
 from gslope.engine.problem import Problem
 from gslope.geometry.plane import Plane
 from gslope.mechanics.kinematic import LateralLimit, Mechanism, kinematic
+from gslope.report.charts import COLOURS, CRITICAL
 from gslope.rockmass.sets import JointSets
 from gslope.rockmass.survey import Survey
 
@@ -26,8 +26,6 @@ if TYPE_CHECKING:
 
 Projection = Literal["equal_area", "equal_angle"]
 
-_COLOURS = "#0072b2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#8c564b", "#6a3d9a", "#999933"
-_CRITICAL = "#d55e00"
 _MOST_POLES, _MOST_LINES = 5000, 3000
 _HELD = 0.5, 0.9  # the shares of a set within its contours
 _CIRCLE = np.linspace(0, 2 * np.pi, 361)
@@ -127,7 +125,7 @@ def stereonet(
         survey = Survey.of(joints)
         labels = np.full(len(survey.planes), "") if survey.sets is None else survey.sets
     names = list(fitted) if fitted or survey is None else sorted(set(labels.tolist()) - {""})
-    colours = {name: _COLOURS[i % len(_COLOURS)] for i, name in enumerate(names)} | {"": "#555555"}
+    colours = {name: COLOURS[i % len(COLOURS)] for i, name in enumerate(names)} | {"": "#555555"}
 
     normals, title = np.empty((0, 3)), f"Lower hemisphere, {projection.replace('_', ' ')}"
     if survey is not None:
@@ -194,8 +192,8 @@ def _face(net: _Net, face: Plane, friction: Real, mechanism: Mechanism, lateral_
         return
     inside = net.vectors * np.where(net.vectors[..., 2:] > 0, [1, 1, -1], 1)
     zone = critical_zone(inside, face, friction, mechanism, lateral_limit)
-    net.contour(zone * 1.0, [0.5, 2], filled=True, colors=_CRITICAL, alpha=0.3)
-    net.key(f"Critical: {mechanism.replace('_', ' ')}", color=_CRITICAL, alpha=0.3, linewidth=8)
+    net.contour(zone * 1.0, [0.5, 2], filled=True, colors=CRITICAL, alpha=0.3)
+    net.key(f"Critical: {mechanism.replace('_', ' ')}", color=CRITICAL, alpha=0.3, linewidth=8)
     if mechanism in ("planar", "wedge"):
         plunge = friction if mechanism == "wedge" else 90 - friction
         net.cone(plunge, color="black", linestyle=":", linewidth=1.2, label=f"Friction cone, {friction:g}°")
@@ -223,8 +221,3 @@ def net_of(problem: Problem) -> "Figure | None":
     )
     mechanism: Mechanism = "planar" if problem["mechanism"] == "any" else problem["mechanism"]
     return stereonet(functools.reduce(operator.add, lists.values()) if lists else fitted, mechanism=mechanism, **median)
-
-
-def png(figure: "Figure") -> bytes:
-    figure.savefig(data := io.BytesIO(), format="png", dpi=150)
-    return data.getvalue()

@@ -15,9 +15,9 @@ from gslope.core.result import Result, chance
 from gslope.distributions.tabulated import MeasuredPlanes
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator, outcome
+from gslope.engine.jobs import BATCH, PASS, batches, in_parallel
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
-from gslope.engine.sampling import BATCH, PASS, batches, in_parallel
 from gslope.geometry.plane import PlaneOfPole
 from gslope.mechanics.stability import Mode
 from gslope.numerics.elementary import once

@@ -77,7 +77,7 @@ class Builder:
         tables = [option for option in options(hint) if option is Any or (get_origin(option) or option) is Mapping]
         if tables:
             item_hint = (get_args(tables[0]) or [Any])[-1]
-            entries = _dotted(raw) if get_origin(item_hint) is Sequence else raw
+            entries = _dotted(raw) if get_origin(item_hint) in (Sequence, tuple, Annotated) else raw
             return {name: self.value(item, item_hint, f"{place}.{name}") for name, item in entries.items()}
         if any(get_origin(option) is Sequence for option in options(hint)):
             if set(raw) == set(hints(_even)):

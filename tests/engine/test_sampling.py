@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 import gslope as gs
-from gslope.engine import sampling, stream
+from gslope.engine import jobs, stream
 from gslope.engine.sampling import Sampler
 from gslope.engine.tally import Tally
 from tests.helpers import linear
@@ -17,7 +17,7 @@ def total(sampler, *edges):
 def test_counts_do_not_depend_on_threads_or_on_where_a_run_is_split(monkeypatch):
     sampler = Sampler(linear(1), 5, "float32")
     whole, split = total(sampler, 0, 2_500_001), total(sampler, 0, 777, 1_100_003, 2_500_001)
-    monkeypatch.setattr(sampling, "cores", lambda: 1)
+    monkeypatch.setattr(jobs, "cores", lambda: 1)
     alone = total(sampler, 0, 2_500_001)
     assert whole.fos_bins.sum() == 2_500_001
     np.testing.assert_array_equal(whole.fos_bins, split.fos_bins)

@@ -16,13 +16,18 @@ inputs.resistance = { distribution = "normal", mean = 20, sd = 3 }
 inputs.load = { distribution = "normal", mean = 10, sd = 4 }
 """
 NEED_A_SLOPE = "abu_taleb", "mechanism_shares", "critical_dip", "critical_slope", "statistics"
-NEED_A_SLOPE += "screen", "combinations", "bootstrap"
+NEED_A_SLOPE += "screen", "combinations", "bootstrap", "batter_charts", "bench_design", "pit_map"
 SETTINGS = dict(
     sweep="values.load.sd = { start = 1, stop = 4, count = 4 }\nvalues.'load.mean' = [9, 10]",
     form_batch="values.load.sd = [1, 4]",
     pof_gradient="names = ['load.mean']",
     sample_size="relative_error = 0.1",
     wall_failures="trials = 5",
+    acceptance="criteria = ['gibson-bench', { pof = 0.1 }]",
+    design_value="name = 'load.mean'\npof = 0.1\nbounds = [5, 20]\nsamples = 1000",
+    optimise="variables.load.mean = [5, 20]\ncost.rates.load.mean = -1\npof = 0.1\nsteps = 10\nstarts = 1",
+    bench_design="spacing = 1",
+    pit_map="pof = 0.1",
 )
 
 

@@ -1,0 +1,34 @@
+"""A chart as plain data. A result states its charts, and `report/` draws them and writes them as tables."""
+
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Literal, NamedTuple
+
+from gslope.core.quantities import Real
+
+PROBABILITY = "Probability of failure"
+FOS = "Factor of safety"
+
+
+class Series(NamedTuple):
+    """Values `y` at `x`, perhaps with a band from `low` to `high`. For bars, `x` holds their names."""
+
+    label: str
+    x: Real
+    y: Real
+    style: Literal["line", "dashed", "steps", "points", "bars"] = "line"
+    low: Real = None
+    high: Real = None
+
+
+class Chart(NamedTuple):
+    """`levels` are labelled lines across the chart, and `places` labelled lines up it."""
+
+    title: str
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    levels: Mapping[str, float] = MappingProxyType({})
+    places: Mapping[str, float] = MappingProxyType({})
+    log_x: bool = False
+    log_y: bool = False

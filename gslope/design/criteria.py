@@ -1,0 +1,165 @@
+"""Acceptance criteria, and the verdict on a slope.
+
+The named ones are those that Gibson collects in Tables 6 to 10 of "Probabilistic methods for slope analysis and
+design". Some were set for one mine. None replaces a judgement of the consequences of failure.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Literal
+
+from gslope.core.chart import PROBABILITY, Chart, Series
+from gslope.core.errors import InputError, unknown
+from gslope.core.precision import Precision
+from gslope.core.quantities import Number, Probability, Seed
+from gslope.core.record import Record, single, static
+from gslope.core.result import Result, chance, estimate
+from gslope.engine.method import method, quietly
+from gslope.engine.problem import Problem
+from gslope.reliability.estimates import Samples
+from gslope.reliability.monte_carlo import monte_carlo
+
+Verdict = Literal["pass", "fail", "undecided"]
+
+
+class Criterion(Record):
+    """The highest acceptable probability of failure, the lowest factor of safety at the median inputs, or both."""
+
+    pof: Probability | None = None
+    fos: Number | None = None
+    source: str = static("")
+
+    def check(self) -> None:
+        if single(self.pof, "pof") is None and single(self.fos, "fos") is None:
+            raise InputError("give pof, fos or both")
+        single(self.fos, "fos")
+
+    def __str__(self) -> str:
+        limits = [f"probability at most {chance(self.pof)}"] if self.pof is not None else []
+        return " and ".join(limits + ([f"factor of safety at least {self.fos:g}"] if self.fos is not None else []))
+
+    def verdict(self, interval: tuple[float, float] = (0.0, 1.0), fos: float = math.nan) -> Verdict:
+        """Undecided where the interval of the probability straddles its limit, or a number is unknown."""
+        if (self.pof is not None and interval[0] > self.pof) or (self.fos is not None and fos < self.fos):
+            return "fail"
+        met = (self.pof is None or interval[1] <= self.pof) and (self.fos is None or fos >= self.fos)
+        return "pass" if met else "undecided"
+
+
+# Limits in per cent. A pair is a published range of limits, and a triple adds a factor of safety.
+_TABLES: dict[tuple[str, str], dict[str, tuple[float, ...]]] = {
+    ("gibson", "Gibson, Table 10"): {
+        "bench": (15, 30),
+        "inter-ramp": (2, 5),
+        "overall": (1, 2),
+        "haul-road": (1,),
+    },
+    ("sjoberg", "Sjöberg (1999), in Gibson's Tables 6 and 10"): {
+        "bench": (10,),
+        "inter-ramp": (1, 2),
+        "overall": (0.3,),
+    },
+    ("schellman", "Schellman (2006) for Mantoverde, in Gibson's Tables 7 and 10"): {
+        "bench": (12, 12, 1.20),
+        "inter-ramp": (10, 10, 1.25),
+        "overall": (8, 8, 1.30),
+    },
+    ("pothitos", "Pothitos (2007) for Ok Tedi, in Gibson's Table 8"): {
+        "bench": (10, 50),
+        "bench-continuous": (10,),
+        "bench-discontinuous": (20, 30),
+        "inter-ramp": (1, 3),
+        "overall": (1, 3),
+        "haul-road": (1,),
+    },
+    ("kirsten", "Kirsten (1983), in Gibson's Tables 9 and 10"): {
+        "bench": (20, 50),
+        "quasi-temporary": (10, 20),
+        "inter-ramp": (5, 10),
+        "overall": (1.5, 5),
+        "permanent": (0.5,),
+    },
+}
+
+#: Where a source gives a range, the plain name takes its strict end and "-lenient" the other.
+CRITERIA: Mapping[str, Criterion] = MappingProxyType(
+    {
+        f"{author}-{name}{suffix}": Criterion(limit / 100, limits[2] if limits[2:] else None, source)
+        for (author, source), rows in _TABLES.items()
+        for name, limits in rows.items()
+        for suffix, limit in zip(("", "-lenient"), dict.fromkeys(limits[:2]), strict=False)
+    }
+)
+
+
+def criterion_of(criterion: str | Criterion | None, pof: float | None = None, fos: float | None = None) -> Criterion:
+    """The one criterion that a method's settings state."""
+    if (criterion is None) == (pof is None and fos is None):
+        raise InputError('give either the limit itself, such as pof = 0.1, or a criterion, such as "gibson-bench"')
+    if isinstance(criterion, str):
+        if criterion not in CRITERIA:
+            raise InputError(unknown("criterion", criterion, CRITERIA))
+        return CRITERIA[criterion]
+    return criterion or Criterion(pof, fos)
+
+
+class AcceptanceResult(Result):
+    """The verdict under each criterion. `verdict` is the worst of them, and `fos` that at the median inputs."""
+
+    verdict: Verdict
+    verdicts: Mapping[str, Verdict]
+    criteria: Mapping[str, Criterion]
+    pof: float
+    interval: tuple[float, float]
+    confidence: float
+    fos: float
+    seed: int
+
+    def heading(self) -> str:
+        return f"Acceptance: {self.verdict}"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        return [
+            (PROBABILITY, estimate(self.pof, self.interval, self.confidence)),
+            *(
+                (name, f"{self.verdicts[name]}: {each}" + f" ({each.source})" * bool(each.source))
+                for name, each in self.criteria.items()
+            ),
+        ]
+
+    def charts(self) -> list[Chart]:
+        limits = {name: each.pof for name, each in self.criteria.items() if each.pof is not None}
+        bars = Series("Limit", list(limits), list(limits.values()), "bars")
+        ends = dict(zip(("This slope, at least", "This slope, at most"), self.interval, strict=True))
+        return [Chart("Acceptance criteria", "", PROBABILITY, [bars], levels=ends)] * bool(limits)
+
+
+@method
+def acceptance(
+    problem: Problem,
+    criteria: str | Criterion | Sequence[str | Criterion],
+    *,
+    samples: Samples = 10**6,
+    seed: Seed = 0,
+    confidence: Probability = 0.95,
+    precision: Precision = "float32",
+) -> AcceptanceResult:
+    """Judge a slope by Monte Carlo against criteria of your own, or those named in `gslope.CRITERIA`."""
+    listed = [criteria] if isinstance(criteria, str | Criterion) else criteria
+    if not listed:
+        raise InputError(f"criteria must list one or more of {', '.join(CRITERIA)}")
+    chosen = {each if isinstance(each, str) else f"own {i}": criterion_of(each) for i, each in enumerate(listed, 1)}
+    sampled = quietly(monte_carlo)(problem, samples, seed, confidence=confidence, precision=precision)
+    verdicts = {name: each.verdict(sampled.interval, problem.fos) for name, each in chosen.items()}
+    return AcceptanceResult(
+        verdict=min(verdicts.values(), key=("fail", "undecided", "pass").index),
+        verdicts=verdicts,
+        criteria=chosen,
+        pof=sampled.pof,
+        interval=sampled.interval,
+        confidence=confidence,
+        fos=problem.fos,
+        seed=seed,
+        warnings=sampled.doubts,
+    )

@@ -1,0 +1,322 @@
+"""The cheapest design that meets a criterion, over several bounded inputs at once."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from scipy import special
+
+from gslope.core.chart import FOS, PROBABILITY, Chart, Series
+from gslope.core.errors import InputError
+from gslope.core.precision import Precision
+from gslope.core.quantities import NonNegative, Number, Probability, Real, Seed, Whole
+from gslope.core.result import Frozen, Result, amount, chance, estimate, section
+from gslope.design.costs import Cost, Costs
+from gslope.design.criteria import Criterion, Verdict, criterion_of
+from gslope.design.descent import Local, descend, holding, nearest_allowed
+from gslope.design.probe import Probe, differences, index_of
+from gslope.design.value import Bounds, check_bounds, remarks_at
+from gslope.engine.method import method
+from gslope.engine.problem import Problem
+from gslope.reliability import binomial
+from gslope.reliability.estimates import Samples, need_uncertainty, unsolved_doubt
+
+_SCOUTS = 128  # designs among which the starts are chosen
+_FAILURES_A_STEP, _MOST_A_STEP = 200, 2**18
+_NEAR = 0.04  # a constraint this close, in the unit cube, may be active
+_SPARE = 1e-9  # of the factor of safety, against rounding
+
+
+class History(Frozen):
+    """Each step of the winning descent. `pof` is from that step's few draws."""
+
+    design: Mapping[str, Real]
+    cost: Real
+    fos: Real
+    pof: Real
+
+
+class Optimum(Result):
+    """The best design found, which need not be the best there is.
+
+    Attributes:
+        cost, expected_loss, total: Of building it; of failure, times its probability; and their sum.
+        pof, interval: From draws that the search never saw.
+        verdict, feasible: Of that check. It is feasible only if the check passes.
+        active: The constraints and bounds that hold it back.
+        converged: False if it was still moving when the steps ran out.
+        counted: The variables whose slope was taken from counts, not from autodiff.
+        evaluations: Of the model, checks included. One with its gradient counts as two.
+    """
+
+    design: Mapping[str, float]
+    bounds: Mapping[str, tuple[float, float]]
+    cost: float
+    expected_loss: float
+    total: float
+    fos: float
+    pof: float
+    interval: tuple[float, float]
+    confidence: float
+    criterion: Criterion | None
+    verdict: Verdict
+    feasible: bool
+    active: tuple[str, ...]
+    converged: bool
+    counted: tuple[str, ...]
+    history: History
+    evaluations: int
+    samples: int
+    seed: int
+
+    def heading(self) -> str:
+        return "Cheapest design found" + ": NOT shown to be feasible" * (not self.feasible)
+
+    def rows(self) -> list[tuple[str, ...]]:
+        loss = f", plus an expected loss of {amount(self.expected_loss)}" * bool(self.expected_loss)
+        rows: list[tuple[str, ...]] = [("Cost", amount(self.cost) + loss), (FOS, f"{self.fos:.4g}")]
+        rows += [("Independent check", estimate(self.pof, self.interval, self.confidence))] * bool(self.samples)
+        rows += [("Verdict", f"{self.verdict}: {self.criterion}")] * bool(self.criterion)
+        rows += [("Held back by", ", ".join(self.active) or "nothing")]
+        return rows + section("Design", [(name, f"{value:.5g}") for name, value in self.design.items()])
+
+    def charts(self) -> list[Chart]:
+        steps, limit = np.arange(len(self.history.cost)), self.criterion
+        paths = [
+            Series(name, steps, (self.history.design[name] - low) / (high - low))
+            for name, (low, high) in self.bounds.items()
+        ]
+        label, name = (PROBABILITY, "pof") if self.samples else (FOS, "fos")
+        levels = {"Limit": getattr(limit, name)} if limit and getattr(limit, name) is not None else {}
+        return [
+            Chart("Cost during the search", "Step", "Cost", [Series("Cost", steps, self.history.cost)]),
+            Chart("Design during the search", "Step", "Place between the bounds", paths),
+            Chart(
+                "Safety during the search", "Step", label, [Series(label, steps, getattr(self.history, name))], levels
+            ),
+        ]
+
+
+class _Search:
+    """A design problem on the unit cube. Its constraints are the reliability index and the factor of safety."""
+
+    def __init__(self, probe: Probe, cost: Cost, loss: Cost | None, goal: Criterion | None) -> None:
+        self.probe, self._cost, self._loss = probe, cost, loss
+        self.pof, self.fos = (goal.pof, goal.fos) if goal else (None, None)
+        self.sampled = self.pof is not None or loss is not None
+        self.trail: list[tuple[Real, float, float, float]] = []
+        self.plan(self.pof or 0.05)
+
+    def plan(self, pof: float) -> None:
+        """Choose enough draws for each step to see a probability of this size."""
+        width = self.probe.width
+        wanted = min(_FAILURES_A_STEP / max(min(pof, 1 - pof), 1e-9), _MOST_A_STEP, 32 * width)
+        self.draws = width * 2 ** max(0, math.ceil(math.log2(wanted / width)))
+
+    def design(self, point: Real) -> dict[str, float]:
+        return dict(zip(self.probe.family.names, self.probe.values(point).tolist(), strict=True))
+
+    def _priced(self, function: Cost, point: Real) -> float:
+        price = function(self.design(point))
+        if (
+            np.ndim(price)
+            or (not isinstance(price, float | int | np.generic) and not hasattr(price, "dtype"))
+            or not np.isfinite(price)
+        ):
+            raise InputError(f"the cost of {self.design(point)} is {price!r}; it must be one finite number")
+        return float(price)
+
+    def cost(self, point: Real) -> float:
+        return self._priced(self._cost, point)
+
+    def loss(self, point: Real) -> float:
+        return self._priced(self._loss, point) if self._loss else 0.0
+
+    def examine(self, point: Real) -> Local:
+        fos, fos_slope = self.probe.fos_and_slope(point)
+        pof, pof_slope = self.probe.pof_and_slope(point, self.draws) if self.sampled else (0.0, 0 * point)
+        self.trail.append((point, self.cost(point), fos, pof))
+        slope = differences(lambda near: self.cost(near) + pof * self.loss(near), point) + self.loss(point) * pof_slope
+        beta = index_of(pof * self.draws, self.draws)
+        density = math.exp(-(beta**2) / 2) / math.sqrt(2 * math.pi)
+        return Local(slope, self.excess(beta, fos, self.pof), np.array([pof_slope / density, -fos_slope]))
+
+    def excess(self, beta: float, fos: float, limit: float | None) -> Real:
+        """Minus infinity for a constraint that was not set."""
+        return np.array(
+            [
+                -np.inf if limit is None else -special.ndtri(limit) - beta,
+                -np.inf if self.fos is None else self.fos + _SPARE - fos,
+            ]
+        )
+
+    def ranks(self, points: Real, samples: int, limit: float | None) -> list[tuple[float, float]]:
+        """For each design, how far it is from feasible and its total cost, on common draws."""
+        counts = self.probe.failures(points, samples, "settle") if self.sampled else np.zeros(len(points))
+        ranks = []
+        for point, count in zip(points, counts, strict=True):
+            fos = math.inf if self.fos is None else self.probe.fos(point)
+            worst = np.nan_to_num(self.excess(index_of(count, samples), fos, limit), nan=1e9).max()
+            ranks.append((max(worst - _SPARE, 0), self.cost(point) + self.loss(point) * count / samples))
+        return ranks
+
+    def active(self, point: Real, local: Local) -> Real:
+        """An expected loss can hold a design short of a limit, so the limit must then be nearer to count."""
+        return holding(point, local, _NEAR / 8 if self._loss else _NEAR)
+
+    def settle(self, point: Real, local: Local, samples: int, limit: float | None) -> Real:
+        """Move square to the constraints until they are just met, on many draws."""
+        active, free = self.active(point, local), (point > 0) & (point < 1)
+        for round_ in range(6):
+            count = self.probe.failures(point[None], samples, "settle")[0] if limit is not None else 0
+            excess = self.excess(index_of(count, samples), self.probe.fos(point), limit)
+            slack = np.array([3e-3, 1e-7])
+            if np.all(excess <= 0) and (round_ > 1 or np.all(excess[active] > -2 * slack[active])):
+                break
+            aimed = excess + slack * (1 + max(0, round_ - 2) ** 3)
+            if round_ < 2 and np.isfinite(aimed[active]).all() and np.isfinite(local.normals[active]).all():
+                step = np.linalg.lstsq(local.normals[active] * free, -aimed[active], rcond=1e-3)[0]
+                moved = np.clip(point + step * min(1, _NEAR / (np.linalg.norm(step) or 1)), 0, 1)
+            else:
+                moved = point
+            point = nearest_allowed(moved, point, local._replace(excess=aimed))
+        return point
+
+
+@method
+def optimise(
+    problem: Problem,
+    variables: Mapping[str, Bounds],
+    cost: Costs | Callable[..., Any],
+    *,
+    pof: Probability | None = None,
+    fos: Number | None = None,
+    criterion: str | Criterion | None = None,
+    failure_cost: NonNegative | Callable[..., Any] | None = None,
+    starts: Annotated[int, Whole(1, _SCOUTS)] = 2,
+    steps: Annotated[int, Whole(10, 100_000)] = 200,
+    samples: Samples = 10**6,
+    seed: Seed = 0,
+    confidence: Probability = 0.95,
+    precision: Precision = "float32",
+) -> Optimum:
+    """Minimise cost, or cost plus expected loss, under limits on the probability and the factor of safety.
+
+    Args:
+        variables: The bounds of each design variable, by dotted name. Names joined by commas move together.
+        cost: `Costs`, or any function of a dict of the design variables.
+        pof, fos, criterion: The limits. The factor of safety is that at the median inputs.
+        failure_cost: A number or such a function, in place of `Costs.failure`.
+        starts, steps: How many descents to make, from the best of 128 scattered designs, and their length.
+        samples: For settling on the limit, and again for the check. The design keeps a margin of about five standard
+            errors so that the check can pass; more samples narrow it.
+    """
+    goal = criterion_of(criterion, pof, fos) if any(each is not None for each in (criterion, pof, fos)) else None
+    if failure_cost is None and isinstance(cost, Costs):
+        failure_cost = cost.failure
+    loss = failure_cost if callable(failure_cost) else (lambda design: failure_cost) if failure_cost else None
+    if not variables or not (goal or loss):
+        raise InputError("optimise needs variables with their bounds, and pof, fos, a criterion or a cost of failure")
+    for name, bounds in variables.items():
+        check_bounds(name, bounds)
+        for bound in bounds:
+            problem.check_range({name: bound})
+    probe = Probe(problem, variables, seed, precision)
+    priced = cost.function(probe.family.problem, variables) if isinstance(cost, Costs) else cost
+    search = _Search(probe, priced, loss, goal)
+    if search.sampled:
+        need_uncertainty(probe.family.problem, "A probability of failure")
+
+    limit = _with_margin(search.pof, samples, confidence)
+    point, local, trail = _best(search, starts, steps, samples, limit)
+    design, found = search.design(point), probe.fos(point)
+    samples *= bool(probe.family.problem.distributions)
+    failures, unsolved = probe.family.count([probe.values(point)], samples, seed, "check")[0] if samples else (0, 0)
+    if samples:
+        checked, *interval = map(float, binomial.estimates(failures, samples, confidence, unsolved))
+    else:
+        checked, interval = math.nan, [0.0, 1.0]
+    verdict = goal.verdict((interval[0], interval[1]), found) if goal else "pass"
+
+    points, costs, foses, pofs = map(np.array, zip(*trail, strict=True))
+    late = costs + pofs.mean() * np.array([search.loss(each) for each in points])
+    before, after = (np.mean(part) for part in np.array_split(late[-max(4, steps // 4) :], 2))
+    converged = bool(before - after <= 0.01 * abs(after))
+    doubts = [*unsolved_doubt(unsolved, samples), *remarks_at(problem, design)]
+    if verdict != "pass":
+        advice = "use more samples" if verdict == "undecided" and not unsolved else "widen the bounds, or add variables"
+        doubts.append(f"the design is not shown to meet the criterion of a {goal}: the verdict is {verdict}; {advice}")
+    if not converged:
+        doubts.append(f"the cost was still falling after {steps} steps; allow more, or narrow the bounds")
+    if search.sampled and (search.pof or checked) * search.draws < 10:
+        doubts.append(
+            f"a probability near {chance(search.pof or checked)} is too rare to steer by; the cost may be high"
+        )
+    near = search.active(point, local)
+    ends = [
+        f"{name} at its {'upper' if at else 'lower'} bound"
+        for name, at in zip(design, point, strict=True)
+        if at in (0, 1)
+    ]
+    expected = search.loss(point) * checked if loss else 0.0
+    return Optimum(
+        design=design,
+        bounds=dict(variables),
+        cost=search.cost(point),
+        expected_loss=expected,
+        total=search.cost(point) + expected,
+        fos=found,
+        pof=checked,
+        interval=(interval[0], interval[1]),
+        confidence=confidence,
+        criterion=goal,
+        verdict=verdict,
+        feasible=verdict == "pass",
+        active=(*(name for name, held in zip(("pof", "fos"), near, strict=True) if held), *ends),
+        converged=converged,
+        counted=tuple(name for name, counted in zip(design, probe.counted, strict=True) if counted and search.sampled),
+        history=History(design=dict(zip(design, probe.values(points).T, strict=True)), cost=costs, fos=foses, pof=pofs),
+        evaluations=probe.evaluations + samples,
+        samples=samples,
+        seed=seed,
+        warnings=tuple(doubts),
+    )
+
+
+def _with_margin(pof: float | None, samples: int, confidence: float) -> float | None:
+    """A limit low enough that a second sample's interval will nearly always lie within the true one."""
+    if pof is None:
+        return None
+    errors = binomial.deviate(confidence) + 2.3 * math.sqrt(2)
+    return max(pof - errors * math.sqrt(pof * (1 - pof) / samples), pof / 4)
+
+
+def _best(search: _Search, starts: int, steps: int, samples: int, limit: float | None) -> tuple[Real, Local, list[Any]]:
+    """The best end of several descents, with the state there and its trail. A descent cannot lose its start."""
+    from scipy.stats import qmc
+
+    probe, size = search.probe, len(search.probe.low)
+    # Spilling over the cube and clipping puts some scouts on its faces, where optima often lie.
+    scouts = np.clip(1.2 * qmc.Sobol(size, seed=probe.seed % 2**32).random(_SCOUTS) - 0.1, 0, 1)
+    scouts = np.unique(scouts, axis=0)
+    ranks = search.ranks(scouts, search.draws, search.pof)
+    order = sorted(range(len(scouts)), key=ranks.__getitem__)
+
+    ends = []
+    for point in scouts[order[:starts]]:
+        for _ in range(size + 1):
+            search.trail = []
+            end, local = descend(search.examine, point, steps, np.array([search.pof is not None, False]))
+            if not search.sampled:
+                break
+            draws = search.draws
+            search.plan(search.pof or float(np.mean([row[3] for row in search.trail[-steps // 5 :]])))
+            rarer, search.draws = search.draws > 2 * draws, max(draws, search.draws)
+            if not (probe.find_jumps(end, 16 * search.draws) or rarer):
+                break
+        ends.append((search.settle(end, local, samples, limit), local, search.trail))
+    inward = Local(np.zeros(size), np.full(2, -np.inf), np.zeros((2, size)))
+    ends.append((scouts[order[0]], inward, ends[0][2]))
+    ranks = search.ranks(np.array([end[0] for end in ends]), samples, limit)
+    return ends[min(range(len(ends)), key=ranks.__getitem__)]

@@ -1,0 +1,264 @@
+"""The value of one input that gives a target factor of safety or probability."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+
+from gslope.core.chart import FOS, PROBABILITY, Chart, Series
+from gslope.core.errors import InputError, NotApplicableError
+from gslope.core.precision import Precision
+from gslope.core.quantities import Number, Probability, Real, Seed, Whole
+from gslope.core.result import Result, chance
+from gslope.design.criteria import Criterion, criterion_of
+from gslope.engine.family import Family
+from gslope.engine.method import method
+from gslope.engine.problem import Problem
+from gslope.reliability import abu_taleb, binomial
+from gslope.reliability.estimates import Samples, need_uncertainty, unsolved_doubt
+
+Bounds = tuple[Number, Number]
+Solver = Literal["monte_carlo", "abu_taleb", "normal_shortcut"]
+#: At each value: the quantity, and the two ends of its interval.
+Curve = Callable[[Real], Real]
+
+_FINEST = {"exact": 1e-9, "sampled": 1e-5}  # brackets, as fractions of the bounds
+_JUMP = 1e-4
+_MOST_TRIALS = 2000
+
+
+class Solution(NamedTuple):
+    value: float
+    interval: tuple[float, float]
+    doubt: str
+
+
+class DesignValueResult(Result):
+    """Where `quantity` meets `target` as the input `name` moves within its bounds.
+
+    Attributes:
+        value: The lowest such value, or NaN if there is none.
+        interval: The values about it that sampling cannot tell from it.
+        values, intervals: All of them.
+        acceptable: The ranges in which the slope surely does as well as the target.
+        tried, found, low, high: The curve: each value tried, the quantity there, and its interval.
+    """
+
+    name: str
+    quantity: str
+    target: float
+    value: float
+    interval: tuple[float, float]
+    values: tuple[float, ...]
+    intervals: tuple[tuple[float, float], ...]
+    acceptable: tuple[tuple[float, float], ...]
+    tried: Real
+    found: Real
+    low: Real
+    high: Real
+    solver: str
+    confidence: float
+    samples: int
+    seed: int
+
+    def heading(self) -> str:
+        goal = (
+            f"probability of {chance(self.target)}"
+            if self.quantity == "pof"
+            else f"factor of safety of {self.target:g}"
+        )
+        return f"Design value of {self.name} for a {goal}"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        level = f"{100 * self.confidence:g} %"
+        values = [
+            ("Value", f"{value:.5g}" + f" ({level} interval {low:.5g} to {high:.5g})" * bool(self.samples))
+            for value, (low, high) in zip(self.values, self.intervals, strict=True)
+        ]
+        ranges = ", ".join(f"{low:.5g} to {high:.5g}" for low, high in self.acceptable)
+        return [*(values or [("Value", "none within the bounds")]), ("Acceptable", ranges or "nowhere")]
+
+    def charts(self) -> list[Chart]:
+        label = PROBABILITY if self.quantity == "pof" else FOS
+        shown = np.where(self.found < 4 * abs(self.target) + 1, self.found, np.nan)
+        curve = Series(label, self.tried, shown, "line", *((self.low, self.high) if self.samples else ()))
+        places = {f"{value:.5g}": value for value in self.values}
+        return [Chart(f"Design value of {self.name}", self.name, label, [curve], {"Target": self.target}, places)]
+
+
+@method
+def design_value(
+    problem: Problem,
+    name: str,
+    *,
+    bounds: Bounds,
+    pof: Probability | None = None,
+    fos: Number | None = None,
+    criterion: str | Criterion | None = None,
+    solver: Solver = "monte_carlo",
+    points: Annotated[int, Whole(2, 1000)] = 33,
+    samples: Samples = 10**6,
+    seed: Seed = 0,
+    confidence: Probability = 0.95,
+    precision: Precision = "float32",
+) -> DesignValueResult:
+    """Solve for one input. With `fos=1` and the name of a strength, this is the back-analysis of a failure.
+
+    Args:
+        name: An input or a parameter of a distribution, by dotted name. An uncertain input becomes a fixed one.
+            Names joined by commas move together.
+        pof, fos, criterion: The one target. A factor of safety is that at the median inputs.
+        solver: For a probability. The last two are Abu-Taleb's quadratures, for the dry plane that they cover.
+        points: In the first scan of the bounds. Two solutions closer together than its step can be missed.
+    """
+    goal = criterion_of(criterion, pof, fos)
+    if goal.pof is not None and goal.fos is not None:
+        raise InputError(f"the target is a {goal}; solve for pof and for fos in turn, or use optimise")
+    check_bounds(name, bounds)
+    quantity = "fos" if goal.pof is None else "pof"
+    target: float = getattr(goal, quantity)
+    sampled, doubts = quantity == "pof" and solver == "monte_carlo", list[str]()
+    ends = [problem.vary({name: bound}) for bound in bounds]
+    if quantity == "pof":
+        need_uncertainty(ends[0], "A target probability")
+
+    if sampled:
+        curve = _sampled(Family(problem, {name: bounds[0]}, precision), samples, seed, confidence, doubts)
+    else:
+        curve = _exact(problem, name, solver if quantity == "pof" else None, doubts)
+    finest = _FINEST["sampled" if sampled else "exact"] * (bounds[1] - bounds[0])
+    tried, table = _traced(curve, np.linspace(*bounds, points), target, finest)
+    solutions = _solutions(tried, table, target, name)
+
+    if not solutions:
+        known = table[~np.isnan(table[:, 0]), 0]
+        span = f"it runs from {known.min():.4g} to {known.max():.4g}" if len(known) else "the model gave none"
+        doubts.append(f"no {name} from {bounds[0]:g} to {bounds[1]:g} gives {quantity} = {target:g}: {span}")
+    elif solutions[1:]:
+        listing = ", ".join(f"{each.value:.5g}" for each in solutions)
+        doubts.append(f"several values of {name} give {quantity} = {target:g}: {listing}. `value` is the lowest")
+    for each in solutions:
+        doubts += [each.doubt] * bool(each.doubt) + remarks_at(problem, {name: each.value})
+    safe = table[:, 2] <= target if quantity == "pof" else table[:, 1] >= target
+    return DesignValueResult(
+        name=name,
+        quantity=quantity,
+        target=target,
+        value=solutions[0].value if solutions else math.nan,
+        interval=solutions[0].interval if solutions else (math.nan, math.nan),
+        values=tuple(each.value for each in solutions),
+        intervals=tuple(each.interval for each in solutions),
+        acceptable=tuple((tried[first], tried[last]) for first, last in _runs(safe)),
+        tried=tried,
+        found=table[:, 0],
+        low=table[:, 1],
+        high=table[:, 2],
+        solver=solver if quantity == "pof" else "median",
+        confidence=confidence,
+        samples=samples * sampled,
+        seed=seed,
+        warnings=tuple(doubts),
+    )
+
+
+def check_bounds(name: str, bounds: Bounds) -> None:
+    if not bounds[0] < bounds[1]:
+        raise InputError(
+            f"the bounds of {name}, {bounds[0]:g} and {bounds[1]:g}, must be the lower and then the higher"
+        )
+
+
+def remarks_at(problem: Problem, design: dict[str, float]) -> list[str]:
+    """The warnings that the problem gains with these values."""
+    place = ", ".join(f"{name} = {value:.5g}" for name, value in design.items())
+    try:
+        return [f"at {place}: {text}" for text in problem.vary(design).warnings if text not in problem.warnings]
+    except InputError as error:
+        return [f"at {place} the inputs are at odds: {error}"]
+
+
+def _sampled(family: Family, samples: int, seed: int, confidence: float, doubts: list[str]) -> Curve:
+    def curve(values: Real) -> Real:
+        failures, unsolved = family.count(values, samples, seed).T
+        if not doubts:
+            worst = values[unsolved.argmax()]
+            doubts.extend(
+                f"at {family.names[0]} = {worst:.5g}, {text}" for text in unsolved_doubt(unsolved.max(), samples)
+            )
+        return np.column_stack(binomial.estimates(failures, samples, confidence, unsolved))
+
+    return curve
+
+
+def _exact(problem: Problem, name: str, solver: Solver | None, doubts: list[str]) -> Curve:
+    def one(value: float) -> float:
+        try:
+            varied = problem.vary({name: value})
+        except InputError as error:
+            doubts.extend([f"{name} = {value:.5g} was passed over: {error}"] * (not doubts))
+            return math.nan
+        if solver is None:
+            doubts.extend([f"{name} = {value:.5g} gives no factor of safety"] * (math.isnan(varied.fos) and not doubts))
+            return varied.fos
+        try:
+            pof, remarks = abu_taleb.integral(varied, solver == "abu_taleb")
+        except NotApplicableError as error:
+            raise NotApplicableError(f"solver = {solver!r}: {error}") from None
+        doubts.extend(remarks * (not doubts))
+        return pof
+
+    return lambda values: np.repeat([[one(value)] for value in values], 3, axis=1)
+
+
+def _traced(curve: Curve, tried: Real, target: float, finest: float) -> tuple[Real, Real]:
+    """Halve every step over which the curve or an end of its interval meets the target, or may between the points."""
+    table = curve(tried)
+    while len(tried) < _MOST_TRIALS:
+        sides = np.where(np.isnan(table), 2, table < target)
+        split = np.any(sides[1:] != sides[:-1], axis=1)
+        # A dip towards the target may reach it unseen, if it is nearer than the curve rises on either side.
+        gap = np.nan_to_num(np.abs(table[:, 0] - target), nan=1e300, posinf=1e300)
+        dips = (gap[1:-1] < np.minimum(gap[2:], gap[:-2])) & (2 * gap[1:-1] < np.maximum(gap[2:], gap[:-2]))
+        dips &= ~split[1:] & ~split[:-1] & (sides[1:-1, 1] == sides[1:-1, 2])
+        split |= np.append(dips, False) | np.append(False, dips)
+        middles = ((tried[1:] + tried[:-1]) / 2)[split & (np.diff(tried) > finest)]
+        if not len(middles):
+            break
+        order = np.argsort(np.append(tried, middles))
+        tried, table = np.append(tried, middles)[order], np.vstack([table, curve(middles)])[order]
+    return tried, table
+
+
+def _runs(flags: Real) -> list[tuple[int, int]]:
+    """The first and last index of each unbroken run."""
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], flags, [0]])))
+    return list(zip(edges[::2], edges[1::2] - 1, strict=True))
+
+
+def _solutions(tried: Real, table: Real, target: float, name: str) -> list[Solution]:
+    """One for each stretch over which the curve crosses the target or its interval holds it."""
+    found, low, high = table.T
+    holds = (low <= target) & (target <= high) & ~np.isnan(found)
+    crosses = ((found[1:] < target) != (found[:-1] < target)) & ~np.isnan(found[1:]) & ~np.isnan(found[:-1])
+    solutions = []
+    for first, last in _runs(crosses | holds[1:] | holds[:-1]):
+        steps, doubt = first + np.flatnonzero(crosses[first : last + 1]), ""
+        if len(steps):
+            i = steps[len(steps) // 2]
+            value = (tried[i] + tried[i + 1]) / 2
+            if not holds[first : last + 2].any() and abs(found[i + 1] - found[i]) > _JUMP * max(1, abs(target)):
+                doubt = (
+                    f"the target is not met exactly: at {name} = {value:.5g} the result jumps from {found[i]:.4g} to "
+                    f"{found[i + 1]:.4g}. Keep to the acceptable side"
+                )
+        else:
+            value = tried[first + np.nanargmin(np.abs(found[first : last + 2] - target))]
+            if np.any(low[first : last + 2] < high[first : last + 2]):
+                doubt = f"near {name} = {value:.5g} the target is neither met nor ruled out; use more samples"
+        if not doubt and any(
+            holds[end] and low[end] < high[end] for end in (0, -1) if end % len(tried) in (first, last + 1)
+        ):
+            doubt = f"the interval of {name} = {value:.5g} is cut short by the bounds; widen them, or use more samples"
+        solutions.append(Solution(value, (tried[first], tried[last + 1]), doubt))
+    return solutions

@@ -1,0 +1,130 @@
+"""A problem as a function of a few of its numbers, evaluated for many values of them on the same draws."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from gslope.core.compilation import compiled
+from gslope.core.precision import Precision, cast
+from gslope.core.quantities import Real
+from gslope.engine import stream
+from gslope.engine.evaluator import NormalEvaluator, outcome
+from gslope.engine.inputs import named_leaves, tied
+from gslope.engine.jobs import PASS, Job, Span, batch_size
+from gslope.engine.problem import Problem
+from gslope.engine.progress import Report
+from gslope.numerics.elementary import once
+
+#: What to count, given a model's result and the threshold.
+Flags = Callable[[Any, Real], Sequence[Real]]
+
+_CASES = 32  # in one call
+
+
+def failed_and_unsolved(result: Any, threshold: Real) -> Sequence[Real]:
+    fos = once(outcome(result).fos)
+    return fos < threshold, jnp.isnan(fos)
+
+
+class Family:
+    """A table of cases has a row for each, and a column for each name in `start`.
+
+    Attributes:
+        direct: Every name is a fixed input. Cases then share the drawn values, and have exact slopes. They are not
+            checked as a `Problem` would be: a case that the model cannot take is unsolved.
+    """
+
+    def __init__(self, problem: Problem, start: Mapping[str, float], precision: Precision) -> None:
+        self.problem, self.names, self.precision = problem.vary(start), tuple(start), precision
+        self.evaluator = cast(self.problem.evaluator(precision), np.dtype(precision))
+        leaves = list(named_leaves(self.problem.inputs)[0])
+        self.direct = all(part in leaves for name in start for part in tied(name))
+        self.slots = tuple(tuple(map(leaves.index, tied(name))) for name in start) if self.direct else ()
+
+    def at(self, row: Sequence[float]) -> Problem:
+        return self.problem.vary(dict(zip(self.names, row, strict=True)))
+
+    def job(self, table: Real, seed: int, purpose: str = "", flags: Flags = failed_and_unsolved) -> Job:
+        """Its parts give counts of the `flags`, with a row for each case."""
+        parts = []
+        for first in range(0, len(table), _CASES):
+            rows: Any = table[first : first + _CASES]
+            if not self.direct:
+                rows = jax.tree.map(
+                    lambda *leaves: np.stack(leaves), *(self.at(row).evaluator(self.precision) for row in rows)
+                )
+            count = min(_CASES, len(table) - first)
+            padded = jax.tree.map(lambda leaf, count=count: leaf[np.arange(_CASES) % count], rows)
+            parts.append((cast(padded, np.dtype(self.precision)), np.asarray(count, np.int32)))
+        width = self.problem.width or PASS
+        shared = self.evaluator, self.slots, flags, width
+        batch = batch_size(width, min(len(table), _CASES) // 2 + 1)
+        return Job(_count, shared, self.evaluator.dimension, seed, batch, parts, purpose)
+
+    def count(
+        self,
+        table: Real,
+        samples: int,
+        seed: int,
+        purpose: str = "",
+        flags: Flags = failed_and_unsolved,
+        report: Report = lambda done, total: None,
+    ) -> Real:
+        """For each case, how many of the first draws raise each of the `flags`."""
+        table, total = np.asarray(table, float).reshape(len(table), -1), np.int64(0)
+        for start, length, parts in self.job(table, seed, purpose, flags).results(0, samples):
+            total = total + np.concatenate(parts)[: len(table)].astype(np.int64)
+            report(start + length, samples)
+        return total
+
+    def slopes(self, row: Real, seed: int = 0, purpose: str = "", start: int = 0, width: int = 1) -> tuple[Real, Real]:
+        """The factor of safety of `width` draws of one `direct` case, and its derivative in each name."""
+        span = Span.of(seed, start, width, self.evaluator.dimension, purpose)
+        kernel = compiled(_slopes, "loop" if width > 1 else "quick")
+        return kernel(self.evaluator, self.slots, np.asarray(row, self.precision), span, width)
+
+
+def _count(
+    evaluator: NormalEvaluator, slots: tuple[tuple[int, ...], ...], flags: Flags, width: int, part: Any, span: Span
+) -> Real:
+    cases, count = part
+
+    def flagged(each: NormalEvaluator, values: Any) -> Real:
+        return jax.vmap(lambda drawn: flags(each.run(drawn), each.threshold), axis_size=width)(values)
+
+    def one_pass(i: Real, totals: Real) -> Real:
+        places = i * width + jnp.arange(width, dtype=jnp.int32)
+        variates = stream.variates(span.keys, span.first + places, evaluator.threshold.dtype)
+        common = jax.vmap(evaluator.values, axis_size=width)(variates) if slots else None
+
+        def one_case(k: Real, totals: Real) -> Real:
+            case = jax.tree.map(lambda leaf: leaf[k], cases)
+            if slots:
+                raised = flagged(evaluator.with_numbers(slots, case), common)
+            else:
+                raised = flagged(case, jax.vmap(case.values, axis_size=width)(variates))
+            return totals.at[k].add(jnp.sum(jnp.stack(raised) & (places < span.samples), axis=1, dtype=jnp.int32))
+
+        return jax.lax.fori_loop(np.int32(0), count, one_case, totals)
+
+    kinds = jax.eval_shape(lambda zeros: flags(evaluator.run(evaluator.at_normals(zeros)), 0), _origin(evaluator))
+    totals = jnp.zeros((_CASES, len(kinds)), jnp.int32)
+    return jax.lax.fori_loop(np.int32(0), (span.samples - 1) // width + 1, one_pass, totals)
+
+
+def _origin(evaluator: NormalEvaluator) -> Real:
+    return jnp.zeros(evaluator.dimension, evaluator.threshold.dtype)
+
+
+def _slopes(
+    evaluator: NormalEvaluator, slots: tuple[tuple[int, ...], ...], row: Real, span: Span, width: int
+) -> tuple[Real, Real]:
+    variates = stream.variates(span.keys, span.first + jnp.arange(width, dtype=jnp.int32), row.dtype)
+
+    def one_draw(drawn: Any) -> tuple[Real, Real]:
+        return jax.value_and_grad(lambda x: outcome(evaluator.with_numbers(slots, x).run(drawn)).fos)(row)
+
+    return jax.vmap(lambda case: one_draw(evaluator.values(case)), axis_size=width)(variates)
