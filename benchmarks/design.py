@@ -43,7 +43,7 @@ def optimiser():
 def pit():
     study = gs.read_study(gs.example("ormea-pit"))
     settings = dict(study.analyses["pit_map"].settings, samples=10**5)
-    print(f"The pit map compiles in {timed(lambda: gs.pit_map(study.problem, **settings | {'samples': 1}))[0]:.1f} s")
+    print(f"The pit map compiles in {timed(lambda: gs.pit_map(study.problem, **settings | {'samples': 999}))[0]:.1f} s")
     plane = gs.read_study(gs.example("batter")).problem
     draws = 72 * 13 * 10**5
     times = race(
@@ -58,7 +58,7 @@ def pit():
 
 
 def chart():
-    """Abu-Taleb's eq 13. SciPy is given the moments and a plain-float integrand, which is its fastest form."""
+    """Abu-Taleb's eq 13. SciPy is handed the moments. The density is from scipy.stats, and then by hand."""
     problem = gs.read_study(gs.example("batter")).problem
     terms, faces = gs.abu_taleb(problem).terms, np.arange(91.0)
     (hold, hold_sd), (grip, grip_sd) = terms["cohesion_over_unit_weight"], terms["tan_friction"]

@@ -45,7 +45,7 @@ class Optimum(Result):
         pof, interval: From draws that the search never saw.
         verdict, feasible: Of that check. It is feasible only if the check passes.
         active: The constraints and bounds that hold it back.
-        converged: False if it was still moving when the steps ran out.
+        converged: False if it was still moving when the steps ran out, or no descent did better than its start.
         counted: The variables whose slope was taken from counts, not from autodiff.
         evaluations: Of the model, checks included. One with its gradient counts as two.
     """
@@ -241,14 +241,14 @@ def optimise(
 
     points, costs, foses, pofs = map(np.array, zip(*trail, strict=True))
     late = costs + pofs.mean() * np.array([search.loss(each) for each in points])
-    before, after = (np.mean(part) for part in np.array_split(late[-max(4, steps // 4) :], 2))
-    converged = bool(before - after <= 0.01 * abs(after))
+    before, after = late[-max(4, steps // 4) :], late[-max(2, steps // 8) :]
+    converged = len(trail) > 1 and bool(before.mean() - after.mean() <= 0.005 * abs(after.mean()))
     doubts = [*unsolved_doubt(unsolved, samples), *remarks_at(problem, design)]
     if verdict != "pass":
         advice = "use more samples" if verdict == "undecided" and not unsolved else "widen the bounds, or add variables"
         doubts.append(f"the design is not shown to meet the criterion of a {goal}: the verdict is {verdict}; {advice}")
     if not converged:
-        doubts.append(f"the cost was still falling after {steps} steps; allow more, or narrow the bounds")
+        doubts.append(f"the search had not settled after {steps} steps; allow more, or narrow the bounds")
     if search.sampled and (search.pof or checked) * search.draws < 10:
         doubts.append(
             f"a probability near {chance(search.pof or checked)} is too rare to steer by; the cost may be high"
@@ -313,10 +313,15 @@ def _best(search: _Search, starts: int, steps: int, samples: int, limit: float |
             draws = search.draws
             search.plan(search.pof or float(np.mean([row[3] for row in search.trail[-steps // 5 :]])))
             rarer, search.draws = search.draws > 2 * draws, max(draws, search.draws)
-            if not (probe.find_jumps(end, 16 * search.draws) or rarer):
+            # Where every draw fails or none does, nothing can be learnt: look at the last step at which some did.
+            mixed = [row[0] for row in search.trail if 20 < row[3] * draws < draws - 20]
+            if not (probe.find_jumps(mixed[-1] if mixed else end, 16 * search.draws) or rarer):
                 break
         ends.append((search.settle(end, local, samples, limit), local, search.trail))
     inward = Local(np.zeros(size), np.full(2, -np.inf), np.zeros((2, size)))
-    ends.append((scouts[order[0]], inward, ends[0][2]))
+    search.trail = []
+    search.examine(scouts[order[0]])
+    ends.append((scouts[order[0]], inward, search.trail))
     ranks = search.ranks(np.array([end[0] for end in ends]), samples, limit)
+    ranks[-1] = ranks[-1][0] * 1.001, ranks[-1][1] + 1e-3 * abs(ranks[-1][1])  # the start must win clearly
     return ends[min(range(len(ends)), key=ranks.__getitem__)]

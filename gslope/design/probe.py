@@ -94,7 +94,7 @@ class Probe:
         fos, slopes = (np.concatenate(part) for part in zip(*passes, strict=True))
         self.evaluations += 2 * samples
         margins = fos.astype(float) - self.family.problem.threshold
-        failures = np.count_nonzero(~(margins >= 0))
+        failures = int(np.count_nonzero(~(margins >= 0)))
         nearest = max(20, min(failures, samples - failures) // 2)
         reach = np.partition(np.abs(margins), nearest)[nearest]
         if not 0 < reach < np.inf:

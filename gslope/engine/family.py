@@ -74,7 +74,8 @@ class Family:
         report: Report = lambda done, total: None,
     ) -> Real:
         """For each case, how many of the first draws raise each of the `flags`."""
-        table, total = np.asarray(table, float).reshape(len(table), -1), np.int64(0)
+        table = np.asarray(table, float).reshape(len(table), -1)
+        total: Real = 0
         for start, length, parts in self.job(table, seed, purpose, flags).results(0, samples):
             total = total + np.concatenate(parts)[: len(table)].astype(np.int64)
             report(start + length, samples)

@@ -60,7 +60,7 @@ def wall(
         strong = {"strength_a": strength_a, "strength_b": strength_b, "length_a": length_a, "length_b": length_b}
         return once(wedge(joint_a=a, joint_b=b, face=face, **strong, **slope).fos)
 
-    each = jax.lax.map(lambda joint: once(_plane(*joint, face, lateral_limit, **slope)), stacked)
+    each = jax.lax.map(lambda joint: once(_plane(joint, face, lateral_limit, **slope)), stacked)
     if len(sets) > 1:
         pairs = np.array(list(itertools.combinations(range(len(sets)), 2)), np.int32)
         each = jnp.concatenate([each, jax.lax.map(pair, pairs)])
@@ -70,9 +70,7 @@ def wall(
 
 
 def _plane(
-    joint: Plane,
-    strength: Strength,
-    length: Real,
+    one_set: tuple[Plane, Strength, Real],
     face: Plane,
     lateral_limit: Real,
     saturation: Real = None,
@@ -80,6 +78,7 @@ def _plane(
     **slope: Any,
 ) -> Real:
     """The plane is turned to strike along the face, and keeps its true dip."""
+    joint, strength, length = one_set
     pole = joint.pole.reversed_where(joint.pole.up < 0)
     level = pole.horizontal().length()
     within = pole.dot(face.pole.horizontal().unit()) >= (sincos(lateral_limit)[1] - 2e-6) * level
