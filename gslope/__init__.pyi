@@ -12,6 +12,8 @@ from .design.optimisation import optimise as optimise
 from .design.pit import pit_map as pit_map
 from .design.value import design_value as design_value
 from .distributions.base import Distribution as Distribution
+from .distributions.evidence import Evidence as Evidence
+from .distributions.evidence import combine as combine
 from .distributions.field import RandomField as RandomField
 from .distributions.mixture import JointMixture as JointMixture
 from .distributions.paths import SimulatedPaths as SimulatedPaths
@@ -34,6 +36,11 @@ from .distributions.tabulated import Histogram as Histogram
 from .distributions.tabulated import MeasuredPlanes as MeasuredPlanes
 from .engine.problem import Problem as Problem
 from .engine.system import System as System
+from .evidence.bounds import probability_bounds as probability_bounds
+from .evidence.cases import bounds_by_case as bounds_by_case
+from .evidence.cases import station_structure as station_structure
+from .evidence.ranking import relative_sensitivity as relative_sensitivity
+from .evidence.ranking import what_to_test as what_to_test
 from .examples import example as example
 from .geometry.plane import Plane as Plane
 from .geometry.stepping import StepPath as StepPath

@@ -7,7 +7,7 @@ design". Some were set for one mine. None replaces a judgement of the consequenc
 import math
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import Literal
+from typing import Any, Literal
 
 from gslope.core.chart import PROBABILITY, Chart, Series
 from gslope.core.errors import InputError, unknown
@@ -15,8 +15,10 @@ from gslope.core.precision import Precision
 from gslope.core.quantities import Number, Probability, Seed
 from gslope.core.record import Record, single, static
 from gslope.core.result import Result, chance, estimate
-from gslope.engine.method import method, quietly
+from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
+from gslope.evidence.bounds import probability_bounds
+from gslope.evidence.cases import fos_range
 from gslope.reliability.estimates import Samples
 from gslope.reliability.monte_carlo import monte_carlo
 
@@ -120,8 +122,9 @@ class AcceptanceResult(Result):
         return f"Acceptance: {self.verdict}"
 
     def rows(self) -> list[tuple[str, ...]]:
+        bounded = " to ".join(map(chance, self.interval))
         return [
-            (PROBABILITY, estimate(self.pof, self.interval, self.confidence)),
+            (PROBABILITY, bounded if math.isnan(self.pof) else estimate(self.pof, self.interval, self.confidence)),
             *(
                 (name, f"{self.verdicts[name]}: {each}" + f" ({each.source})" * bool(each.source))
                 for name, each in self.criteria.items()
@@ -135,7 +138,7 @@ class AcceptanceResult(Result):
         return [Chart("Acceptance criteria", "", PROBABILITY, [bars], levels=ends)] * bool(limits)
 
 
-@method
+@method_with(evidence=True)
 def acceptance(
     problem: Problem,
     criteria: str | Criterion | Sequence[str | Criterion],
@@ -145,18 +148,25 @@ def acceptance(
     confidence: Probability = 0.95,
     precision: Precision = "float32",
 ) -> AcceptanceResult:
-    """Judge a slope by Monte Carlo against criteria of your own, or those named in `gslope.CRITERIA`."""
+    """Judge a slope by Monte Carlo against criteria of your own, or those named in `gslope.CRITERIA`.
+
+    With evidence there is no one probability: `pof` is NaN, and the verdict is on the whole of its bounds.
+    """
     listed = [criteria] if isinstance(criteria, str | Criterion) else criteria
     if not listed:
         raise InputError(f"criteria must list one or more of {', '.join(CRITERIA)}")
     chosen = {each if isinstance(each, str) else f"own {i}": criterion_of(each) for i, each in enumerate(listed, 1)}
-    sampled = quietly(monte_carlo)(problem, samples, seed, confidence=confidence, precision=precision)
-    verdicts = {name: each.verdict(sampled.interval, problem.fos) for name, each in chosen.items()}
+    sample: Any = quietly(probability_bounds) if problem.evidence else quietly(monte_carlo)
+    sampled, ends = sample(problem, samples, seed, confidence=confidence, precision=precision), fos_range(problem)
+    verdicts: dict[str, Verdict] = {}
+    for name, each in chosen.items():
+        weakest, strongest = (each.verdict(sampled.interval, fos) for fos in ends)
+        verdicts[name] = weakest if weakest == strongest else "undecided"
     return AcceptanceResult(
         verdict=min(verdicts.values(), key=("fail", "undecided", "pass").index),
         verdicts=verdicts,
         criteria=chosen,
-        pof=sampled.pof,
+        pof=getattr(sampled, "pof", math.nan),
         interval=sampled.interval,
         confidence=confidence,
         fos=problem.fos,

@@ -9,7 +9,7 @@ from jax.tree_util import Partial
 
 from gslope.core.errors import InputError
 from gslope.core.quantities import NonNegative, Quantity, Real
-from gslope.core.record import static
+from gslope.core.record import conform, static
 from gslope.distributions.base import Distribution, Spread, check_weights
 from gslope.distributions.spherical import JointSet, of_scatter
 from gslope.geometry.plane import Plane, PlaneOfPole
@@ -43,6 +43,15 @@ class JointMixture(Distribution):
     def shares(self) -> Real:
         """Of all planes, in each set."""
         return (1 - self.noise) * self.weights / self.weights.sum()
+
+    def as_masses(self, least: float = 0.01) -> "JointMixture":
+        """The sets as a body of evidence: the noise, and any set with less than this share, is shared among the rest.
+
+        This is eq 6-20 and 6-21 of Hernández-Carrillo's thesis, with the second corrected.
+        """
+        kept = self.shares >= conform(least, NonNegative, "least")
+        sets = [each for each, keep in zip(self.sets, kept, strict=True) if keep]
+        return JointMixture(sets, self.shares[kept] / (self.shares[kept].sum() or 1), 0.0, self.warnings)
 
     def central(self) -> Plane:
         """The mean of the largest set."""

@@ -21,6 +21,9 @@ from gslope.numerics.elementary import once
 #: What to count, given a model's result and the threshold.
 Flags = Callable[[Any, Real], Sequence[Real]]
 
+#: For each number that varies, its places among the leaves of the inputs.
+Slots = tuple[tuple[int, ...], ...]
+
 _CASES = 32  # in one call
 
 
@@ -84,13 +87,10 @@ class Family:
     def slopes(self, row: Real, seed: int = 0, purpose: str = "", start: int = 0, width: int = 1) -> tuple[Real, Real]:
         """The factor of safety of `width` draws of one `direct` case, and its derivative in each name."""
         span = Span.of(seed, start, width, self.evaluator.dimension, purpose)
-        kernel = compiled(_slopes, "loop" if width > 1 else "quick")
-        return kernel(self.evaluator, self.slots, np.asarray(row, self.precision), span, width)
+        return slopes_at(self.evaluator, self.slots, np.tile(np.asarray(row, self.precision), (width, 1)), span)
 
 
-def _count(
-    evaluator: NormalEvaluator, slots: tuple[tuple[int, ...], ...], flags: Flags, width: int, part: Any, span: Span
-) -> Real:
+def _count(evaluator: NormalEvaluator, slots: Slots, flags: Flags, width: int, part: Any, span: Span) -> Real:
     cases, count = part
 
     def flagged(each: NormalEvaluator, values: Any) -> Real:
@@ -120,12 +120,16 @@ def _origin(evaluator: NormalEvaluator) -> Real:
     return jnp.zeros(evaluator.dimension, evaluator.threshold.dtype)
 
 
-def _slopes(
-    evaluator: NormalEvaluator, slots: tuple[tuple[int, ...], ...], row: Real, span: Span, width: int
-) -> tuple[Real, Real]:
-    variates = stream.variates(span.keys, span.first + jnp.arange(width, dtype=jnp.int32), row.dtype)
+def slopes_at(evaluator: NormalEvaluator, slots: Slots, rows: Real, span: Span) -> tuple[Real, Real]:
+    """For each row of numbers, with a draw of its own: the factor of safety and its gradient."""
+    return compiled(_slopes, "loop" if evaluator.dimension else "quick")(evaluator, slots, rows, span)
 
-    def one_draw(drawn: Any) -> tuple[Real, Real]:
+
+def _slopes(evaluator: NormalEvaluator, slots: Slots, rows: Real, span: Span) -> tuple[Real, Real]:
+    variates = stream.variates(span.keys, span.first + jnp.arange(len(rows), dtype=jnp.int32), rows.dtype)
+
+    def one_draw(row: Real, case: Any) -> tuple[Real, Real]:
+        drawn = evaluator.values(case)
         return jax.value_and_grad(lambda x: outcome(evaluator.with_numbers(slots, x).run(drawn)).fos)(row)
 
-    return jax.vmap(lambda case: one_draw(evaluator.values(case)), axis_size=width)(variates)
+    return jax.vmap(one_draw)(rows, variates)

@@ -1,7 +1,7 @@
 """The tree of a problem's inputs, addressed by dotted names such as `strength.friction.sd`."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
@@ -27,6 +27,15 @@ def named_leaves(inputs: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
 def tied(name: str) -> list[str]:
     """The inputs that one design variable sets: names joined by commas move together."""
     return [part.strip() for part in name.split(",")]
+
+
+def dotted(table: Mapping[str, Any], nested: Callable[[Any], bool] = bool, prefix: str = "") -> dict[str, Any]:
+    """Undo TOML's reading of a dotted name as tables within tables, for those tables that are `nested`."""
+    flat: dict[str, Any] = {}
+    for name, item in table.items():
+        inner = isinstance(item, Mapping) and nested(item)
+        flat |= dotted(item, nested, f"{prefix}{name}.") if inner else {prefix + name: item}
+    return flat
 
 
 def _parts(node: Any) -> dict[str, Any]:

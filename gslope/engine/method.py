@@ -17,16 +17,17 @@ P = ParamSpec("P")
 R = TypeVar("R", bound=Result)
 
 
-def method_with(*, inputs: Collection[str] = ()) -> Callable[[Callable[P, R]], Callable[P, R]]:
+def method_with(*, inputs: Collection[str] = (), evidence: bool = False) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """`method`, with options.
 
     Args:
         inputs: The settings that become inputs of a problem, and so may be uncertain.
+        evidence: It takes problems that hold evidence.
     """
-    return functools.partial(method, inputs=inputs)
+    return functools.partial(method, inputs=inputs, evidence=evidence)
 
 
-def method(function: Callable[P, R], inputs: Collection[str] = ()) -> Callable[P, R]:
+def method(function: Callable[P, R], inputs: Collection[str] = (), evidence: bool = False) -> Callable[P, R]:
     """Make a method of a function that takes a `Problem` and annotated settings, and returns a `Result`."""
 
     def quietly(*args: Any, **kwargs: Any) -> R:
@@ -38,6 +39,8 @@ def method(function: Callable[P, R], inputs: Collection[str] = ()) -> Callable[P
         for key, value in settings.items():
             for name, number, _ in () if key in inputs else quantities(value, hints(function)[key], key):
                 single(number, name)
+            if isinstance(value, Problem) and not evidence:
+                value.refuse_evidence(function.__name__)
         with jax.enable_x64(True):
             result = function(**settings)  # type: ignore[call-arg]
         inherited = [text for value in settings.values() if isinstance(value, Problem) for text in value.warnings]

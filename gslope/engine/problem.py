@@ -11,13 +11,14 @@ import jax
 import numpy as np
 
 from gslope.core.compilation import compiled
-from gslope.core.errors import InputError, unknown
+from gslope.core.errors import InputError, NotApplicableError, unknown
 from gslope.core.precision import Precision, cast, in_float64, is_float, is_traced
 from gslope.core.quantities import Number, Quantity, Real
 from gslope.core.record import conform, conform_all, hints, quantities, show, single
 from gslope.core.result import chance
 from gslope.distributions import correlation as nataf
 from gslope.distributions.base import Distribution, Scalar
+from gslope.distributions.evidence import Evidence
 from gslope.engine import stream
 from gslope.engine.evaluator import Evaluator, MomentEvaluator, NormalEvaluator, outcome
 from gslope.engine.inputs import lookup, named_leaves, replaced, tied
@@ -46,6 +47,7 @@ class Problem:
 
     Attributes:
         distributions: The uncertain inputs by name, in the order of the normal variables.
+        evidence: The inputs that are known only as `Evidence`, by name. They rule out the probabilistic methods.
         central: What the model returns with every input at its median.
         warnings: Doubts about the inputs. Every result carries them.
     """
@@ -55,6 +57,7 @@ class Problem:
     correlation: nataf.Pairs
     threshold: Real
     distributions: Mapping[str, Distribution]
+    evidence: Mapping[str, Evidence]
     _general = False  # forgo the shorter samplers that some values of a parameter allow
 
     def __init__(
@@ -67,11 +70,13 @@ class Problem:
         if not callable(model) or not isinstance(inputs, Mapping):
             raise InputError("Problem takes a model, such as gslope.wedge, then a dict of its inputs")
         inputs = conform_all(model, inputs) if is_model(model) else _own_inputs(model, inputs)
-        distributions = {name: leaf for name, leaf in named_leaves(inputs)[0].items() if isinstance(leaf, Distribution)}
+        leaves = named_leaves(inputs)[0]
+        distributions = {name: leaf for name, leaf in leaves.items() if isinstance(leaf, Distribution)}
         vars(self).update(
             model=model,
             inputs=MappingProxyType(inputs),
             distributions=MappingProxyType(distributions),
+            evidence=MappingProxyType({name: leaf for name, leaf in leaves.items() if isinstance(leaf, Evidence)}),
             correlation=MappingProxyType(_checked_pairs(correlation or {}, distributions)),
             threshold=_one_number(threshold, Number, "threshold"),
         )
@@ -95,7 +100,7 @@ class Problem:
     def replace(self, changes: Mapping[str, Any]) -> "Problem":
         """The same problem with inputs or parameters of distributions changed by dotted name, traced or not.
 
-        An input that becomes fixed loses its correlations.
+        An input that becomes fixed, or evidence, loses its correlations.
         """
         inputs = replaced(self._with_defaults(changes), changes)
         fixed = self.distributions.keys() - {
@@ -119,7 +124,22 @@ class Problem:
     @functools.cached_property
     def nominal(self) -> "Problem":
         """The same problem with every input at its median."""
-        return self.replace({name: distribution.central() for name, distribution in self.distributions.items()})
+        return self.replace(self._medians())
+
+    @property
+    def uncertain(self) -> dict[str, Any]:
+        """The distributions and the evidence."""
+        return {**self.distributions, **self.evidence}
+
+    def _medians(self) -> dict[str, Any]:
+        return {name: each.central() for name, each in self.uncertain.items()}
+
+    def refuse_evidence(self, what: str) -> None:
+        if self.evidence:
+            raise NotApplicableError(
+                f"{what} needs a distribution or a number for every input, but {', '.join(self.evidence)} is evidence, "
+                "which only bounds a probability. Use probability_bounds"
+            )
 
     @property
     def fos(self) -> float:
@@ -145,6 +165,11 @@ class Problem:
 
     def evaluator(self, precision: Precision = "float64") -> NormalEvaluator:
         """The problem as a pytree for compiled code."""
+        self.refuse_evidence("this")
+        return self.open_evaluator(precision)[0]
+
+    def open_evaluator(self, precision: Precision = "float64") -> tuple[NormalEvaluator, tuple[tuple[int], ...]]:
+        """An `evaluator` with the evidence at its centre, and the slots in which to put other values of it."""
         short = precision == "float32"
         maps = [
             Distribution.transform(d, short) if self._general else d.transform(short)
@@ -152,10 +177,13 @@ class Problem:
         ]
         sizes = [distribution.dimension for distribution in self.distributions.values()]
         evaluator = self._assemble(NormalEvaluator, maps, sizes, self._normal_correlations)
-        return cast(evaluator, np.float32) if precision == "float32" else evaluator
+        names = list(named_leaves(self.inputs)[0]) if self.evidence else []
+        slots = tuple((names.index(name),) for name in self.evidence)
+        return cast(evaluator, np.float32) if precision == "float32" else evaluator, slots
 
     def moment_evaluator(self) -> tuple[MomentEvaluator, Real, Real]:
         """The problem about its mean, with each coordinate's standard deviation, and their correlations."""
+        self.refuse_evidence("this")
         spreads = [distribution.spread() for distribution in self.distributions.values()]
         sizes = [len(spread.sd) for spread in spreads]
         names = [
@@ -184,7 +212,7 @@ class Problem:
     @functools.cached_property
     def warnings(self) -> tuple[str, ...]:
         doubts = list(self._examined[1])
-        for name, distribution in self.distributions.items():
+        for name, distribution in self.uncertain.items():
             doubts += [f"{name}: {text}" for text in getattr(distribution, "warnings", ())]
             span, length = getattr(self.central, "base_length", 0), getattr(distribution, "length", 0)
             if span and length and abs(length / span - 1) > 0.1:
@@ -198,17 +226,17 @@ class Problem:
         yield from (f"at the median inputs, {c.text}" for c in declared if c.possible is None and c.found(self.central))
         cautions = [c for c in declared if c.possible and c.possible(self.inputs)]
         if cautions:
-            results = _pilot(self.evaluator(), stream.keys(0, 0, self.dimension, "cautions"))
+            results = first_results(self.open_evaluator()[0], stream.keys(0, 0, self.dimension, "cautions"), _PILOT)
             for caution in cautions:
                 if share := np.mean(caution.found(results)):
                     yield f"in about {chance(float(f'{share:.2g}'))} of draws {caution.text}"
 
-    def _ranged(self) -> Iterator[tuple[str, Scalar, Quantity]]:
-        """The uncertain numbers whose physical range is known."""
+    def _ranged(self, kind: type = Scalar) -> Iterator[tuple[str, Any, Quantity]]:
+        """The uncertain numbers of one kind whose physical range is known."""
         for key, value in self.inputs.items():
             found = quantities(value, hints(self.model)[key] if is_model(self.model) else Any, key)
             for name, number, limits in found:
-                if isinstance(marginal := getattr(number, "marginal", number), Scalar):
+                if isinstance(marginal := getattr(number, "marginal", number), kind):
                     yield name, marginal, limits
 
     def _with_defaults(self, names: Any) -> dict[str, Any]:
@@ -231,6 +259,7 @@ class Problem:
 
     def _assemble(self, kind: type[E], maps: list[Any], sizes: list[int], pairs: nataf.Pairs) -> E:
         leaves, structure = named_leaves(self.inputs)
+        leaves |= {name: each.central() for name, each in self.evidence.items()}
         numeric = [is_float(leaf) or hasattr(leaf, "shape") for leaf in leaves.values()]
         starts = dict(zip(self.distributions, np.cumsum([0, *sizes]).tolist(), strict=False))
         names = self._correlated(pairs)
@@ -251,7 +280,19 @@ class Problem:
     @functools.cached_property
     def _examined(self) -> tuple[Any, list[str]]:
         leaves, structure = named_leaves(self.inputs)
-        medians = {name: distribution.central() for name, distribution in self.distributions.items()}
+        for name, evidence in self.evidence.items():
+            if not np.isfinite(evidence.hull).all():
+                raise InputError(
+                    f"{name} is evidence from {evidence.hull[0]:g} to {evidence.hull[1]:g}; it must be finite"
+                )
+        for name, evidence, limits in self._ranged(Evidence):
+            if not all(
+                limits.holds(end) or (limits.wraps and limits.holds(evidence.central())) for end in evidence.hull
+            ):
+                raise InputError(
+                    f"{name} is evidence from {evidence.hull[0]:g} to {evidence.hull[1]:g}, but must be {limits}"
+                )
+        medians = self._medians()
         for name, distribution, limits in self._ranged():
             median = distribution.central()
             # An angle's tails may wrap round, but a centre out of range is a slip, such as a swapped pair.
@@ -341,9 +382,10 @@ def _unphysical(name: str, distribution: Scalar, limits: Quantity) -> list[str]:
 
 
 @compiled
-def _pilot(evaluator: NormalEvaluator, keys: Real) -> Any:
-    drawn = stream.variates(keys, jax.numpy.arange(_PILOT), evaluator.threshold.dtype)
-    return jax.vmap(lambda case: evaluator.run(evaluator.values(case)), axis_size=_PILOT)(drawn)
+def first_results(evaluator: NormalEvaluator, keys: Real, count: int) -> Any:
+    """The model's whole result for each of the first draws of a stream."""
+    drawn = stream.variates(keys, jax.numpy.arange(count), evaluator.threshold.dtype)
+    return jax.vmap(lambda case: evaluator.run(evaluator.values(case)), axis_size=count)(drawn)
 
 
 @compiled

@@ -143,7 +143,7 @@ class System(Problem):
         changed = {
             name: p.replace(by_mechanism[name]) if by_mechanism[name] else p for name, p in self.mechanisms.items()
         }
-        uncertain = {f"{name}.{key}" for name, problem in changed.items() for key in problem.distributions}
+        uncertain = {f"{name}.{key}" for name, problem in changed.items() for key in problem.uncertain}
         still = [pair for pair in self.sources.items() if uncertain >= set(pair)]
         between = {pair: value for pair, value in self.between.items() if uncertain >= set(pair)}
         return System(changed, self.kind, still, between, by_name=False)
@@ -172,7 +172,7 @@ class System(Problem):
     def warnings(self) -> tuple[str, ...]:
         doubts = [f"{name}: {text}" for name, problem in self.mechanisms.items() for text in problem.warnings]
         seen: dict[int, str] = {}
-        for name, distribution in self.distributions.items():
+        for name, distribution in self.uncertain.items():
             other = seen.setdefault(id(distribution), name)
             if self._split(other)[0] != self._split(name)[0]:
                 doubts.append(
@@ -210,7 +210,7 @@ class System(Problem):
 
 def _sources(mechanisms: Mapping[str, Problem], shared: Sequence[Sequence[str]], by_name: bool) -> dict[str, str]:
     """For each uncertain input that is the same variable as an earlier one, the earliest one's name."""
-    inputs = {f"{name}.{key}": d for name, problem in mechanisms.items() for key, d in problem.distributions.items()}
+    inputs = {f"{name}.{key}": d for name, problem in mechanisms.items() for key, d in problem.uncertain.items()}
     for group in shared:
         for name in group:
             if name not in inputs:

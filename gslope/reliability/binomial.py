@@ -8,7 +8,7 @@ from scipy import special
 from gslope.core.quantities import Probability, Real
 
 
-def interval(failures: int, samples: int, confidence: float, unsolved: int = 0) -> tuple[float, float]:
+def interval(failures: float, samples: float, confidence: float, unsolved: float = 0) -> tuple[float, float]:
     """Clopper and Pearson's interval, which never covers less than it claims.
 
     Unsolved draws count as safe at its lower end and as failures at its upper.

@@ -8,17 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from gslope.core.compilation import optimised
-from gslope.core.errors import NotApplicableError
 from gslope.core.precision import Precision, cast
 from gslope.core.quantities import Real, Seed, Whole
 from gslope.core.result import Result, chance
-from gslope.distributions.tabulated import MeasuredPlanes
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator, outcome
 from gslope.engine.jobs import BATCH, PASS, batches, in_parallel
 from gslope.engine.method import method
+from gslope.engine.pairs import Pairs
 from gslope.engine.problem import Problem
-from gslope.geometry.plane import PlaneOfPole
 from gslope.mechanics.stability import Mode
 from gslope.numerics.elementary import once
 from gslope.reliability.estimates import unsolved_doubt
@@ -64,23 +62,14 @@ def combinations(
     Args:
         repeats: Draws of the other uncertain inputs for each pair.
     """
-    measured = {i: d for i, d in enumerate(problem.distributions.values()) if isinstance(d, MeasuredPlanes)}
-    if len(measured) != 2:
-        raise NotApplicableError("combinations needs exactly two inputs that are measured_planes. Use monte_carlo")
     dtype = np.dtype(precision).type
-    weights = [
-        np.ones(len(d.planes)) if d.weights is None else d.weights / np.mean(d.weights) for d in measured.values()
-    ]
-    tables = cast([(PlaneOfPole.of(d.planes.pole), w) for d, w in zip(measured.values(), weights, strict=True)], dtype)
-    same = np.array_equal(*(d.planes.normal for d in measured.values()))
-    evaluator, (rows, columns) = cast(problem.evaluator(precision), dtype), map(len, weights)
-    if same and rows == 1:
-        raise NotApplicableError("combinations needs two different planes")
+    table, evaluator = cast(Pairs.of(problem), dtype), cast(problem.evaluator(precision), dtype)
+    rows, columns = table.shape
 
     def run(batch: tuple[int, int]) -> Real:
         (block, place), (row, column) = divmod(batch[0], stream.BLOCK), divmod(batch[0], columns)
         span = np.array([place, batch[1], row % rows, column], np.int32)
-        sums = _sums(evaluator, tables, stream.keys(seed, block, problem.dimension), span, tuple(measured), same)
+        sums = _sums(evaluator, table, stream.keys(seed, block, problem.dimension), span)
         return sums.sum(axis=0, dtype=float)
 
     totals = sum(in_parallel(run, batches(0, rows * columns * repeats)))
@@ -100,23 +89,16 @@ def combinations(
 
 
 @optimised
-def _sums(evaluator: NormalEvaluator, tables: Real, keys: Real, span: Real, slots: tuple[int, ...], same: bool) -> Real:
+def _sums(evaluator: NormalEvaluator, pairs: Pairs, keys: Real, span: Real) -> Real:
     place, count, row, column = span
-    rows, columns = (len(weights) for _, weights in tables)
 
     def one_pass(i: Real, sums: Real) -> Real:
         offsets = i * PASS + jnp.arange(PASS, dtype=jnp.int32)
-        picks = (row + (column + offsets) // columns) % rows, (column + offsets) % columns
-        (first, u), (second, v) = (jax.tree.map(lambda a, at=at: a[at], t) for t, at in zip(tables, picks, strict=True))
         drawn = stream.variates(keys, place + offsets, evaluator.threshold.dtype)
-
-        def case(variates: Real, *planes: Real) -> Real:
-            given = dict(zip(slots, planes, strict=True))
-            return outcome(evaluator.run([given.get(k, value) for k, value in enumerate(evaluator.values(variates))]))
-
-        fos, mode, _ = jax.vmap(case)(drawn, first, second)
-        counted = (offsets < count) & ~(same & (picks[0] == picks[1]))
-        weight, fails, solved = jnp.where(counted, u * v, 0), once(fos) < evaluator.threshold, ~jnp.isnan(fos)
+        values, weight, counted = pairs.place(jax.vmap(evaluator.values)(drawn), row, column + offsets)
+        fos, mode, _ = jax.vmap(lambda case: outcome(evaluator.run(case)))(values)
+        counted &= offsets < count
+        weight, fails, solved = jnp.where(counted, weight, 0), once(fos) < evaluator.threshold, ~jnp.isnan(fos)
         forms = solved & (mode != Mode.NO_BLOCK) & (mode != Mode.JOINT_TOO_SHORT)
         terms = weight, weight * fails, weight * forms, weight**2, counted, counted & fails, counted & ~solved
         return sums.at[i].set(jnp.stack([jnp.sum(term, dtype=weight.dtype) for term in terms]))

@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Annotated
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -15,7 +14,7 @@ from gslope.core.result import Result
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.method import method
-from gslope.engine.problem import Problem
+from gslope.engine.problem import Problem, first_results
 from gslope.mechanics.kinematic import TESTS, kinematic
 
 _MOST_SHOWN = 12
@@ -77,6 +76,5 @@ def screen(
 
 @compiled
 def _shares(evaluator: NormalEvaluator, keys: Real, samples: int) -> Real:
-    drawn = stream.variates(keys, jnp.arange(samples), evaluator.threshold.dtype)
-    results = jax.vmap(lambda case: evaluator.run(evaluator.values(case)), axis_size=samples)(drawn)
+    results = first_results(evaluator, keys, samples)
     return jnp.stack([jnp.sum(getattr(results, name) < evaluator.threshold) / samples for name in TESTS])

@@ -118,8 +118,9 @@ def _study(table: dict[str, Any], path: Path, models: Models) -> Study:
     _check_keys(table, [*_HEAD, *(_SYSTEM if table.get("model") in get_args(Kind) else _PROBLEM)], "")
     chosen = {name: _analysis(builder, name, settings) for name, settings in analyses.items()}
     problem = (_system if table.get("model") in get_args(Kind) else _problem)(builder, table, known)
-    if not chosen and problem.distributions:
-        chosen["monte_carlo"] = _analysis(builder, "monte_carlo", {})
+    if not chosen and problem.uncertain:
+        usual = "probability_bounds" if problem.evidence else "monte_carlo"
+        chosen[usual] = _analysis(builder, usual, {})
     return Study(
         title=conform(table.get("title", path.stem), str, "title"),
         description=conform(table.get("description", ""), str, "description").strip(),

@@ -14,9 +14,11 @@ import numpy as np
 from gslope.core.errors import InputError, unknown
 from gslope.core.quantities import Number, Whole
 from gslope.core.record import Record, check_names, conform, hints, item_hints, options, rule, single
+from gslope.distributions.evidence import Evidence, combine
 from gslope.distributions.mixture import JointMixture
 from gslope.distributions.spherical import Fisher, Kent
 from gslope.distributions.tabulated import MeasuredPlanes
+from gslope.engine.inputs import dotted
 from gslope.rockmass.sets import SetCount, find_sets
 from gslope.rockmass.survey import Survey
 from gslope.study import catalogue
@@ -27,6 +29,19 @@ _FROM_SURVEY: dict[str, Callable[..., Any]] = {
     "fisher": Fisher.fit,
     "measured_planes": MeasuredPlanes,
     "joint_mixture": JointMixture,
+}
+
+
+def _interval(interval: tuple[Number, Number]) -> Evidence:
+    return Evidence.interval(*interval)
+
+
+#: The key that marks each way of writing evidence: what builds it, and the argument that the key stands for.
+_EVIDENCE: dict[str, tuple[Callable[..., Evidence], str]] = {
+    "evidence": (Evidence, "focal_elements"),
+    "interval": (_interval, "interval"),
+    "tests": (Evidence.from_tests, "tests"),
+    "combine": (combine, "sources"),
 }
 
 
@@ -62,6 +77,8 @@ class Builder:
             return raw
         if "survey" in raw:
             return self._from_survey(raw, place)
+        if forms := [key for key in _EVIDENCE if key in raw and "distribution" not in raw]:
+            return self._evidence(raw, forms[0], place)
         if "distribution" in raw:
             rest = dict(raw)
             kind = choose(catalogue.distributions(), rest.pop("distribution"), "distribution", place)
@@ -71,13 +88,14 @@ class Builder:
             kinds = [kind for base in bases for kind in catalogue.records(base)]
             kind = max(kinds, key=lambda kind: (len(set(raw) & set(hints(kind))), kind in bases))
             if not set(raw) & set(hints(kind)):
-                forms = " or ".join(dict.fromkeys(f"{{ {', '.join(hints(kind))} }}" for kind in kinds))
-                raise InputError(f"{place} has the keys {', '.join(raw) or '(none)'}, but must have {forms}")
+                shapes = " or ".join(dict.fromkeys(f"{{ {', '.join(hints(kind))} }}" for kind in kinds))
+                raise InputError(f"{place} has the keys {', '.join(raw) or '(none)'}, but must have {shapes}")
             return at(place, kind, **self.arguments(raw, kind, place))
         tables = [option for option in options(hint) if option is Any or (get_origin(option) or option) is Mapping]
         if tables:
             item_hint = (get_args(tables[0]) or [Any])[-1]
-            entries = _dotted(raw) if get_origin(item_hint) in (Sequence, tuple, Annotated) else raw
+            named = get_origin(item_hint) in (Sequence, tuple, Annotated)
+            entries = dotted(raw, lambda item: item and "start" not in item) if named else raw
             return {name: self.value(item, item_hint, f"{place}.{name}") for name, item in entries.items()}
         if any(get_origin(option) is Sequence for option in options(hint)):
             if set(raw) == set(hints(_even)):
@@ -88,18 +106,24 @@ class Builder:
             f"its keys are {', '.join(raw) or '(none)'}"
         )
 
+    def _evidence(self, raw: dict[str, Any], form: str, place: str) -> Evidence:
+        build, first = _EVIDENCE[form]
+        table = {first if key == form else key: value for key, value in raw.items()}
+        return at(place, build, **self.arguments(table, build, place))
+
     def _from_survey(self, raw: dict[str, Any], place: str) -> Any:
         rest = dict(raw)
         fit = choose(_FROM_SURVEY, rest.pop("distribution", "kent"), "distribution for a survey", place)
         label = conform(rest.pop("set", None), str | int | None, f"{place}.set")
         count = conform(rest.pop("sets", None), SetCount | Literal["auto"] | None, f"{place}.sets")
+        as_masses = fit is JointMixture and conform(rest.pop("as_masses", False), bool, f"{place}.as_masses")
         survey = self._survey(rest, place, "set", "sets", "distribution")
         source = place.removeprefix("mechanisms.").replace("inputs.", "", 1)
         if count or fit is JointMixture:
             found = at(place, find_sets, survey, None if count == "auto" else count)
             self.sources[source] = f"{found.heading()}, in {survey.reading}"
             if fit is JointMixture and label is None:
-                return found.mixture
+                return found.mixture.as_masses() if as_masses else found.mixture
             if fit is JointMixture or not isinstance(label, int):
                 raise InputError(f"{place}: give set = 1 to {len(found.sets)} for one set, or else joint_mixture")
             one = at(place, found.select, label)
@@ -147,15 +171,6 @@ class Builder:
 def _even(start: Number, stop: Number, count: Annotated[int, Whole(2, 100_000)]) -> list[float]:
     """A list of evenly spaced numbers, written as a table."""
     return np.linspace(single(start, "start"), single(stop, "stop"), count).tolist()
-
-
-def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Undo TOML's reading of a dotted name as nested tables."""
-    flat: dict[str, Any] = {}
-    for name, item in table.items():
-        nested = isinstance(item, dict) and item and "start" not in item
-        flat |= _dotted(item, f"{prefix}{name}.") if nested else {prefix + name: item}
-    return flat
 
 
 def at(place: str, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -16,7 +17,7 @@ inputs.resistance = { distribution = "normal", mean = 20, sd = 3 }
 inputs.load = { distribution = "normal", mean = 10, sd = 4 }
 """
 NEED_A_SLOPE = "abu_taleb", "mechanism_shares", "critical_dip", "critical_slope", "statistics"
-NEED_A_SLOPE += "screen", "combinations", "bootstrap", "batter_charts", "bench_design", "pit_map"
+NEED_A_SLOPE += "screen", "combinations", "bootstrap", "batter_charts", "bench_design", "pit_map", "what_to_test"
 SETTINGS = dict(
     sweep="values.load.sd = { start = 1, stop = 4, count = 4 }\nvalues.'load.mean' = [9, 10]",
     form_batch="values.load.sd = [1, 4]",
@@ -27,6 +28,8 @@ SETTINGS = dict(
     design_value="name = 'load.mean'\npof = 0.1\nbounds = [5, 20]\nsamples = 1000",
     optimise="variables.load.mean = [5, 20]\ncost.rates.load.mean = -1\npof = 0.1\nsteps = 10\nstarts = 1",
     bench_design="spacing = 1",
+    bounds_by_case="cases.a.load = { interval = [9, 11] }\ncases.b.load.mean = 9",
+    station_structure="stations.a = [{ load = 9.0 }, { load = { tests = [8, 9], error = 1 } }]",
     pit_map="pof = 0.1",
 )
 
@@ -53,9 +56,7 @@ def test_every_method_has_an_example():
     used = set()
     for path in examples.paths().values():
         used |= {
-            method
-            for method in catalogue.methods()
-            if f"analysis.{method}]" in (text := path.read_text()) or f'"{method}"' in text
+            method for method in catalogue.methods() if re.search(rf'analysis\.{method}\b|"{method}"', path.read_text())
         }
     assert used == set(catalogue.methods())
 

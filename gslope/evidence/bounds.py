@@ -1,0 +1,300 @@
+"""Belief and plausibility of failure: the least and the most that its probability can be."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+
+from gslope.core.chart import FOS, Chart, Series
+from gslope.core.errors import InputError
+from gslope.core.precision import Precision, cast
+from gslope.core.quantities import Probability, Real, Seed, Whole
+from gslope.core.result import Remark, Result, chance, section
+from gslope.distributions.evidence import Evidence, share_up_to
+from gslope.engine import stream
+from gslope.engine.jobs import PASS, Job, batch_size
+from gslope.engine.method import method_with
+from gslope.engine.pairs import Pairs
+from gslope.engine.problem import Problem
+from gslope.engine.progress import Report, progress_bar
+from gslope.evidence import propagation
+from gslope.evidence.extremes import Route, Treatment, survey
+from gslope.evidence.propagation import GROUP, SIDE, UNSOLVED, Setting
+from gslope.reliability import binomial
+from gslope.reliability.estimates import Samples
+
+Extremes = Literal["auto", "vertex", "interior"]
+BoxCount = Annotated[int, Whole(1, 10**6)]
+
+_SHOWN = slice(SIDE // 10, -SIDE // 10)  # the edges within nine scales of the threshold
+_MOST_BOXES = {"drawn": 256, "exact": 2**16}
+_ROUNDS = {"drawn": 6, "exact": 20}
+_SHORT_PASS = 2048
+CURVES = "Share below"
+
+
+class Bounds(Result):
+    """The probability of failure lies between `belief` and `plausibility`, whatever is true within the evidence.
+
+    Attributes:
+        belief_interval, plausibility_interval: Their sampling errors, widened for anything unsolved.
+        interval: The outer ends of those two.
+        fos, lower_cdf, upper_cdf: The least and the most that the share below each factor of safety can be.
+        scale: Of that grid, which is finest at the threshold and reaches nine scales to either side.
+        area: Between those curves, over the range of `fos`.
+        structure: The factor of safety as evidence, if nothing was drawn at random.
+        treatments: For each input, which of its values were tried.
+        boxes, sampled_boxes: Combinations of intervals; and whether each draw took one at random, in place of all.
+        samples: Draws or pairs, or 0 if there was nothing to draw.
+        unsolved: The share of the mass on which the model left the verdict open.
+    """
+
+    belief: float
+    plausibility: float
+    belief_interval: tuple[float, float]
+    plausibility_interval: tuple[float, float]
+    interval: tuple[float, float]
+    confidence: float
+    threshold: float
+    scale: float
+    fos: Real
+    lower_cdf: Real
+    upper_cdf: Real
+    area: float
+    structure: Evidence | None
+    treatments: Mapping[str, str]
+    conflicts: Mapping[str, float]
+    boxes: int
+    sampled_boxes: bool
+    samples: int
+    evaluations: int
+    unsolved: float
+    seed: int
+
+    def quantile(self, probability: float) -> tuple[float, float]:
+        """The least and the most that this quantile of the factor of safety can be."""
+        if self.structure is not None:
+            return self.structure.quantile(probability)
+        grid = np.concatenate([[-np.inf], self.fos, [np.inf]])
+        return grid[np.searchsorted(self.upper_cdf, probability)], grid[
+            np.searchsorted(self.lower_cdf, probability) + 1
+        ]
+
+    def heading(self) -> str:
+        boxes = f"one of {self.boxes:,} boxes" if self.sampled_boxes else f"{self.boxes:,} boxes"
+        return f"Probability bounds: {boxes}" + f" for each of {self.samples:,} draws, seed {self.seed}" * bool(
+            self.samples
+        )
+
+    def between(self) -> str:
+        return f"{chance(self.belief)} to {chance(self.plausibility)}"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        rows: list[tuple[str, ...]] = [("Probability of failure", self.between())]
+        if self.interval != (self.belief, self.plausibility):
+            rows.append((f"With {100 * self.confidence:g} % intervals", " to ".join(map(chance, self.interval))))
+        rows.append(("Median factor of safety", "{:.4g} to {:.4g}".format(*self.quantile(0.5))))
+        inputs = [
+            (name, how + f"; its sources conflict by {chance(self.conflicts.get(name, 0))}" * (name in self.conflicts))
+            for name, how in self.treatments.items()
+        ]
+        return rows + section("Treatment of the evidence", inputs)
+
+    def band(self, label: str) -> Series:
+        """The bounding curves, where they move."""
+        first, last = np.searchsorted(self.upper_cdf, 1e-4), np.searchsorted(self.lower_cdf, 0.97 * self.lower_cdf[-1])
+        at = np.searchsorted(self.fos, self.threshold)
+        shown = slice(max(min(first, at) - 8, 0), max(last, at) + 8)
+        return Series(
+            label, self.fos[shown], self.lower_cdf[shown], "steps", self.lower_cdf[shown], self.upper_cdf[shown]
+        )
+
+    def charts(self) -> list[Chart]:
+        return [Chart("Bounding curves", FOS, CURVES, [self.band("Bounds")], places={"Failure": self.threshold})]
+
+
+class Options(NamedTuple):
+    """The settings of `probability_bounds`, for the methods that are built on it."""
+
+    samples: int = 10**5
+    seed: int = 0
+    extremes: Extremes = "auto"
+    pairs: bool = False
+    most_boxes: int | None = None
+    confidence: float = 0.95
+    precision: Precision = "float32"
+
+
+@method_with(evidence=True)
+def probability_bounds(
+    problem: Problem,
+    samples: Samples = 10**5,
+    seed: Seed = 0,
+    *,
+    extremes: Extremes = "auto",
+    pairs: bool = False,
+    most_boxes: BoxCount | None = None,
+    confidence: Probability = 0.95,
+    precision: Precision = "float32",
+    progress: bool = False,
+) -> Bounds:
+    """Carry evidence, distributions and fixed values through the model together, in constant memory.
+
+    Every box, which is one interval of each input, sees the draws that Monte Carlo would. The intervals of different
+    inputs are taken as independent, but within a box the inputs may depend on each other and on the draws in any way.
+
+    Args:
+        extremes: How to find the least and greatest factor of safety in a box. "auto" checks each input by autodiff,
+            takes corners where the model is monotone and searches where not. "interior" searches in every input.
+            "vertex" takes all the corners and checks nothing.
+        pairs: Try every pair of the two `MeasuredPlanes` once, in place of `samples` draws.
+        most_boxes: With more than this, each draw takes one box at random: 256, or 65,536 if nothing else is random.
+    """
+    with progress_bar(progress, "Bounds") as report:
+        return bound(problem, Options(samples, seed, extremes, pairs, most_boxes, confidence, precision), report=report)
+
+
+class _Shares(NamedTuple):
+    """Of the mass, for the least and then the most: below each edge, and unsolved."""
+
+    below: Real
+    unsolved: Real
+    surprises: int
+    samples: int
+    effective: float  # the draws that set the sampling error; 0 if there is none
+    structure: Evidence | None = None
+
+
+def bound(problem: Problem, options: Options, scale: float | None = None, report: Report | None = None) -> Bounds:
+    """`scale` sets the grid of the curves: the threshold, or if that is zero the spread of the factor of safety."""
+    structures = list(problem.evidence.values())
+    boxes = math.prod(each.table.shape[1] for each in structures)
+    random = bool(problem.distributions) or options.pairs
+    sampled = boxes > (options.most_boxes or _MOST_BOXES["drawn" if random else "exact"])
+    kind = "drawn" if random or sampled else "exact"
+    precision = options.precision if kind == "drawn" else "float64"
+    evaluator, slots = problem.open_evaluator(precision)
+    evaluator = cast(evaluator, np.dtype(precision))
+    hulls = np.reshape([each.hull for each in structures], (-1, 2)).T
+    width = problem.width or (
+        PASS if options.samples >= 10**5 and kind == "drawn" and not options.pairs else _SHORT_PASS
+    )
+
+    checked, typical = survey(evaluator, slots, hulls, options.seed, width)
+    spread = np.abs(typical[np.isfinite(typical)] - problem.threshold)
+    scale = scale or abs(problem.threshold) or (float(np.quantile(spread, 0.9)) if len(spread) else 0) or 1.0
+    everywhere: list[Treatment] = ["fixed" if how == "fixed" else "searched" for how in checked]
+    corners: list[Treatment] = ["fixed" if how == "fixed" else "vertex" for how in checked]
+    treatments, evaluations = {"auto": checked, "interior": everywhere, "vertex": corners}[options.extremes], 0
+    while True:
+        route = Route.of(treatments, _ROUNDS[kind])
+        setting = cast(Setting(evaluator, slots, route, "searched" in treatments, width, scale), np.dtype(precision))
+        shares = _drawn(problem, setting, options, sampled, report) if kind == "drawn" else _exact(structures, setting)
+        evaluations += int(route.count) * max(shares.samples, 1) * (1 if sampled else boxes)
+        if not shares.surprises:
+            break
+        treatments = everywhere  # some draw went against the survey
+
+    doubts: list[str] = []
+    names = np.array(list(problem.evidence), str)
+    if bent := ", ".join(names[np.array(checked, str) == "searched"]):
+        doubts.append(
+            f"the model is not shown to be monotone in {bent}, so corners may give bounds that are too narrow"
+            if options.extremes == "vertex"
+            else Remark(
+                f"the model is not shown to be monotone in {bent}, so the boxes were searched; "
+                "a very narrow dip could be missed"
+            )
+        )
+    if sampled:
+        doubts.append(Remark(f"{boxes:,} boxes are too many to try with every draw, so each draw took one at random"))
+    if shares.unsolved.any():
+        doubts.append(
+            f"the model is invalid or unsolved somewhere in {chance(shares.unsolved.max())} of the boxes. That counts "
+            "towards neither bound, but their intervals allow for it all failing"
+        )
+    (plausibility, belief), grid = shares.below[:, SIDE - 1], propagation.edges(problem.threshold, scale)[_SHOWN]
+    upper, lower = (
+        _interval(share, unsolved, shares.effective, options.confidence)
+        for share, unsolved in zip((plausibility, belief), shares.unsolved, strict=True)
+    )
+    unknown = math.nan if shares.unsolved[0] > 1 - 1e-9 else 0
+    return Bounds(
+        belief=belief + unknown,
+        plausibility=plausibility + unknown,
+        belief_interval=lower,
+        plausibility_interval=upper,
+        interval=(lower[0], upper[1]),
+        confidence=options.confidence,
+        threshold=problem.threshold,
+        scale=scale,
+        fos=grid,
+        lower_cdf=shares.below[1, _SHOWN],
+        upper_cdf=shares.below[0, _SHOWN],
+        area=np.trapezoid((shares.below[0] - shares.below[1])[_SHOWN], grid),
+        structure=shares.structure,
+        treatments=dict(zip(problem.evidence, treatments, strict=True)),
+        conflicts={name: each.conflict for name, each in problem.evidence.items() if each.sources > 1},
+        boxes=boxes,
+        sampled_boxes=sampled,
+        samples=shares.samples,
+        evaluations=evaluations,
+        unsolved=shares.unsolved.max(),
+        seed=options.seed,
+        warnings=tuple(doubts),
+    )
+
+
+def _interval(share: float, unsolved: float, samples: float, confidence: float) -> tuple[float, float]:
+    """A draw's share of failing boxes lies from 0 to 1, so it scatters no more than a count of failures would."""
+    if not samples:
+        return float(share), float(min(share + unsolved, 1))
+    return binomial.interval(share * samples, samples, confidence, unsolved * samples)
+
+
+def _exact(structures: Sequence[Evidence], setting: Setting) -> _Shares:
+    lows, highs, masses = propagation.boxes_of(structures)
+    width = min(setting.width, 256)
+    groups = np.arange(len(masses) + -len(masses) % width).reshape(-1, width) % len(masses)
+    parts = [propagation.box_ends(setting._replace(width=width), lows[:, group], highs[:, group]) for group in groups]
+    least, most, surprised = (np.concatenate(part)[: len(masses)] for part in zip(*parts, strict=True))
+    grid = propagation.edges(setting.evaluator.threshold, setting.scale)
+    below = np.array([share_up_to(ends, masses, grid, "left") for ends in (least, most)])
+    unsolved = np.isnan([least, most]) @ masses
+    elements = list(zip(least.tolist(), most.tolist(), masses.tolist(), strict=True))
+    structure = Evidence.unchecked(focal_elements=elements, conflict=0.0, sources=1, warnings=())
+    return _Shares(below, unsolved, surprised.sum(), 0, 0, None if unsolved.any() else structure)
+
+
+def _drawn(problem: Problem, setting: Setting, options: Options, sampled: bool, report: Report | None) -> _Shares:
+    structures, dtype = list(problem.evidence.values()), setting.evaluator.threshold.dtype
+    lows, highs, masses = propagation.boxes_of([] if sampled else structures)
+    samples, batch = options.samples, batch_size(setting.width, min(len(masses), GROUP) * int(setting.route.count))
+    effective: float = samples
+    if sampled:
+        setting = setting._replace(lottery=cast(propagation.lottery(structures), dtype))
+    if options.pairs:
+        pairs = Pairs.of(problem)
+        samples, batch, setting = math.prod(pairs.shape), min(batch, PASS), setting._replace(pairs=cast(pairs, dtype))
+        if samples > stream.BLOCK:
+            raise InputError(f"{samples:,} pairs are more than the {stream.BLOCK:,} allowed; draw them at random")
+        kish = math.prod(weights.sum() ** 2 / np.sum(weights**2) for _, weights in pairs.tables)
+        effective = kish if sampled or len(problem.distributions) > 2 else 0
+
+    parts = []
+    for first in range(0, len(masses), GROUP):
+        group, count = (first + np.arange(GROUP)) % len(masses), min(GROUP, len(masses) - first)
+        parts.append((lows[:, group].astype(dtype), highs[:, group].astype(dtype), np.asarray(count, np.int32)))
+    dimension = problem.dimension + sampled * len(structures)
+    job = Job(propagation.tally_boxes, (setting,), dimension, options.seed, batch, parts)
+    bins: Any = 0
+    surprises = 0
+    for start, length, results in job.results(0, samples):
+        bins = bins + np.concatenate([counts for counts, _ in results])[: len(masses)].astype(float)
+        surprises += sum(int(count) for _, count in results)
+        if report:
+            report(start + length, samples)
+    totals = bins[0, 0].sum()
+    below, unsolved = np.cumsum(bins[..., : UNSOLVED - 1], axis=-1) / totals, bins[..., UNSOLVED] / totals
+    return _Shares(np.tensordot(masses, below, 1).clip(0, 1), masses @ unsolved, surprises, samples, effective)

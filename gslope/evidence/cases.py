@@ -1,0 +1,195 @@
+"""Several stations, years or rules side by side."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gslope.core.chart import FOS, PROBABILITY, Chart, Series
+from gslope.core.errors import InputError
+from gslope.core.precision import Precision
+from gslope.core.quantities import NonNegative, Probability, Real, Seed
+from gslope.core.result import Remark, Result, chance
+from gslope.distributions.evidence import Evidence
+from gslope.engine.inputs import dotted
+from gslope.engine.method import method_with
+from gslope.engine.problem import Problem
+from gslope.engine.progress import progress_bar
+from gslope.evidence.bounds import CURVES, Bounds, BoxCount, Extremes, Options, bound
+from gslope.reliability.estimates import Samples
+
+Changes = Mapping[str, Any]
+
+_MOST_BANDS = 6
+
+
+class CaseBounds(Result):
+    """The `Bounds` of each case, and of their mixture: a place picked among them in proportion to `weights`."""
+
+    cases: Mapping[str, Bounds]
+    weights: Mapping[str, float]
+    belief: float
+    plausibility: float
+    interval: tuple[float, float]
+    lower_cdf: Real
+    upper_cdf: Real
+    pooled: bool
+    evaluations: int
+
+    def heading(self) -> str:
+        return f"Probability bounds in {len(self.cases)} cases"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        conflicts = any(each.conflicts for each in self.cases.values())
+        rows = [("Case", PROBABILITY, "With sampling error", "Boxes", "Area", "Conflict" * conflicts)]
+        for name, each in self.cases.items():
+            conflict = chance(max(each.conflicts.values())) if each.conflicts else ""
+            outer = " to ".join(map(chance, each.interval))
+            rows.append((name, each.between(), outer, f"{each.boxes:,}", f"{each.area:.3g}", conflict))
+        mixed = f"{chance(self.belief)} to {chance(self.plausibility)}", " to ".join(map(chance, self.interval))
+        return [*rows, *[("All, mixed", *mixed)] * self.pooled]
+
+    def charts(self) -> list[Chart]:
+        first, each = next(iter(self.cases.values())), self.cases.values()
+        mixed = Bounds(**vars(first) | {"lower_cdf": self.lower_cdf, "upper_cdf": self.upper_cdf})
+        bands = [case.band(name) for name, case in self.cases.items()] if len(each) <= _MOST_BANDS else []
+        bands += [mixed.band("All, mixed")] * (self.pooled and not bands)
+        ends = [
+            Series(end.capitalize(), list(self.cases), [getattr(case, end) for case in each], "bars")
+            for end in ("belief", "plausibility")
+        ]
+        curves = [Chart("Bounding curves", FOS, CURVES, bands, places={"Failure": first.threshold})] * bool(bands)
+        return [*curves, Chart("Bounds in each case", "", PROBABILITY, ends)]
+
+
+def _changed(problem: Problem, changes: Changes, place: str) -> Problem:
+    try:
+        return problem.replace(dotted(changes))
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+@method_with(evidence=True, inputs=["cases"])
+def bounds_by_case(
+    problem: Problem,
+    cases: Mapping[str, Changes],
+    samples: Samples = 10**5,
+    seed: Seed = 0,
+    *,
+    weights: Mapping[str, NonNegative] | None = None,
+    pooled: bool = True,
+    extremes: Extremes = "auto",
+    pairs: bool = False,
+    most_boxes: BoxCount | None = None,
+    confidence: Probability = 0.95,
+    precision: Precision = "float32",
+    progress: bool = False,
+) -> CaseBounds:
+    """`probability_bounds` for each of several stations, years or rules of combination, on the same draws.
+
+    Args:
+        cases: For each, the inputs that differ, by dotted name.
+        weights: Of each case in the mixture; equal if left out.
+        pooled: False leaves the mixture out of the summary, where the cases are rivals and not parts of one wall.
+    """
+    weights = weights or dict.fromkeys(cases, 1.0)
+    if not cases or weights.keys() != cases.keys() or not sum(weights.values()) > 0:
+        raise InputError("cases must name one or more cases, and any weights must name the same ones")
+    problems = {name: _changed(problem, changes, f"cases.{name}") for name, changes in cases.items()}
+    options, found = Options(samples, seed, extremes, pairs, most_boxes, confidence, precision), dict[str, Bounds]()
+    scale, remarks = None, dict[str, list[str]]()
+    with progress_bar(progress, "Cases") as report:
+        for name, each in problems.items():
+            found[name] = bound(each, options, scale)
+            scale = found[name].scale
+            for text in (*each.warnings, *found[name].warnings):
+                remarks.setdefault(text, []).append(name)
+            report(len(found), len(problems))
+    shares = np.array([weights[name] for name in cases]) / sum(weights.values())
+
+    def mixed(field: str) -> Real:
+        return shares @ np.array([getattr(each, field) for each in found.values()])
+
+    return CaseBounds(
+        cases=found,
+        weights=dict(zip(cases, shares, strict=True)),
+        belief=mixed("belief"),
+        plausibility=mixed("plausibility"),
+        interval=tuple(mixed("interval")),
+        lower_cdf=mixed("lower_cdf"),
+        upper_cdf=mixed("upper_cdf"),
+        pooled=pooled,
+        evaluations=sum(each.evaluations for each in found.values()),
+        warnings=tuple(
+            (Remark if isinstance(text, Remark) else str)(f"in {', '.join(names)}: {text}")
+            for text, names in remarks.items()
+            if text not in problem.warnings
+        ),
+    )
+
+
+class StationStructure(Result):
+    """The factor of safety along a wall as evidence, with an interval and an equal mass for each station."""
+
+    ranges: Mapping[str, tuple[float, float]]
+    structure: Evidence
+    belief: float
+    plausibility: float
+    area: float
+    threshold: float
+
+    def heading(self) -> str:
+        return f"Factor of safety at {len(self.ranges)} stations, as evidence"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        return [
+            ("Share that fails", f"{chance(self.belief)} to {chance(self.plausibility)}"),
+            ("Area between the bounds", f"{self.area:.4g}"),
+            *((f"  {name}", f"{low:.4g} to {high:.4g}") for name, (low, high) in self.ranges.items()),
+        ]
+
+    def charts(self) -> list[Chart]:
+        ends = np.unique([self.threshold, *np.ravel(list(self.ranges.values()))])
+        ends = ends[np.isfinite(ends)]
+        ends = np.concatenate([[ends[0] - 0.05], ends, [ends[-1] + 0.05]])
+        lower, upper = self.structure.cdf(ends)
+        band = Series("Bounds", ends, lower, "steps", lower, upper)
+        return [Chart("Stations as evidence", FOS, CURVES, [band], places={"Failure": self.threshold})]
+
+
+@method_with(evidence=True, inputs=["stations"])
+def station_structure(problem: Problem, stations: Mapping[str, Sequence[Changes]]) -> StationStructure:
+    """Build evidence from deterministic factors of safety, as section 3.5 of Hernández-Carrillo's thesis does.
+
+    Args:
+        stations: For each, one or more readings of its inputs by dotted name, such as its mean and its weighted mean
+            orientations. Its interval spans them, and any evidence, with distributions at their medians.
+    """
+    if not stations or not all(stations.values()):
+        raise InputError("stations must name one or more stations, each with a list of one or more readings")
+    ranges = {}
+    for name, readings in stations.items():
+        ends = [fos_range(_changed(problem, reading, f"stations.{name}")) for reading in readings]
+        if np.isnan(ends).any():
+            raise InputError(f"stations.{name}: the model gives no factor of safety")
+        ranges[name] = float(np.min(ends)), float(np.max(ends))
+    lows, highs = np.transpose(list(ranges.values()))
+    structure = Evidence([(*ends, 1 / len(ranges)) for ends in ranges.values()])
+    return StationStructure(
+        ranges=ranges,
+        structure=structure,
+        belief=np.mean(highs < problem.threshold),
+        plausibility=np.mean(lows < problem.threshold),
+        area=structure.area,
+        threshold=problem.threshold,
+    )
+
+
+def fos_range(problem: Problem) -> tuple[float, float]:
+    """The least and the most that the evidence allows, with distributions at their medians."""
+    if not problem.evidence:
+        return problem.fos, problem.fos
+    hulls = {name: Evidence.interval(*each.hull) for name, each in problem.evidence.items()}
+    medians = {name: each.central() for name, each in problem.distributions.items()}
+    structure = bound(problem.replace(medians | hulls), Options()).structure
+    return structure.hull if structure else (np.nan, np.nan)

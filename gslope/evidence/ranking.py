@@ -1,0 +1,174 @@
+"""Which inputs matter: Peschl's index, and how far a test of each would narrow the bounds."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gslope.core.chart import Chart, Series
+from gslope.core.errors import InputError, NotApplicableError
+from gslope.core.precision import Precision
+from gslope.core.quantities import Number, Real, Seed
+from gslope.core.result import Frozen, Result, chance
+from gslope.distributions.base import Scalar
+from gslope.distributions.evidence import Evidence
+from gslope.engine.method import method_with
+from gslope.engine.problem import Problem
+from gslope.evidence.bounds import Extremes, Options, bound
+from gslope.reliability.estimates import Samples
+
+_OUTCOMES = 9  # of a test
+_LOCAL = 0.05  # of the range
+
+
+class RelativeSensitivity(Result):
+    """Each input's `index`, greatest first; they sum to one. `directions` says how the factor of safety follows it."""
+
+    index: Mapping[str, float]
+    directions: Mapping[str, str]
+    ranges: Mapping[str, tuple[float, float]]
+    fos: float
+
+    def heading(self) -> str:
+        return f"Relative sensitivity about a factor of safety of {self.fos:.4g}"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        return [
+            (name, f"{value:.3f}", "{} from {:.4g} to {:.4g}".format(self.directions[name], *self.ranges[name]))
+            for name, value in self.index.items()
+        ]
+
+    def charts(self) -> list[Chart]:
+        return [
+            Chart(
+                "Relative sensitivity",
+                "",
+                "Index",
+                [Series("Index", list(self.index), list(self.index.values()), "bars")],
+            )
+        ]
+
+
+@method_with(evidence=True)
+def relative_sensitivity(
+    problem: Problem, ranges: Mapping[str, tuple[Number, Number]] | None = None
+) -> RelativeSensitivity:
+    """Hernández-Carrillo's eq 6-25 to 6-27, after Peschl (2004): four secant slopes of each input, times its range.
+
+    Each input moves alone from the middle of its range: to both ends, and a twentieth of the range each way.
+
+    Args:
+        ranges: More inputs to try, or other ranges. Evidence has its span, and a distribution its middle 95 %.
+    """
+    scalars = {name: each for name, each in problem.distributions.items() if isinstance(each, Scalar)}
+    spans = {name: (each.quantile(0.025), each.quantile(0.975)) for name, each in scalars.items()}
+    spans |= {name: each.hull for name, each in problem.evidence.items()} | dict(ranges or {})
+    if reversed_ := [name for name, (low, high) in spans.items() if low > high]:
+        raise InputError(f"the range of {', '.join(reversed_)} is reversed; write (low, high)")
+    middles = {name: (low + high) / 2 for name, (low, high) in spans.items()}
+    base, scores, directions = problem.nominal.vary(middles), {}, {}
+    shares = np.array([-0.5, -_LOCAL, _LOCAL, 0.5])
+    for name, (low, high) in spans.items():
+        fos = np.array([base.vary({name: np.clip(middles[name] + t * (high - low), low, high)}).fos for t in shares])
+        if not np.isfinite([*fos, base.fos]).all():
+            raise NotApplicableError(
+                f"the factor of safety is not finite over the range of {name}; narrow it, or use what_to_test or sobol"
+            )
+        # The reference value and its factor of safety cancel from the three equations.
+        slopes = (fos - base.fos) / shares
+        scores[name] = np.abs(slopes).sum()
+        directions[name] = {(1, 0): "rising", (0, 1): "falling", (0, 0): "level"}.get(
+            (int(np.any(slopes > 1e-12)), int(np.any(slopes < -1e-12))), "not monotone"
+        )
+    if not sum(scores.values()) > 0:
+        raise NotApplicableError("no input with a range moves the factor of safety; give ranges")
+    ranked = sorted(scores, key=lambda name: -scores[name])
+    index = {name: scores[name] / sum(scores.values()) for name in ranked}
+    return RelativeSensitivity(index=index, directions=directions, ranges=spans, fos=base.fos)
+
+
+class Gain(Frozen):
+    """What knowing one input would do.
+
+    Attributes:
+        values, widths: What it might turn out to be, and plausibility less belief in each event.
+        narrowing, area_narrowing: The expected fall in that width, and in the area, as shares of today's.
+    """
+
+    values: Real
+    widths: Real
+    narrowing: float
+    area_narrowing: float
+
+
+class Priorities(Result):
+    """The `Gain` from each input, greatest first, against today's `width` of the bounds."""
+
+    gains: Mapping[str, Gain]
+    width: float
+    area: float
+    samples: int
+    seed: int
+
+    def heading(self) -> str:
+        return f"What to test next: the bounds are {chance(self.width)} apart"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        head: list[tuple[str, ...]] = [("If this were known", "Narrower by", "Then apart by", "Area smaller by")]
+        return head + [
+            (
+                name,
+                f"{100 * g.narrowing:.0f} %",
+                f"{chance(g.widths.min())} to {chance(g.widths.max())}",
+                f"{100 * g.area_narrowing:.0f} %",
+            )
+            for name, g in self.gains.items()
+        ]
+
+    def charts(self) -> list[Chart]:
+        bars = [
+            Series(label, list(self.gains), [getattr(gain, field) for gain in self.gains.values()], "bars")
+            for label, field in (("Bounds on failure", "narrowing"), ("Area between the curves", "area_narrowing"))
+        ]
+        return [Chart("What to test next", "", "Expected narrowing", bars)]
+
+
+@method_with(evidence=True)
+def what_to_test(
+    problem: Problem,
+    samples: Samples = 20_000,
+    seed: Seed = 0,
+    *,
+    extremes: Extremes = "auto",
+    pairs: bool = False,
+    precision: Precision = "float32",
+) -> Priorities:
+    """Rank the evidence by how far pinning each input to one value would narrow the bounds.
+
+    The value is not known beforehand, so nine equally likely ones are tried, with each mass spread over its interval.
+    """
+    if not problem.evidence:
+        raise NotApplicableError("no input is evidence, so there are no bounds to narrow. Use sobol")
+    options = Options(samples, seed, extremes, pairs, precision=precision)
+    today, gains = bound(problem, options), {}
+    width = today.plausibility - today.belief
+    for name, evidence in problem.evidence.items():
+        values = _likely(evidence)
+        pinned = [bound(problem.replace({name: Evidence.interval(v, v)}), options, today.scale) for v in values]
+        widths = np.array([each.plausibility - each.belief for each in pinned])
+        gains[name] = Gain(
+            values=values,
+            widths=widths,
+            narrowing=1 - widths.mean() / width if width else 0.0,
+            area_narrowing=1 - np.mean([each.area for each in pinned]) / today.area if today.area else 0.0,
+        )
+    ranked = dict(sorted(gains.items(), key=lambda item: (-item[1].narrowing, -item[1].area_narrowing)))
+    return Priorities(
+        gains=ranked, width=width, area=today.area, samples=today.samples, seed=seed, warnings=today.warnings
+    )
+
+
+def _likely(evidence: Evidence) -> Real:
+    lows, highs, masses = evidence.table
+    points = np.linspace(lows, highs, 201)[1::2]
+    levels = (np.arange(_OUTCOMES) + 0.5) / _OUTCOMES
+    return np.quantile(points, levels, weights=np.broadcast_to(masses, points.shape), method="inverted_cdf")
