@@ -151,7 +151,7 @@ def bench_design(
         stretch: The length of bench in which the worst failure counts; the height if left out.
         wall_length: The whole length of bench; 100 stretches if left out.
         swell, repose: Of the debris: its volume over that of the rock, and its angle.
-        length_unit: For Ritchie's rule. Left out, it is "ft" if the unit weight is from 90 to 250, as in pcf.
+        length_unit: For Ritchie's rule. Left out, it follows from a unit weight in kN/m3 or pcf.
     """
     solid, inputs = problem.model is wedge, problem.inputs
     if problem.model is not planar and not solid:
@@ -172,7 +172,9 @@ def bench_design(
     dips = face_dips or [named_leaves(problem.nominal.inputs)[0][name]]
     stretch = stretch or height
     stretches = (wall_length or 100 * stretch) / stretch
-    unit = length_unit or ("ft" if 90 <= problem.nominal["unit_weight"] <= 250 else "m")
+    weight = problem.nominal["unit_weight"]
+    if not (unit := length_unit or ("m" if 8 <= weight <= 60 else "ft" if 90 <= weight <= 250 else None)):
+        raise InputError(f"unit_weight = {weight:g} is neither kN/m3 nor pcf; give length_unit for Ritchie's rule")
     ritchie = 4.5 * _METRE[unit] + 0.2 * height
     density = stretch / np.prod(np.broadcast_to(spacing, 2)) if solid else 1 / np.asarray(spacing)
 
@@ -232,15 +234,20 @@ def _blocks(evaluator: NormalEvaluator, _: None, span: Span) -> tuple[Real, Real
     def block(case: Any, share: Real) -> tuple[Real, Real, Real]:
         inputs: Mapping[str, Any] = evaluator.inputs(evaluator.values(case))
         result = evaluator.model(**{**inputs, "height": share * inputs["height"]})
+        whole = result
+        if isinstance(inputs.get("crack_distance"), str):
+            # The crack that gives the weakest block does not give the largest that fails, so all of it counts as lost.
+            plain = {name: value for name, value in inputs.items() if not name.startswith("crack")}
+            whole = evaluator.model(**plain | {"height": share * inputs["height"]})
         if evaluator.model is wedge:
             face = inputs["face"].pole
             meeting = jnp.abs(inputs["joint_a"].pole.cross(inputs["joint_b"].pole).dot(face))
             count, back = meeting / face.horizontal().length(), result.crest_loss
         else:
             meeting = sincos(inputs["face_dip"] - inputs["plane_dip"])[0]
-            count, back = meeting / sincos(inputs["face_dip"])[0], result.crack_distance
+            count, back = meeting / sincos(inputs["face_dip"])[0], whole.crack_distance
         count = jnp.where(result.fos < evaluator.threshold, count * inputs["height"], 0)
-        return count, jnp.where(jnp.isnan(result.fos), jnp.nan, positive(back)), result.volume
+        return count, jnp.where(jnp.isnan(result.fos), jnp.nan, positive(back)), whole.volume
 
     return jax.vmap(block)(variates, level.lower)
 

@@ -44,25 +44,42 @@ class Costs(Record):
             if name not in bounds:
                 raise InputError(f"rates: {name} is not among the design variables, {', '.join(bounds)}")
 
-        def named(pattern: str) -> list[str]:
-            return [name for name in nominal if re.fullmatch(rf"(\w+\.)?({pattern})", name)]
+        setters = {part.removesuffix(".mean"): name for name in bounds for part in tied(name)}
 
-        heights, faces, forces = named("height"), named(r"face_dip|face\.dip"), named(r"(bolts|anchors)\.\d+\.force")
-        if self.excavation and not (heights and faces):
-            raise InputError("excavation needs a model with a height and a face angle; give the cost in rates")
+        def priced(pattern: str) -> dict[str, str]:
+            """Inputs of one kind, by the variable that sets each or else by their own name. Tied ones count once."""
+            found = [name for name in nominal if re.fullmatch(rf"(\w+\.)?({pattern})", name)]
+            for part in (part for part in setters for name in found if part.startswith(f"{name}.")):
+                raise InputError(f"the cost cannot follow {part}; vary the mean, or give its cost in rates")
+            return {setters.get(name, name): name for name in found}
+
+        def only(pattern: str, what: str) -> str:
+            """In a system, that of the mechanism which the design moves."""
+            found = priced(pattern)
+            moved = [key for key in found if key in bounds]
+            if not found or moved[1:] or (not moved and len({nominal[name] for name in found.values()}) > 1):
+                raise InputError(
+                    f"excavation needs one height and a face angle, but {what} is {', '.join(found) or 'missing'}"
+                )
+            return (moved or list(found))[0]
+
+        shape = [only("height", "the height"), only(r"face_dip|face\.dip", "the face")] if self.excavation else []
+        forces = priced(r"(bolts|anchors)\.\d+\.force") if self.support else {}
         if self.support and not forces:
             raise InputError("support needs bolts or anchors among the inputs")
         # A force in a section is per unit length. One on a block, whose face has a direction, is whole.
-        spans = {
-            name: 1 if re.sub(r"(bolts|anchors).*", "face.dip", name) in nominal else self.length for name in forces
-        }
+        whole = {key: re.sub(r"(bolts|anchors).*", "face.dip", name) in nominal for key, name in forces.items()}
 
         def cost(design: Mapping[str, float]) -> float:
-            values = nominal | {part: value for name, value in design.items() for part in tied(name)}
-            total = self.support * sum(values[name] * span for name, span in spans.items())
-            if self.excavation:
-                area = values[heights[0]] ** 2 / (2 * math.tan(math.radians(values[faces[0]])))
-                total += self.excavation * self.length * area
+            values = nominal | dict(design)
+            total = self.support * sum(values[key] * (1 if whole[key] else self.length) for key in forces)
+            if shape:
+                total += (
+                    self.excavation
+                    * self.length
+                    * values[shape[0]] ** 2
+                    / (2 * math.tan(math.radians(values[shape[1]])))
+                )
             return total + sum(
                 rate * (design[name] - bounds[name][rate < 0]) for name, rate in (self.rates or {}).items()
             )

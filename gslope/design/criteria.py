@@ -49,7 +49,7 @@ class Criterion(Record):
         return "pass" if met else "undecided"
 
 
-# Limits in per cent. A pair is a published range of limits, and a triple adds a factor of safety.
+# Limits in per cent. A pair is a published range of limits, and a third number is a factor of safety.
 _TABLES: dict[tuple[str, str], dict[str, tuple[float, ...]]] = {
     ("gibson", "Gibson, Table 10"): {
         "bench": (15, 30),
@@ -64,7 +64,7 @@ _TABLES: dict[tuple[str, str], dict[str, tuple[float, ...]]] = {
     },
     ("schellman", "Schellman (2006) for Mantoverde, in Gibson's Tables 7 and 10"): {
         "bench": (12, 12, 1.20),
-        "inter-ramp": (10, 10, 1.25),
+        "inter-ramp": (8, 10, 1.25),
         "overall": (8, 8, 1.30),
     },
     ("pothitos", "Pothitos (2007) for Ok Tedi, in Gibson's Table 8"): {

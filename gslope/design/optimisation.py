@@ -247,6 +247,9 @@ def optimise(
     if verdict != "pass":
         advice = "use more samples" if verdict == "undecided" and not unsolved else "widen the bounds, or add variables"
         doubts.append(f"the design is not shown to meet the criterion of a {goal}: the verdict is {verdict}; {advice}")
+    slopes = zip(design, differences(search.cost, np.full(len(design), 0.4)), strict=True)
+    if free := [name for name, slope in slopes if not slope and not name.endswith(("plunge", "trend"))]:
+        doubts.append(f"the cost does not depend on {', '.join(free)}, which the design therefore gets for nothing")
     if not converged:
         doubts.append(f"the search had not settled after {steps} steps; allow more, or narrow the bounds")
     if search.sampled and (search.pof or checked) * search.draws < 10:

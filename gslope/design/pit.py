@@ -4,10 +4,12 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from gslope.core.chart import Chart, Series
+from gslope.core.compilation import compiled
 from gslope.core.errors import InputError, NotApplicableError
 from gslope.core.precision import Precision
 from gslope.core.quantities import Azimuth, Depth, FaceDip, Probability, Real, Seed
@@ -41,7 +43,8 @@ class PitMap(Result):
         by_mechanism: The probability of each alone. Sets are numbered from 1.
         fos: The least factor of safety at the median inputs, if the criterion has one.
         steepest: In each direction, the steepest face that passes along with all flatter ones. NaN if none does.
-        governing: The mechanism that most often fails in the first face that does not pass, or "" if all do.
+        governing: The mechanism that most often fails in the first face that does not pass, or that has the least
+            factor of safety if only that is lacking. It is "" if all faces pass.
     """
 
     directions: Real
@@ -116,14 +119,15 @@ def pit_map(
     failures, unsolved, *each = counts.T.reshape(-1, *shape)
     pofs, low, high = binomial.estimates(failures, samples, confidence, unsolved)
 
-    passes, fos = high <= (goal.pof or 1), None
+    passes, fos, blame = high <= (goal.pof or 1), None, np.stack(each, axis=-1)
     if goal.fos is not None:
-        nominal = Family(pit.nominal, start, "float64")
-        fos = np.reshape([nominal.slopes(row)[0][0] for row in walls], shape)
+        medians = np.reshape(_at_medians(dict(pit.nominal.inputs), walls), (*shape, -1))
+        fos = medians.min(axis=-1)
+        blame = np.where(passes[..., None], -medians, blame)
         passes &= fos >= goal.fos
     first = np.cumprod(passes, axis=1).sum(axis=1)  # the first face that does not pass
     governing = [
-        "" if k == len(dips) else names[np.argmax([table[i, k] for table in each])] if failures[i, k] else "no verdict"
+        "" if k == len(dips) else names[blame[i, k].argmax()] if blame[i, k].any() else "no verdict"
         for i, k in enumerate(first)
     ]
     if none := np.count_nonzero(first == 0):
@@ -145,6 +149,12 @@ def pit_map(
         seed=seed,
         warnings=(*doubts, *unsolved_doubt(unsolved.sum(), samples * len(walls))),
     )
+
+
+@compiled
+def _at_medians(inputs: dict[str, Any], walls: Real) -> Real:
+    rest = {name: value for name, value in inputs.items() if name != "face"}
+    return jax.vmap(lambda row: wall(face=Plane(row[1], row[0]), **rest).each)(walls)
 
 
 def _flags(result: WallStability, threshold: Real) -> Sequence[Real]:

@@ -26,11 +26,18 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_parallel(function: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
-    """Results in order, with only a few tasks in hand. One call at a time would leave cores idle."""
+def in_parallel(function: Callable[[T], R], tasks: Iterable[T], processes: bool = False) -> Iterator[R]:
+    """Results in order, with only a few tasks in hand. One call at a time would leave cores idle.
+
+    Args:
+        processes: In place of threads, for work that holds Python's lock.
+    """
     workers = cores()
     pending: collections.deque[Future[R]] = collections.deque()
-    pool = ThreadPoolExecutor(workers)
+    if processes:
+        import loky  # unlike multiprocessing, it does not run the user's script again
+
+    pool = loky.ProcessPoolExecutor(workers) if processes else ThreadPoolExecutor(workers)
     try:
         for task in tasks:
             pending.append(pool.submit(function, task))
@@ -39,7 +46,9 @@ def in_parallel(function: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
         while pending:
             yield pending.popleft().result()
     finally:
-        pool.shutdown(cancel_futures=True)
+        for future in pending:
+            future.cancel()
+        pool.shutdown()
 
 
 def batches(start: int, stop: int, size: int = BATCH) -> Iterator[tuple[int, int]]:

@@ -16,7 +16,7 @@ from gslope.core.errors import InputError
 from gslope.core.quantities import Real
 from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.family import Slots, slopes_at
-from gslope.engine.jobs import Span
+from gslope.engine.jobs import Span, in_parallel
 
 #: "rising" and "falling" inputs move every draw one way. One at "either end" is monotone in each draw, but not the
 #: same way in all. "vertex" takes both ends unchecked.
@@ -49,12 +49,12 @@ def survey(
         return [np.concatenate(part) for part in zip(*parts, strict=True)]
 
     origins = random.uniform(-0.1, 1.1, (len(spans) * width, len(slots))).clip(0, 1)
-    treatments: list[Treatment] = []
-    for k, extent in enumerate(hulls[1] - hulls[0]):
-        if not extent:
-            treatments.append("fixed")
-            continue
-        stations = [0, *np.sort(random.uniform(size=(_STATIONS - 2, len(origins))), axis=0), 1]
+    inner = np.sort(random.uniform(size=(_STATIONS - 2, len(origins))), axis=0)
+
+    def treatment(k: int) -> Treatment:
+        if not (extent := hulls[1, k] - hulls[0, k]):
+            return "fixed"
+        stations = [0, *inner, 1]
         lines = [sampled(np.where(np.arange(len(slots)) == k, np.reshape(at, (-1, 1)), origins)) for at in stations]
         fos = np.array([line[0] for line in lines], float).clip(-1e30, 1e30)
         slopes = np.array([line[1][:, k] for line in lines], float) * extent
@@ -63,10 +63,11 @@ def survey(
         floors = np.vstack([np.minimum(floor[1:], floor[:-1]), floor])
         rises, falls = np.any(changes > floors, axis=0), np.any(changes < -floors, axis=0)
         if np.any(rises & falls) or np.sum(rises | falls) < _TELLING:
-            treatments.append("searched")
-        else:
-            treatments.append("falling" if not rises.any() else "either end" if falls.any() else "rising")
-    return treatments, sampled(origins)[0]
+            return "searched"
+        return "falling" if not rises.any() else "either end" if falls.any() else "rising"
+
+    typical = sampled(origins)[0]
+    return list(in_parallel(treatment, range(len(slots)))), typical
 
 
 class Route(NamedTuple):

@@ -1,6 +1,6 @@
 """Three-vectors whose components are separate arrays, which is the layout that vectorises."""
 
-from typing import Self
+from typing import Any, Self
 
 import jax.numpy as jnp
 
@@ -20,6 +20,9 @@ class Vector(Tree):
     def of(cls, array: Real) -> Self:
         """From an array with a trailing axis of three."""
         return cls(array[..., 0], array[..., 1], array[..., 2])
+
+    def __getitem__(self, index: Any) -> "Vector":
+        return Vector(self.east[index], self.north[index], self.up[index])
 
     def __add__(self, other: "Vector") -> "Vector":
         return Vector(self.east + other.east, self.north + other.north, self.up + other.up)

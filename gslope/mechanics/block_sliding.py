@@ -11,7 +11,7 @@ from gslope.core.errors import InputError
 from gslope.core.quantities import ANYWHERE, Acceleration, Depth, Length, Positive, Quantity, Real, UnitWeight, Whole
 from gslope.mechanics.model import model
 from gslope.mechanics.stability import Mode, Stability, verdict
-from gslope.mechanics.strength import Strength
+from gslope.mechanics.strength import Strength, stacked
 from gslope.numerics.elementary import at_most, positive, ratio
 from gslope.numerics.solvers import find_factor
 
@@ -82,9 +82,7 @@ def block_sliding(
         target_fos: For `critical_distance`.
     """
     if isinstance(strength, tuple):
-        if len({type(each) for each in strength}) != 1:
-            raise InputError("strength must list one or more strengths, all of one kind")
-        strength = jax.tree.map(lambda *values: jnp.stack(values), *strength)
+        strength = stacked(strength)
     factors = jnp.asarray(uplift_factor)
     counts = {len(leaf) for leaf in jax.tree.leaves((strength, factors)) if jnp.ndim(leaf)} | ({slices} - {None})
     if len(counts) > 1 or 0 in counts:

@@ -1,11 +1,13 @@
 """Shear strength of a joint or a rock mass."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated
 
 import jax
 import jax.numpy as jnp
 
+from gslope.core.errors import InputError
 from gslope.core.quantities import Friction, Positive, Quantity, Real, Stress
 from gslope.core.record import Record
 from gslope.numerics.elementary import at_most, log, positive, ratio, root, tan
@@ -17,6 +19,13 @@ class Strength(Record):
     def resistance(self, normal_force: Real, area: Real) -> Real:
         """The shear force that `area` can carry under an effective normal force of zero or more."""
         raise NotImplementedError
+
+
+def stacked(strengths: Sequence[Strength]) -> Strength:
+    """One strength whose numbers are arrays, with an item for each of these."""
+    if len({type(each) for each in strengths}) != 1:
+        raise InputError("strength must list one or more strengths, all of one kind")
+    return jax.tree.map(lambda *values: jnp.stack(values), *strengths)
 
 
 class MohrCoulomb(Strength):

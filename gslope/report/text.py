@@ -30,7 +30,8 @@ def summary(study: Study, results: Mapping[str, Result]) -> str:
     rows += central.details() if isinstance(central, Stability) else []
     blocks.append("\n".join(["With every input at its median", *aligned(rows)]))
     if study.sources:
-        lines = (f"  {name} = {show(problem[name])}\n    from {source}" for name, source in study.sources.items())
+        fits = {name: "" if name.startswith("analysis.") else f" = {show(problem[name])}" for name in study.sources}
+        lines = (f"  {name}{fits[name]}\n    from {source}" for name, source in study.sources.items())
         blocks.append("\n".join(["From surveys", *lines]))
     if warnings := study.warnings(results):
         items = (textwrap.fill(text, _WIDTH, initial_indent="  - ", subsequent_indent="    ") for text in warnings)

@@ -1,4 +1,5 @@
 import math
+import shutil
 
 import jax
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 
 import gslope as gs
 from gslope.mechanics import wall
+from gslope.report.text import summary
 from tests.helpers import assert_sampled
 
 PLANE = dict(height=15, face_dip=70, unit_weight=26, strength=gs.MohrCoulomb(2, 30))
@@ -89,3 +91,36 @@ def test_the_pit_map_against_single_runs(monkeypatch):
     assert [axes.name for axes in result.plot().axes].count("polar") == 2
     with pytest.raises(gs.NotApplicableError, match="bolts"):
         gs.pit_map(problem.replace({"bolts": [gs.Bolt(1)]}), pof=0.1)
+
+
+def test_a_wet_crack_never_narrows_a_bench_and_odd_units_are_not_guessed():
+    dry = gs.Problem(gs.planar, PLANE | dict(plane_dip=gs.Normal(35, 3), strength=gs.MohrCoulomb(10, 28)))
+    wet = dry.replace(dict(crack_distance="critical_dry", crack_fill=0.5))
+    assert gs.bench_design(wet, 2, samples=8000).faces[0].width >= gs.bench_design(dry, 2, samples=8000).faces[0].width
+    with pytest.raises(gs.InputError, match="give length_unit"):
+        gs.bench_design(dry.vary({"unit_weight": 0.16}), 2)
+
+
+def test_a_pit_from_a_survey_that_its_factor_of_safety_limits(tmp_path):
+    shutil.copy(gs.example("pedregal").with_name("pedregal-simulated.csv"), tmp_path / "j.csv")
+    (tmp_path / "pit.toml").write_text(
+        """
+        model = "wedge"
+        [inputs]
+        height = 15
+        unit_weight = 26
+        face = { dip = 70, dip_direction = 330 }
+        joint_a = { dip = 1, dip_direction = 1 }
+        joint_b = { dip = 2, dip_direction = 2 }
+        strength_a = { cohesion = 5, friction = 25 }
+        [analysis.pit_map]
+        sets = [{ survey = "j.csv", set = "joint" }, { survey = "j.csv", set = "bedding" }]
+        criterion = { pof = 0.999, fos = 1.5 }
+        directions = [350]
+        samples = 8000
+        """
+    )
+    study = gs.read_study(tmp_path / "pit.toml")
+    results = study.run()
+    assert results["pit_map"].governing == ("wedge 1+2",)
+    assert "75 planes of set joint" in summary(study, results)

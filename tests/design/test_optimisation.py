@@ -97,3 +97,20 @@ def test_a_wedge_with_four_variables_is_no_dearer_than_a_grid():
 def test_refusals(cost, settings, message):
     with pytest.raises(gs.InputError, match=message):
         gs.optimise(SUPPORTED, BOTH, cost, **settings)
+
+
+def test_costs_follow_a_mean_and_the_mechanism_that_moves():
+    scattered = gs.Problem(gs.planar, ROCK | dict(face_dip=gs.Normal(60, 2), bolts=[gs.Bolt(7)]))
+    costs = gs.Costs(excavation=10, support=1)
+    assert costs.function(scattered, {"face_dip.mean": (40, 85)})({"face_dip.mean": 45}) == pytest.approx(2007)
+    with pytest.raises(gs.InputError, match=r"cannot follow face_dip\.sd"):
+        costs.function(scattered, {"face_dip.sd": (1, 2)})
+    plain = gs.Problem(gs.planar, ROCK | dict(bolts=[gs.Bolt(7)]))
+    design = {"b.face_dip": 45, "a.bolts.0.force, b.bolts.0.force": 30}
+    cost = costs.function(gs.System(dict(a=plain, b=plain)), dict.fromkeys(design, (1, 80)))
+    assert cost(design) == pytest.approx(2030)
+
+
+def test_a_variable_that_costs_nothing_is_named():
+    best = gs.optimise(SUPPORTED, BOTH, lambda design: design["a"], fos=1, starts=1, steps=50)
+    assert "does not depend on b" in " ".join(best.warnings)
