@@ -382,9 +382,9 @@ def _unphysical(name: str, distribution: Scalar, limits: Quantity) -> list[str]:
 
 
 @compiled
-def first_results(evaluator: NormalEvaluator, keys: Real, count: int) -> Any:
-    """The model's whole result for each of the first draws of a stream."""
-    drawn = stream.variates(keys, jax.numpy.arange(count), evaluator.threshold.dtype)
+def first_results(evaluator: NormalEvaluator, keys: Real, count: int, start: Real = 0) -> Any:
+    """The model's whole result for each of the first draws of a stream, or those from `start`."""
+    drawn = stream.variates(keys, start + jax.numpy.arange(count), evaluator.threshold.dtype)
     return jax.vmap(lambda case: evaluator.run(evaluator.values(case)), axis_size=count)(drawn)
 
 

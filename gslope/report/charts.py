@@ -1,6 +1,9 @@
 """Drawing the charts that results state."""
 
+import functools
 import itertools
+import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,13 +13,29 @@ from gslope.core.errors import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 #: Okabe and Ito's colours, which readers with any common colour blindness can tell apart, and three more.
 COLOURS = "#0072b2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#8c564b", "#6a3d9a", "#999933"
 CRITICAL = "#d55e00"
 
+#: Draws on the axes that it makes with its argument, which takes the options of `add_subplot`.
+Panel = Callable[[Any], None]
+
+_SIZE = 6.4, 4.6  # inches
 _DASHES = "--", ":", "-.", (0, (6, 2, 1, 2, 1, 2))
 _MOST_KEYED = 14
+
+
+def figure_of(*drawn: Panel) -> "Figure":
+    """A figure with these panels, two abreast. It belongs to no window, so it needs no screen."""
+    from matplotlib.figure import Figure
+
+    columns, rows = min(len(drawn), 2), math.ceil(len(drawn) / 2)
+    figure = Figure(figsize=(_SIZE[0] * columns, _SIZE[1] * rows), layout="constrained")
+    for panel, cell in zip(drawn, figure.add_gridspec(rows, columns), strict=False):  # type: ignore[call-overload]
+        panel(functools.partial(figure.add_subplot, cell))
+    return figure
 
 
 def literal(text: object) -> str:

@@ -2,24 +2,26 @@
 
 import functools
 import io
-import math
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from gslope.core.result import Result
 from gslope.design.pit import PitMap
-from gslope.report import charts, pit
+from gslope.report import blocks, charts, pit
+from gslope.report.charts import Panel, figure_of
+from gslope.rockmass.blocks import BlockStates
+from gslope.rockmass.networks import Networks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-#: Draws on the axes that it makes with its argument, which takes the options of `add_subplot`.
-Panel = Callable[[Any], None]
-
-_SIZE = 6.4, 4.6  # inches
-
 _PICTURES: Mapping[type, Mapping[str, Callable[[Any, Any], None]]] = {
     PitMap: {"Probability round the pit": pit.probability, "Governing mechanism": pit.governing},
+    BlockStates: {"Blocks by type": blocks.bench_view, "Traces on the face": blocks.face_traces},
+    Networks: {
+        "Blocks of the first network": lambda result, new_axes: blocks.bench_view(result.first, new_axes),
+        "Traces of the first network": lambda result, new_axes: blocks.face_traces(result.first, new_axes),
+    },
 }
 
 
@@ -31,17 +33,6 @@ def panels(result: Result) -> dict[str, Panel]:
 
 def _chart(chart: Any, new_axes: Any) -> None:
     charts.draw(chart, new_axes())
-
-
-def figure_of(*drawn: Panel) -> "Figure":
-    """A figure with these panels, two abreast. It belongs to no window, so it needs no screen."""
-    from matplotlib.figure import Figure
-
-    columns, rows = min(len(drawn), 2), math.ceil(len(drawn) / 2)
-    figure = Figure(figsize=(_SIZE[0] * columns, _SIZE[1] * rows), layout="constrained")
-    for panel, cell in zip(drawn, figure.add_gridspec(rows, columns), strict=False):  # type: ignore[call-overload]
-        panel(functools.partial(figure.add_subplot, cell))
-    return figure
 
 
 def plot(result: Result) -> "Figure":

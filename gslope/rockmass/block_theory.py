@@ -1,0 +1,137 @@
+"""Every joint pyramid of a `key_block` problem, and the types of block."""
+
+from collections.abc import Mapping
+from enum import IntEnum
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from gslope.core.chart import Chart, Series
+from gslope.core.errors import NotApplicableError
+from gslope.core.quantities import Real, Seed
+from gslope.core.result import Frozen, Result, amount, chance
+from gslope.engine.evaluator import NormalEvaluator
+from gslope.engine.jobs import Job, Span
+from gslope.engine.method import method_with
+from gslope.engine.problem import Problem, first_results
+from gslope.mechanics.key_block import codes, key_block
+from gslope.mechanics.stability import Mode, label
+from gslope.reliability.estimates import Samples
+
+_WIDTH = 1024
+
+
+class BlockType(IntEnum):
+    """Goodman and Shi's types I to V, and blocks that no free face shows."""
+
+    KEY = 1
+    """Removable, and it fails."""
+    POTENTIAL_KEY = 2
+    """Removable, but held by the strength of its joints."""
+    STABLE = 3
+    """Removable, but its load does not drive it out."""
+    TAPERED = 4
+    """Finite, but locked in."""
+    INFINITE = 5
+    """It goes on into the rock mass."""
+    BURIED = 6
+
+
+def types_of(finite: Real, removable: Real, fos: Real, threshold: float) -> Real:
+    """An unsolved block counts as a key block."""
+    tests = [~finite, ~removable, fos == np.inf, fos >= threshold]
+    return np.select(
+        tests, [BlockType.INFINITE, BlockType.TAPERED, BlockType.STABLE, BlockType.POTENTIAL_KEY], BlockType.KEY
+    )
+
+
+def type_name(kind: int) -> str:
+    numeral = ["I, ", "II, ", "III, ", "IV, ", "V, ", ""][kind - 1]
+    return numeral + label(BlockType(kind)).replace("_", " ")
+
+
+class Pyramid(Frozen):
+    """At the median inputs, and then over the draws: the chances that it is removable and that it fails."""
+
+    type: BlockType
+    finite: bool
+    removable: bool
+    mode: Mode
+    joints: tuple[int, ...]  # on which it slides, counted from 1
+    fos: float
+    volume: float
+    chance_removable: float
+    pof: float
+
+
+class BlockTheory(Result):
+    """Each `Pyramid` by its code: 0 above a joint and 1 below."""
+
+    pyramids: Mapping[str, Pyramid]
+    samples: int
+    seed: int
+
+    def heading(self) -> str:
+        return "Block theory: joint pyramids (0 is above a joint, 1 below)"
+
+    def _shown(self) -> dict[str, Pyramid]:
+        return {code: p for code, p in self.pyramids.items() if len(self.pyramids) <= 16 or p.removable or p.pof > 0}
+
+    def rows(self) -> list[tuple[str, ...]]:
+        rows: list[tuple[str, ...]] = [("Code", "Type", "Mode", "Factor of safety", "Volume", "Removable", "Fails")]
+        for code, each in self._shown().items():
+            mode = (
+                f"slides on {' and '.join(map(str, each.joints))}"
+                if each.joints
+                else label(each.mode).replace("_", " ")
+            )
+            state = (mode, f"{each.fos:.4g}", amount(each.volume)) if each.removable else ("", "", "")
+            rows.append((code, type_name(each.type), *state, chance(each.chance_removable), chance(each.pof)))
+        return rows if self.samples else [row[:5] for row in rows]
+
+    def charts(self) -> list[Chart]:
+        shown = self._shown()
+        bars = [
+            Series(name, list(shown), [getattr(each, field) for each in shown.values()], "bars")
+            for name, field in (("Removable", "chance_removable"), ("Fails", "pof"))
+        ]
+        return [Chart("Joint pyramids", "", "Probability", bars)] * bool(shown)
+
+
+@method_with(evidence=True)
+def block_theory(problem: Problem, samples: Samples = 20_000, seed: Seed = 0) -> BlockTheory:
+    """Classify every joint pyramid of a `key_block` problem. Any evidence is taken at its centre."""
+    if problem.model is not key_block:
+        raise NotApplicableError("block_theory needs the key_block model")
+    central, names = problem.central, [problem["pyramid"]] if problem["pyramid"] else codes(len(problem["joints"]))
+    samples *= bool(problem.distributions)
+    shares = np.array([central.removable, central.each_fos < problem.threshold], float)
+    if samples:
+        job = Job(_counts, (problem.open_evaluator("float32")[0],), problem.dimension, seed, _WIDTH)
+        shares = sum(parts[0] / samples for _, _, parts in job.results(0, samples))  # type: ignore[assignment]
+    types, pyramids = types_of(central.finite, central.removable, central.each_fos, problem.threshold), {}
+    for i, code in enumerate(names):
+        pyramids[code] = Pyramid(
+            type=BlockType(types[i]),
+            finite=central.finite[i],
+            removable=central.removable[i],
+            mode=Mode(central.each_mode[i]),
+            joints=tuple(k for k, force in enumerate(central.each_reactions[i], 1) if force > 0),
+            fos=central.each_fos[i],
+            volume=central.each_volume[i],
+            chance_removable=shares[0, i],
+            pof=shares[1, i],
+        )
+    doubts = [
+        f"{', '.join(problem.evidence)}: the pyramids take evidence at its centre; probability_bounds gives its range"
+    ]
+    return BlockTheory(pyramids=pyramids, samples=samples, seed=seed, warnings=tuple(doubts * bool(problem.evidence)))
+
+
+def _counts(evaluator: NormalEvaluator, _: None, span: Span) -> Real:
+    results = first_results(evaluator, span.keys, _WIDTH, span.first)
+    wanted = (jax.lax.iota(np.int32, _WIDTH) < span.samples)[:, None]
+    return jnp.stack(
+        [jnp.sum(wanted & flags, axis=0) for flags in (results.removable, results.each_fos < evaluator.threshold)]
+    )

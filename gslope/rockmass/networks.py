@@ -1,0 +1,304 @@
+"""Block failures over many simulated fracture networks (Hernández-Carrillo 2020, chapter 5)."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+import jax
+import numpy as np
+
+from gslope.core.chart import Chart, Series
+from gslope.core.compilation import compiled
+from gslope.core.errors import InputError, NotApplicableError
+from gslope.core.quantities import Real, Seed, Whole
+from gslope.core.result import Frozen, Result, amount, chance
+from gslope.distributions.evidence import share_up_to
+from gslope.engine import stream
+from gslope.engine.evaluator import NormalEvaluator
+from gslope.engine.family import Slots
+from gslope.engine.jobs import in_parallel
+from gslope.engine.method import method_with
+from gslope.engine.problem import Problem
+from gslope.engine.progress import progress_bar
+from gslope.evidence.propagation import boxes_of
+from gslope.geometry.cells import cut_task
+from gslope.geometry.discs import Bench, Discs
+from gslope.mechanics.key_block import key_block
+from gslope.mechanics.pyramids import Loading
+from gslope.mechanics.strength import Strength, stacked
+from gslope.rockmass import fractures
+from gslope.rockmass.block_theory import BlockType
+from gslope.rockmass.blocks import Blocks, BlockStates, States, assess, check_sets, cutting_task, joint_faces
+from gslope.rockmass.fractures import FractureSet
+
+_MOST_CORNERS = 4096
+_SIZES = np.logspace(-12, 0, 121)  # of blocks, as shares of the bench
+_WORTH_PROCESSES = 2000  # discs, over all the networks
+_OUTCOMES = {
+    "unstable_share": "Unstable share of removable blocks",
+    "failed_volume": "Failed volume",
+    "crest_loss": "Crest loss",
+}
+
+
+class Spread(Frozen):
+    """A quantity over the networks. Its two bounds are the same unless the problem holds evidence.
+
+    Attributes:
+        low, high: With a row for each network and a column for each box of the evidence, whose `masses` these are.
+    """
+
+    low: Real
+    high: Real
+    masses: Real
+
+    @property
+    def mean(self) -> tuple[float, float]:
+        return float(self.low.mean(axis=0) @ self.masses), float(self.high.mean(axis=0) @ self.masses)
+
+    @property
+    def error(self) -> float:
+        """The standard error of the upper mean."""
+        return (
+            float(np.std(self.high @ self.masses, ddof=1) / math.sqrt(len(self.high)))
+            if len(self.high) > 1
+            else math.nan
+        )
+
+    def _weights(self) -> Real:
+        return np.broadcast_to(self.masses / len(self.low), self.low.shape)
+
+    def quantile(self, probability: float) -> tuple[float, float]:
+        low, high = (
+            np.quantile(e, probability, weights=self._weights(), method="inverted_cdf") for e in (self.low, self.high)
+        )
+        return float(low), float(high)
+
+    def cdf(self, value: Real) -> tuple[Real, Real]:
+        """The least and the most that the share of networks at or below a value can be."""
+        lower, upper = (share_up_to(ends.ravel(), self._weights().ravel(), value) for ends in (self.high, self.low))
+        return lower, upper
+
+    def chart(self, title: str) -> Chart:
+        values = np.unique([0, *self.low.ravel(), *self.high.ravel()])
+        lower, upper = self.cdf(values)
+        return Chart(title, title, "Share of networks below", [Series(title, values, lower, "steps", lower, upper)])
+
+
+class Networks(Result):
+    """Arrays have an item for each network.
+
+    Attributes:
+        joints, p32: The discs that cut the bench, and their area within it over its volume.
+        blocks, exposed, removable: Finite blocks; those of them that a free face shows; those of these that can move.
+        removable_share, unstable_share: Removable over exposed, and key blocks over removable (eq 5-1), or 0 with none.
+        failed_volume, crest_loss: Of the key blocks, and of those that they free if `successive`.
+        sizes, size_counts: The upper edge of each class of volume, and its finite blocks in all the networks.
+        first: The first network, with any evidence at its centre.
+    """
+
+    joints: Real
+    p32: Real
+    blocks: Real
+    exposed: Real
+    removable: Real
+    removable_share: Spread
+    unstable_share: Spread
+    failed_volume: Spread
+    crest_loss: Spread
+    sizes: Real
+    size_counts: Real
+    first: BlockStates
+    successive: bool
+    seed: int
+
+    def heading(self) -> str:
+        return (
+            f"{len(self.joints):,} simulated fracture networks, seed {self.seed}"
+            + ", with successive failure" * self.successive
+        )
+
+    def rows(self) -> list[tuple[str, ...]]:
+        counts = self.joints, self.blocks, self.exposed, self.removable
+        each = "{:,.0f} joints; {:,.0f} finite blocks, {:,.0f} exposed, {:,.0f} removable".format(*map(np.mean, counts))
+        rows: list[tuple[str, ...]] = [("On average", f"{each}; P32 {self.p32.mean():.3g}")]
+        if total := self.size_counts.sum():
+            median, large = self.sizes[np.searchsorted(np.cumsum(self.size_counts), [0.5 * total, 0.95 * total])]
+            rows.append(("Block volume", f"half below {median:.2g}, 95 % below {large:.2g}"))
+        for name in ("removable_share", *_OUTCOMES):
+            spread, show = getattr(self, name), chance if name.endswith("share") else amount
+            mean, high = (" to ".join(dict.fromkeys(map(show, ends))) for ends in (spread.mean, spread.quantile(0.9)))
+            error = show(float(f"{spread.error:.2g}"))
+            rows.append(
+                (
+                    name.replace("_", " ").capitalize(),
+                    f"mean {mean} (standard error {error}); 90 % of networks below {high}",
+                )
+            )
+        return rows
+
+    def charts(self) -> list[Chart]:
+        below = np.cumsum(self.size_counts) / max(self.size_counts.sum(), 1)
+        shown = (below > 0.002) & (np.append(0, below[:-1]) < 1)
+        sizes = Chart(
+            "Block size", "Volume", "Share of blocks below", [Series("", self.sizes[shown], below[shown])], log_x=True
+        )
+        outcomes = {"removable_share": "Removable share of exposed blocks"} | _OUTCOMES
+        return [*[sizes] * bool(shown.any()), *(getattr(self, name).chart(title) for name, title in outcomes.items())]
+
+
+@method_with(evidence=True, inputs=["sets", "measured"])
+def fracture_networks(
+    problem: Problem,
+    bench: Bench,
+    sets: Sequence[FractureSet],
+    *,
+    networks: Annotated[int, Whole(1, 2**16)] = 100,
+    measured: Discs | None = None,
+    successive: bool = False,
+    seed: Seed = 0,
+    progress: bool = False,
+) -> Networks:
+    """Cut a bench with many networks, on all cores, and test every exposed block of each.
+
+    Each network is cut once and takes one draw of any uncertain strength and load. Evidence is taken at the corners of
+    each box, and a block counts towards the lower bound if it fails at all of them and the upper if at any.
+
+    Args:
+        problem: A `key_block` problem. It gives the strengths and loads, and the orientation of any set without one.
+        sets: One for each of its joints; or none, to cut with the `measured` discs alone.
+        measured: Discs that every network holds as well.
+        successive: Count the blocks that the key blocks free, in the volume and the crest loss.
+    """
+    corners, boxes, masses = _corners(_checked(problem, bench, sets, measured))
+    sets = [
+        dataclasses.replace(each, orientation=each.orientation or joint)
+        for each, joint in zip(sets, problem["joints"], strict=False)
+    ]
+    sources, (evaluator, slots) = fractures.sources_of(sets, bench), problem.open_evaluator()
+    defaults = {name: problem.nominal[name] for name in Loading._fields}
+    centre = np.array([each.central() for each in problem.evidence.values()])
+    made, kept = itertools.tee(fractures.network(sources, seed, number, measured) for number in range(networks))
+    apart = (
+        networks > 1 and networks * (sum(each.expected for each in sources) + len(measured or ())) > _WORTH_PROCESSES
+    )
+
+    def states(blocks: Blocks, number: int, points: Real) -> list[States]:
+        keys, faces = (
+            stream.keys(seed, 0, problem.dimension),
+            joint_faces(blocks, blocks.finite & (blocks.exposure > 0), blocks.volume < 0),
+        )
+        drawn = (_drawn(evaluator, slots, point, keys, np.asarray(number, np.int32), defaults) for point in points)
+        return [assess(blocks, *inputs, problem.threshold, successive, faces) for inputs in drawn]
+
+    counts, outcomes, size_counts, unsolved = [], [], np.zeros(len(_SIZES), np.int64), 0
+    with progress_bar(progress, "Networks") as report:
+        cuts = in_parallel(cut_task, (cutting_task(discs, bench) for discs in made), processes=apart)
+        for number, pieces in enumerate(cuts):
+            blocks = Blocks.of(pieces, next(kept), bench)
+            if number == 0:
+                first = BlockStates.of(blocks, states(blocks, 0, [centre])[0])
+            found = states(blocks, number, corners)
+            kinds, waves = found[0].type, np.array([each.wave for each in found])
+            removable = np.sum(kinds <= BlockType.STABLE)
+            counts.append(
+                [
+                    len(blocks.discs),
+                    blocks.discs.p32(bench),
+                    blocks.finite.sum(),
+                    np.sum(kinds <= BlockType.TAPERED),
+                    removable,
+                ]
+            )
+            outcomes.append(
+                [[_outcome(blocks, waves[box], across, removable) for box in boxes] for across in (np.all, np.any)]
+            )
+            size_counts += np.bincount(
+                np.searchsorted(_SIZES[:-1], blocks.volume[blocks.finite] / bench.volume), minlength=len(_SIZES)
+            )
+            unsolved += any(np.isnan(each.fos).any() for each in found)
+            report(number + 1, networks)
+
+    joints, p32, finite, exposed, removables = np.transpose(counts)
+    share, (low, high) = (removables / np.maximum(exposed, 1))[:, None], np.transpose(outcomes, (1, 3, 0, 2))
+    doubts = [f"in {unsolved} networks some blocks are unsolved, and count as failed"] * bool(unsolved)
+    if none := np.sum(removables == 0):
+        doubts.append(f"{none} of {networks} networks have no removable block; their unstable share counts as 0")
+    if deep := np.sum(high[-1].max(axis=1) > 0.7 * (bench.depth - bench.crest)):
+        doubts.append(
+            f"in {deep} networks failure nears the back of the bench, which hides larger blocks; raise its depth"
+        )
+    return Networks(
+        joints=joints.astype(int),
+        p32=p32,
+        blocks=finite.astype(int),
+        exposed=exposed.astype(int),
+        removable=removables.astype(int),
+        removable_share=Spread(low=share, high=share, masses=np.ones(1)),
+        **{name: Spread(low=low[i], high=high[i], masses=masses) for i, name in enumerate(_OUTCOMES)},
+        sizes=_SIZES * bench.volume,
+        size_counts=size_counts,
+        first=first,
+        successive=successive,
+        seed=seed,
+        warnings=tuple(doubts),
+    )
+
+
+def _checked(problem: Problem, bench: Bench, sets: Sequence[FractureSet], measured: Discs | None) -> Problem:
+    if problem.model is not key_block:
+        raise NotApplicableError("fracture_networks needs the key_block model, for its joints, strengths and loads")
+    if len(sets) != len(problem["joints"]) and (sets or measured is None):
+        raise InputError(f"sets must list one set for each of the {len(problem['joints'])} joints, not {len(sets)}")
+    faces = problem.nominal["faces"]
+    if not faces or faces[0].pole.dot(bench.face.pole) < math.cos(math.radians(1)):
+        raise InputError(
+            f"the bench's face, {bench.face}, must be the problem's first; give its face_dip and dip_direction"
+        )
+    if shapes := [name for name in problem.evidence if name.startswith(("joints", "faces"))]:
+        raise NotApplicableError(
+            f"each network is cut once, so {', '.join(shapes)} cannot be evidence; use a distribution"
+        )
+    if measured is not None and isinstance(problem["strength"], tuple):
+        check_sets(len(problem["strength"]), measured)
+    return problem
+
+
+def _corners(problem: Problem) -> tuple[Real, list[Real], Real]:
+    """The distinct corners of the evidence's boxes, which of them belong to each box, and the masses."""
+    count = math.prod(2 * each.table.shape[1] for each in problem.evidence.values())
+    if count > _MOST_CORNERS:
+        raise InputError(
+            f"the evidence has {count:,} corners, past the limit of {_MOST_CORNERS:,}; merge some intervals"
+        )
+    lows, highs, masses = boxes_of(list(problem.evidence.values()))
+    numbers: dict[tuple[float, ...], int] = {}
+    boxes = [
+        np.array(
+            [numbers.setdefault(corner, len(numbers)) for corner in itertools.product(*zip(low, high, strict=True))]
+        )
+        for low, high in zip(lows.T, highs.T, strict=True)
+    ]
+    return np.array(list(numbers), float), boxes, masses
+
+
+@compiled
+def _drawn(
+    evaluator: NormalEvaluator, slots: Slots, point: Real, keys: Real, number: Real, defaults: Mapping[str, Any]
+) -> tuple[Strength, Loading]:
+    variates = jax.tree.map(lambda column: column[0], stream.variates(keys, number[None], point.dtype))
+    inputs = {**defaults, **evaluator.with_numbers(slots, point).inputs(evaluator.values(variates))}
+    strengths = inputs["strength"] if isinstance(inputs["strength"], tuple) else [inputs["strength"]]
+    return stacked(strengths), Loading(*(inputs[name] for name in Loading._fields))
+
+
+def _outcome(blocks: Blocks, waves: Real, across: Any, removable: int) -> list[float]:
+    """In the order of `_OUTCOMES`, for the blocks that fail `across` the corners of a box."""
+    failed = across(waves > 0, axis=0)
+    return [
+        across(waves == 1, axis=0).sum() / max(removable, 1),
+        blocks.volume[failed].sum(),
+        blocks.crest_loss[failed].max(initial=0),
+    ]

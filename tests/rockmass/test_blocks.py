@@ -1,0 +1,186 @@
+import numpy as np
+import pytest
+from scipy import optimize
+
+import gslope as gs
+from gslope.core.compilation import compiled
+from gslope.geometry.vector import Vector
+from gslope.mechanics.pyramids import can_move
+from gslope.report.blocks import mesh
+from tests.reference.networks import awkward, flood_fill
+
+BOX = gs.Bench(4, 4, 4, 90)
+ROCK = dict(unit_weight=26, strength=gs.MohrCoulomb(0, 30))
+
+
+def planes(*pairs):
+    """Persistent joints, each through a point."""
+    return gs.Discs([point for point, _ in pairs], [plane.normal for _, plane in pairs], 100)
+
+
+@pytest.mark.parametrize("start", range(0, 1000, 250))
+def test_volumes_sum_to_the_bench_and_every_block_is_closed(start):
+    for seed in range(start, start + 250):
+        discs, bench = awkward(seed)
+        blocks = gs.find_blocks(discs, bench)
+        assert blocks.volume.sum() == pytest.approx(bench.volume, rel=1e-9), seed
+        assert blocks.volume.min() > 0
+        p = blocks.pieces
+        gaps = [np.bincount(p.block, p.area * p.normal[:, k]) for k in range(3)]
+        assert np.abs(gaps).max() < 1e-4, seed
+
+
+def test_persistent_orthogonal_sets_give_the_exact_count_even_listed_twice():
+    steps = [(axis, place) for axis, count in enumerate((3, 4, 5)) for place in np.linspace(0, 4, count + 1)]
+    discs = gs.Discs([place * np.eye(3)[axis] for axis, place in steps], [np.eye(3)[axis] for axis, _ in steps], 50)
+    blocks = gs.find_blocks(discs + discs, BOX)
+    np.testing.assert_allclose(blocks.volume, [64 / 60] * 60)
+    assert (blocks.finite.sum(), blocks.exposure.sum()) == (1 * 3 * 4, pytest.approx(32))
+    assert all(len(blocks.faces(i)) == 6 for i in range(60))
+
+
+def test_a_joint_splits_only_what_it_wholly_crosses():
+    def count(centres, radius):
+        return len(gs.find_blocks(gs.Discs(centres, [0, 0, 1], radius), BOX))
+
+    assert [count([2, 2, 2], 8**0.5 + extra) for extra in (-1e-6, 1e-6)] == [1, 2]
+    quarters = [[x, y, 2] for x in (0.9, 3.1) for y in (0.9, 3.1)]
+    # Four discs in one plane cover the rim before they close the hole in the middle.
+    assert [count(quarters, radius) for radius in (1.5, 1.56)] == [1, 2]
+    assert count(np.empty((0, 3)), 1) == 1
+
+
+def test_a_notch_leaves_a_concave_block():
+    notch = gs.Discs([[2, 0.5, 3], [2, 1, 3.5]], [[0, 0, 1], [0, 1, 0]], 2.1)
+    blocks = gs.find_blocks(notch, BOX)
+    np.testing.assert_allclose(blocks.volume, [60, 4])
+    assert {face.neighbour: face.area for face in blocks.faces(1) if face.disc is None} == pytest.approx(
+        dict(face=4, top=4, start=1, end=1)
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_blocks_agree_with_a_flood_fill(seed):
+    random = np.random.default_rng(seed)
+    discs = gs.Discs(random.uniform(0, 4, (9, 3)), random.normal(size=(9, 3)), random.uniform(2, 4.5, 9))
+    exact, filled = gs.find_blocks(discs, BOX).volume, flood_fill(discs, BOX)
+    assert len(exact) > 2
+    count = max(np.sum(exact > 0.2), np.sum(filled > 0.2))
+    np.testing.assert_allclose(exact[:count], filled[:count], atol=0.13)  # voxels lose the tips of sharp blocks
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "loads", "mode"),
+    [
+        ((44, 194), (71, 103), dict(saturation=0.8, seismic=0.1), gs.Mode.SLIDING_ON_BOTH),
+        ((40, 175), (80, 100), {}, gs.Mode.SLIDING),
+        ((60, 200), (62, 130), dict(saturation=1, water_unit_weight=90), gs.Mode.LIFT_OFF),
+    ],
+)
+def test_a_tetrahedron_has_the_wedges_factor_of_safety(a, b, loads, mode):
+    a, b, bench = gs.Plane(*a), gs.Plane(*b), gs.Bench(100, 10, 60, 69, 162)
+    strengths = gs.MohrCoulomb(12, 30), gs.MohrCoulomb(5, 22)
+    wedge = gs.wedge(
+        joint_a=a,
+        joint_b=b,
+        face=bench.face,
+        height=6,
+        unit_weight=26,
+        strength_a=strengths[0],
+        strength_b=strengths[1],
+        **loads,
+    )
+    toe = np.array([50, 0.4 * bench.crest, 4]) @ bench.axes
+    blocks = gs.find_blocks(gs.Discs([toe, toe], [a.normal, b.normal], 500, [1, 2]), bench)
+    states = gs.block_stability(blocks, unit_weight=26, strength=strengths, **loads)
+    (i,) = np.flatnonzero(states.type <= gs.BlockType.STABLE)
+    assert (states.fos[i], blocks.volume[i], blocks.crest_loss[i]) == pytest.approx(
+        (wedge.fos, wedge.volume, wedge.crest_loss)
+    )
+    assert states.mode[i] == mode
+
+    # The same block by block theory: its joints meet on the face, 6 below the top.
+    key = gs.key_block(
+        joints=[a, b], faces=[bench.face, gs.Plane(0, 0)], depth=[1e-9, 6], unit_weight=26, strength=strengths, **loads
+    )
+    assert (key.fos, key.volume, key.mode) == pytest.approx((wedge.fos, wedge.volume, mode), rel=1e-6)
+
+
+def test_removability_agrees_with_a_linear_program():
+    random, answers = np.random.default_rng(0), []
+    for trial in range(150):
+        count = random.integers(1, 9)
+        normals = random.normal((0, 0, 0.5), size=(8, 3)) if trial % 2 else random.integers(-1, 2, (8, 3)) * 1.0
+        normals[~normals.any(axis=1)] = 1
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        goals = (*np.eye(3), *-np.eye(3))
+        reach = min(optimize.linprog(goal, -normals[:count], np.zeros(count), bounds=(-1, 1)).fun for goal in goals)
+        answers.append(reach < -0.5)
+        assert compiled(can_move)(Vector.of(normals), np.arange(8) < count) == answers[-1]
+    assert 30 < sum(answers) < 130
+
+
+def test_a_concave_block_is_locked_by_a_face_that_its_outline_lacks():
+    """A slab on a dipping joint slides, unless a step in its bed stands in the way."""
+    bench, sides = gs.Bench(12, 10, 12, 90), [([x, 0, 0], gs.Plane(90, 90)) for x in (4, 8)]
+    walls = planes(*sides, ([0, 4, 0], gs.Plane(90, 0)))
+    bed = gs.Plane(45, 180).normal
+    steps = gs.Discs([[6, 1, 5], [6, 3, 5], [6, 2, 5]], [bed, bed, [0, 1, 0]], [2.5, 2.5, 2.3])
+    types = [
+        gs.block_stability(gs.find_blocks(walls + more, bench), **ROCK).type
+        for more in (planes(([6, 1, 5], gs.Plane(45, 180))), steps)
+    ]
+    assert [np.sum(each == gs.BlockType.KEY) for each in types] == [1, 0]
+    assert np.sum(types[1] == gs.BlockType.STABLE) == 1
+
+
+def test_a_key_block_frees_the_one_behind_it():
+    walls = [([x, 0, 0], gs.Plane(90, 90)) for x in (4, 8)] + [([0, y, 0], gs.Plane(90, 0)) for y in (2, 4)]
+    blocks = gs.find_blocks(planes(*walls, ([6, 0, 2], gs.Plane(45, 180))), gs.Bench(12, 10, 7, 90))
+    alone, freed = (gs.block_stability(blocks, **ROCK, successive=each) for each in (False, True))
+    assert (alone.failed_volume, alone.crest_loss) == pytest.approx((56, 2))
+    assert (freed.failed_volume, freed.crest_loss, freed.wave.max()) == pytest.approx((96, 4, 2))
+    np.testing.assert_allclose(freed.fos[freed.wave > 0], np.tan(np.radians(30)))
+    assert len(freed.plot().axes) == 2
+
+
+def test_the_mesh_encloses_each_block():
+    blocks = gs.find_blocks(*awkward(8))
+    lines = mesh(blocks).splitlines()
+    points = np.loadtxt(lines[5 : 5 + int(lines[4].split()[1])])
+    count = int(lines[5 + len(points)].split()[1])
+    faces = [points[list(map(int, line.split()[1:]))] for line in lines[6 + len(points) :][:count]]
+    owners = np.loadtxt(lines[lines.index(f"block 1 {count} double") + 1 :][:count], int)
+    cones = [np.cross(face, np.roll(face, -1, axis=0)).sum(axis=0) @ face[0] / 6 for face in faces]
+    assert len(blocks) > 3
+    np.testing.assert_allclose(np.bincount(owners, cones), blocks.volume, atol=1e-7)
+
+
+def test_traces():
+    disc = gs.Discs([2, 0.6, 2], [1, 0, 0], [1])
+    np.testing.assert_allclose(np.sort(disc.traces(BOX.face)[0][0], axis=0), [[2, 0, 1.2], [2, 0, 2.8]], atol=1e-12)
+    ends, _ = disc.traces(gs.Plane(0, 0), (0, 0, 2), BOX)
+    np.testing.assert_allclose(np.sort(ends[0], axis=0), [[2, 0, 2], [2, 1.6, 2]], atol=1e-12)
+    assert len(gs.trace_map(disc, BOX, gs.Plane(0, 0), (0, 0, 9)).axes) == 1
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: gs.Bench(10, 10, 3, 60), "must pass the crest"),
+        (lambda: gs.Discs([0, 0, 0], [0, 0, 0], 1), "no normal may be zero"),
+        (lambda: gs.Discs([[0, 0, 0]] * 2, [0, 0, 1], [1, 2, 3]), "shapes are"),
+        (lambda: gs.FractureSet(1, p32=1, count=5), "give one of"),
+        (
+            lambda: gs.fracture_network([gs.FractureSet(5, gs.Fisher(0, 0, 1), p32=100)], BOX),
+            "cells, past the limit of 250,000",
+        ),
+        (
+            lambda: gs.find_blocks(gs.Discs(*np.random.default_rng(0).uniform(-2, 4, (2, 900, 3)), 20), BOX),
+            "past the limit",
+        ),
+    ],
+)
+def test_refusals(build, message):
+    with pytest.raises(gs.InputError, match=message):
+        build()
