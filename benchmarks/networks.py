@@ -22,7 +22,7 @@ def main():
 
     settings, joints = study.analyses["fracture_networks"].settings, study.problem["joints"]
     sets = [dataclasses.replace(each, orientation=joint) for each, joint in zip(settings["sets"], joints, strict=True)]
-    for length in (40, 650):
+    for length in (40, 510):
         bench = dataclasses.replace(settings["bench"], length=length)
         discs = gs.fracture_network(sets, bench)
         cut, blocks = race({"cut": lambda discs=discs, bench=bench: gs.find_blocks(discs, bench)}, rounds=2)["cut"]

@@ -90,7 +90,7 @@ def expected_cells(areas: Real, normals: Real, volume: float, lines: bool = True
         / volume ** (2 / 3)
     )
     triples = np.abs(np.sum(edges * c, axis=1)).mean() * total**3 / (6 * volume**2)
-    return int(1 + lines * (len(areas) + pairs) + triples)
+    return int(1 + lines * len(areas) + 2 * (lines * pairs + triples))  # cuts run past their discs, which doubles it
 
 
 def _planes_of(solid: Solid, centres: Real, normals: Real) -> Real:

@@ -83,6 +83,7 @@ class Spread(Frozen):
 
     def chart(self, title: str) -> Chart:
         values = np.unique([0, *self.low.ravel(), *self.high.ravel()])
+        values = np.concatenate([[-0.02 * (values[-1] or 1)], values, [1.05 * values[-1] or 1]])
         lower, upper = self.cdf(values)
         return Chart(title, title, "Share of networks below", [Series(title, values, lower, "steps", lower, upper)])
 
