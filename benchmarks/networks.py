@@ -8,7 +8,7 @@ import warnings
 from timing import machine, race, target, timed
 
 import gslope as gs
-from gslope.engine.jobs import cores
+from gslope.core.backend import cores
 from gslope.geometry.cells import expected_cells
 
 

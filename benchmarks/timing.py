@@ -7,7 +7,7 @@ from pathlib import Path
 
 import jax
 
-from gslope.engine.jobs import cores
+from gslope.core.backend import cores
 
 
 def timed(function):

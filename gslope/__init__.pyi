@@ -1,3 +1,4 @@
+from .core.backend import use_device as use_device
 from .core.errors import GslopeWarning as GslopeWarning
 from .core.errors import InputError as InputError
 from .core.errors import NotApplicableError as NotApplicableError
@@ -34,6 +35,7 @@ from .distributions.spherical import Kent as Kent
 from .distributions.tabulated import Empirical as Empirical
 from .distributions.tabulated import Histogram as Histogram
 from .distributions.tabulated import MeasuredPlanes as MeasuredPlanes
+from .engine.cluster import join as join
 from .engine.problem import Problem as Problem
 from .engine.system import System as System
 from .evidence.bounds import probability_bounds as probability_bounds

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -26,15 +27,32 @@ Json = Annotated[bool, typer.Option("--json", help="Print strict JSON in place o
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Also write result.json and summary.txt here.")]
 
 
+Device = Annotated[str | None, typer.Option(metavar="cpu|gpu", help="Where to work. JAX's default if left out.")]
+Checkpoints = Annotated[
+    Path | None, typer.Option("--checkpoint", metavar="DIR", help="Save long runs here, and go on from what is there.")
+]
+Cache = Annotated[bool, typer.Option(help="Keep compiled programs for next time.")]
+
+
 @app.command()
 def run(
     study: Annotated[Path, typer.Argument(help="A TOML study, or a result.json to repeat.")],
     as_json: Json = False,
     out: Out = None,
+    device: Device = None,
+    checkpoints: Checkpoints = None,
+    cache: Cache = True,
+    slurm: Annotated[bool, typer.Option("--slurm", help="Share the run among the tasks of a Slurm step.")] = False,
+    coordinator: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Or among processes that meet here.")
+    ] = None,
+    processes: Annotated[int | None, typer.Option(help="How many meet there.")] = None,
+    rank: Annotated[int | None, typer.Option(help="Which this is, from 0.")] = None,
 ) -> None:
     """Run a study file."""
-    with _one_message():
-        _run(study, as_json, out)
+    shared = slurm or (coordinator, processes, rank) != (None, None, None)
+    with _one_message(), _joined(coordinator, processes, rank) if shared else contextlib.nullcontext():
+        _run(study, as_json, out, device, checkpoints, cache)
 
 
 @app.command()
@@ -43,6 +61,9 @@ def example(
     as_json: Json = False,
     out: Out = None,
     show: Annotated[bool, typer.Option("--show", help="Print the study file in place of running it.")] = False,
+    device: Device = None,
+    checkpoints: Checkpoints = None,
+    cache: Cache = True,
 ) -> None:
     """Run a bundled study, or list them."""
     with _one_message():
@@ -53,7 +74,7 @@ def example(
         elif show:
             print(examples.example(name).read_text("utf-8"), end="")
         else:
-            _run(examples.example(name), as_json, out)
+            _run(examples.example(name), as_json, out, device, checkpoints, cache)
 
 
 @app.command()
@@ -73,10 +94,10 @@ def sets(
 ) -> None:
     """Read joint surveys and find their sets."""
     import gslope as gs
+    from gslope.core.files import prepare_folder, write_atomically
     from gslope.report import sets as report
     from gslope.report.document import dumps
     from gslope.report.figures import png
-    from gslope.study.files import prepare_folder, write_atomically
 
     with _one_message():
         wall = gs.Plane(*_two_numbers(face, "--face")) if face else None
@@ -117,7 +138,7 @@ def _two_numbers(text: str, option: str) -> tuple[float, float]:
 @app.command()
 def info(as_json: Json = False) -> None:
     """Show the versions and devices in use."""
-    from gslope.engine.jobs import cores
+    from gslope.core.backend import cores
     from gslope.report.document import dumps, environment
 
     facts: dict[str, Any] = environment() | {"cores": cores()}
@@ -125,28 +146,54 @@ def info(as_json: Json = False) -> None:
     print(dumps(facts).strip() if as_json else "\n".join(f"{name:8} {value}" for name, value in lines))
 
 
-def _run(path: Path, as_json: bool, out: Path | None) -> None:
+def _run(path: Path, as_json: bool, out: Path | None, device: Any, checkpoints: Path | None, cache: bool) -> None:
+    from gslope.core.backend import use_device
+    from gslope.core.cache import keep_compilations
+    from gslope.core.files import prepare_folder
+    from gslope.engine.cluster import leads
     from gslope.report.document import document, dumps
-    from gslope.report.figures import png
-    from gslope.report.nets import net_of
     from gslope.report.text import summary
-    from gslope.study.files import prepare_folder, write_atomically
     from gslope.study.study import read_study
 
-    study = read_study(path)
-    if out:
-        prepare_folder(out)
-    results = study.run(progress=sys.stderr.isatty())
-    text, data = summary(study, results), dumps(document(study, results))
-    print(data if as_json else text, end="")
-    if out:
-        write_atomically(out / "result.json", data)
-        write_atomically(out / "summary.txt", text)
-        for i, result in enumerate(results.values(), 1):
-            if result.charts():
-                write_atomically(out / f"analysis-{i}.png", png(result.plot()))
-        if figure := net_of(study.problem):
-            write_atomically(out / "stereonet.png", png(figure))
+    if cache:
+        keep_compilations()
+    with use_device(device) if device else contextlib.nullcontext():
+        study = read_study(path)
+        if out and leads():
+            prepare_folder(out)
+        results = study.run(sys.stderr.isatty(), checkpoints)
+        if leads():
+            print(dumps(document(study, results)) if as_json else summary(study, results), end="", flush=True)
+        if out and leads():
+            from gslope.report.folder import write_report
+
+            write_report(study, results, out)
+    if any(result.interrupted for result in results.values()):
+        raise typer.Exit(130)
+
+
+@contextlib.contextmanager
+def _joined(coordinator: str | None, processes: int | None, rank: int | None) -> Iterator[None]:
+    import jax
+
+    from gslope.engine.cluster import join
+
+    # JAX's collectives chatter on standard output, which must hold the result alone.
+    sys.stdout = os.fdopen(os.dup(1), "w", errors="replace")
+    os.dup2(2, 1)
+    join(coordinator, processes, rank)
+    try:
+        yield
+    except (jax.errors.JaxRuntimeError, ValueError) as error:
+        if isinstance(error, ValueError) and "Gloo" not in str(error):
+            raise
+        cause = printable(str(error).splitlines()[0])
+        print(
+            f"gslope: the shared run broke off; start it again to go on from any checkpoint. JAX said: {cause}",
+            file=sys.stderr,
+            flush=True,
+        )
+        os._exit(1)  # an ordinary exit would wait for a process that may be lost
 
 
 @contextlib.contextmanager

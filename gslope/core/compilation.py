@@ -1,20 +1,22 @@
 """Compiling with the effort that a computation deserves."""
 
+import contextlib
 import dataclasses
 import functools
 import re
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Literal, ParamSpec, TypeVar
 
 import jax
 import numpy as np
 
+from gslope.core import backend
 from gslope.core.precision import cast, is_traced, to_host, working_dtype
 
 P = ParamSpec("P")
 R = TypeVar("R")
-Effort = Literal["quick", "full", "loop"]
+Effort = Literal["quick", "full", "loop", "spread"]
 
 # Options for XLA on a CPU. Small computations take longer to optimise than to run. Large ones gain a third from
 # AVX-512. Sampling loops already run one to a core, and lose a quarter if XLA splits them further.
@@ -28,6 +30,7 @@ _CPU_OPTIONS: dict[Effort, dict[str, Any]] = {
         "xla_cpu_enable_concurrency_optimized_scheduler": False,
     },
 }
+_CPU_OPTIONS["spread"] = _CPU_OPTIONS["loop"]
 _COMPILING = threading.RLock()  # or each thread of a run would compile the same loop
 _SMALL = 2**14  # elements
 _MOVING = float, np.floating, np.ndarray, jax.Array
@@ -37,10 +40,10 @@ _MOVING = float, np.floating, np.ndarray, jax.Array
 SAFE_WHEN_WIDE = frozenset(
     re.findall(
         r"\w+",
-        """abs add and bitcast_convert broadcast_in_dim case clamp compare concatenate constant convert divide
-        dynamic_slice dynamic_update_slice floor gather iota is_finite maximum minimum mulhi multiply negate not
-        or pad reduce reduce_window remainder reshape return reverse round_nearest_even scatter select shift_left
-        shift_right_arithmetic shift_right_logical sign slice square subtract transpose while xor
+        """abs add all_gather and bitcast_convert broadcast_in_dim case clamp compare concatenate constant convert
+        divide dynamic_slice dynamic_update_slice floor gather iota is_finite maximum minimum mulhi multiply negate
+        not or pad partition_id reduce reduce_window remainder reshape return reverse round_nearest_even scatter select
+        shift_left shift_right_arithmetic shift_right_logical sign slice square subtract transpose while xor
         erfc exponential exponential_minus_one log log_plus_one rsqrt sqrt""",
     )
 )
@@ -79,20 +82,36 @@ class Mixed:
 
 def _apply(function: Callable[..., Any], arguments: Mixed) -> Any:
     args, kwargs = arguments.tree
-    return function(*args, **kwargs)
+    with jax.default_matmul_precision("highest"):  # or a GPU would multiply float32 matrices in TF32
+        return function(*args, **kwargs)
 
 
 _traced = jax.jit(_apply, static_argnums=0)
 
 
 @functools.lru_cache(maxsize=512)
-def _executable(function: Callable[..., Any], structure: Any, shapes: Any, effort: Effort, x64: bool) -> Any:
+def _executable(function: Callable[..., Any], structure: Any, shapes: Any, effort: Effort, scope: Any) -> Any:
+    """`scope` stands for the settings in force, which the result depends on."""
     arguments = structure.unflatten(jax.ShapeDtypeStruct(*shape) for shape in shapes)
     lowered = _traced.lower(function, arguments)
-    wanted = dict(_CPU_OPTIONS[effort]) if jax.default_backend() == "cpu" else {}
+    wanted = dict(_CPU_OPTIONS[effort]) if backend.on_cpu() else {}
     if _WIDTH in wanted and not set(re.findall(r"(?:stablehlo|chlo)\.(\w+)", lowered.as_text())) <= SAFE_WHEN_WIDE:
         del wanted[_WIDTH]
     return lowered.compile({option: value for option, value in wanted.items() if _accepted(option, value)} or None)
+
+
+@contextlib.contextmanager
+def _partitioner(effort: Effort) -> Iterator[None]:
+    """In jaxlib 0.10 the default partitioner cannot spread Philox's multiplication over devices. The older one can."""
+    if effort != "spread" or jax.__version_info__ >= (0, 12):
+        yield
+        return
+    usual = jax.config.jax_use_shardy_partitioner  # type: ignore[attr-defined]
+    jax.config.update("jax_use_shardy_partitioner", False)
+    try:
+        yield
+    finally:
+        jax.config.update("jax_use_shardy_partitioner", usual)
 
 
 def compiled(function: Callable[P, R], effort: Effort | None = None) -> Callable[P, R]:
@@ -111,9 +130,10 @@ def compiled(function: Callable[P, R], effort: Effort | None = None) -> Callable
         leaves, structure = jax.tree.flatten(arguments)
         shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
         chosen = effort or ("quick" if all(leaf.size <= _SMALL for leaf in leaves) else "full")
-        with jax.core.eval_context(), jax.enable_x64(dtype == np.float64):
-            with _COMPILING:
-                executable = _executable(function, structure, shapes, chosen, dtype == np.float64)
+        x64, device = bool(dtype == np.float64), backend.local_device()
+        with jax.core.eval_context(), jax.enable_x64(x64), jax.default_device(device):
+            with _COMPILING, _partitioner(chosen):
+                executable = _executable(function, structure, shapes, chosen, (x64, device))
             return to_host(executable(arguments))
 
     return call

@@ -20,6 +20,10 @@ class Remark(str):
     """A warning that leaves the probability of failure standing: carried by the result, but not raised."""
 
 
+class Interruption(str):
+    """The warning on a result that Ctrl-C cut short."""
+
+
 def announce(messages: Iterable[str]) -> None:
     """Raise each message as a `GslopeWarning`."""
     for message in messages:
@@ -77,6 +81,10 @@ class Result(Frozen):
     def doubts(self) -> tuple[str, ...]:
         """The warnings that bear on the probability, which a result built on this one must carry."""
         return tuple(text for text in self.warnings if not isinstance(text, Remark))
+
+    @property
+    def interrupted(self) -> bool:
+        return any(isinstance(text, Interruption) for text in self.warnings)
 
     def heading(self) -> str:
         raise NotImplementedError

@@ -19,7 +19,7 @@ from gslope.distributions.mixture import JointMixture
 from gslope.engine.family import Family
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
-from gslope.engine.progress import progress_bar
+from gslope.engine.runs import CheckpointPath, long_run
 from gslope.geometry.plane import Plane
 from gslope.mechanics.kinematic import LateralLimit
 from gslope.mechanics.model import given
@@ -97,6 +97,7 @@ def pit_map(
     seed: Seed = 0,
     confidence: Probability = 0.95,
     precision: Precision = "float32",
+    checkpoint: CheckpointPath = None,
     progress: bool = False,
 ) -> PitMap:
     """Try each set as a plane and each pair of sets as a wedge, behind every wall, on the same draws.
@@ -107,6 +108,7 @@ def pit_map(
         pof, criterion: The limit. A face passes if its whole interval is within it.
         strengths, lengths: Of each set. Left out, they are the problem's.
         lateral_limit: How far from the wall's direction a plane may dip and still slide alone.
+        checkpoint: A file in which to save the totals as they grow. If it exists, the run goes on from it.
     """
     goal, dips, towards = criterion_of(criterion, pof), np.unique(face_dips), np.array(directions, float)
     if not 0 < dips.size * towards.size <= _MOST_WALLS:
@@ -114,8 +116,10 @@ def pit_map(
     pit, doubts = _pit(problem, sets, strengths, lengths, lateral_limit)
     names, shape = mechanisms(len(pit["sets"])), (len(towards), len(dips))
     walls, start = np.array(list(itertools.product(towards, dips))), {"face.dip_direction": 0.0, "face.dip": 45.0}
-    with progress_bar(progress, "Pit map") as report:
-        counts = Family(pit, start, precision).count(walls, samples, seed, flags=_flags, report=report)
+    settings = {"list of sets": dict(pit.inputs), "list of walls": walls, "seed": seed, "precision": precision}
+    with long_run("pit_map", problem, settings, checkpoint, progress) as run:
+        counts = Family(pit, start, precision).count(walls, samples, seed, flags=_flags, run=run)
+    samples = run.done
     failures, unsolved, *each = counts.T.reshape(-1, *shape)
     pofs, low, high = binomial.estimates(failures, samples, confidence, unsolved)
 
@@ -147,7 +151,7 @@ def pit_map(
         governing=tuple(governing),
         samples=samples,
         seed=seed,
-        warnings=(*doubts, *unsolved_doubt(unsolved.sum(), samples * len(walls))),
+        warnings=(*run.doubts, *doubts, *unsolved_doubt(unsolved.sum(), samples * len(walls))),
     )
 
 

@@ -30,11 +30,15 @@ class Evidence(Uncertain):
     Attributes:
         conflict: If it was combined, the mass on which its sources contradict each other.
         sources: How many were combined.
+        discarded: The mass that Dempster's rule has thrown away.
+        ignorance: The mass that Yager's rule gave to the whole frame, which grows with the frame in an update.
     """
 
     focal_elements: Sequence[tuple[Limit, Limit, Mass]]
     conflict: Mass = static(0.0)
     sources: Annotated[int, Whole(1)] = static(1)
+    discarded: Mass = static(0.0)
+    ignorance: Mass = static(0.0)
     warnings: tuple[str, ...] = static(())
 
     def check(self) -> None:
@@ -178,7 +182,11 @@ def combine(
     frame = given["frame"] or hull
     if frame[0] > hull[0] or frame[1] < hull[1]:
         raise InputError(f"frame = {frame} must hold every source, from {hull[0]:g} to {hull[1]:g}")
-    parts = [_masses(*each.table) for each in sources]
+    parts, ignorance = [_masses(*each.table) for each in sources], 0.0
+    for each, part in zip(sources, parts, strict=True):
+        if each.ignorance and rule.startswith("yager"):
+            part[each.hull] = max(part[each.hull] - each.ignorance, 0)
+            part[frame] += each.ignorance
     agreement = _agreement(sources)
 
     if rule == "mixing":
@@ -188,7 +196,9 @@ def combine(
         scaled = (each.table * [[1], [1], [share]] for each, share in zip(sources, shares / shares.sum(), strict=True))
         masses = _masses(*np.hstack(list(scaled)))
     elif rule == "yager_sequential":
-        masses = functools.reduce(lambda known, new: _rest_to(frame, _shared(known, new)), parts)
+        masses = parts[0]
+        for part in parts[1:]:
+            masses, ignorance = _rest_to(frame, _shared(masses, part))
     else:
         masses = functools.reduce(_shared, parts)
         if rule == "dempster" and not masses:
@@ -196,12 +206,12 @@ def combine(
                 "the sources are in total conflict: no value lies in an interval of every one, so Dempster's rule is "
                 'undefined. Use rule = "mixing" or "yager"'
             )
-        masses = _rest_to(frame, masses) if rule == "yager" else masses
+        masses, ignorance = _rest_to(frame, masses) if rule == "yager" else (masses, 0.0)
 
-    # Sources that Dempster's rule made have already lost their own conflict.
-    conflict = 1 - agreement * math.prod(1 - each.conflict if rule == "dempster" else 1 for each in sources)
-    doubts = [text for each in sources for text in each.warnings if not text.startswith("Dempster")]
-    if rule == "dempster" and conflict > _HIGH_CONFLICT:
+    dempster = rule == "dempster"
+    conflict = round(1 - agreement * math.prod(1 - dempster * each.discarded for each in sources), 14)
+    doubts = [text for each in sources for text in each.warnings if not (dempster and text.startswith("Dempster"))]
+    if dempster and conflict > _HIGH_CONFLICT:
         doubts.append(
             f"Dempster's rule threw away {chance(conflict)} of the evidence as conflict, so the result is far narrower "
             "than its sources warrant; compare it with mixing"
@@ -209,7 +219,8 @@ def combine(
     announce(doubts)
     total, items = sum(masses.values()), masses.items() if rule == "mixing" else sorted(masses.items())
     elements = [(low, high, mass / total) for (low, high), mass in items if mass > 0]
-    return Evidence(elements, round(conflict, 14), sum(each.sources for each in sources), tuple(dict.fromkeys(doubts)))
+    count = sum(each.sources for each in sources)
+    return Evidence(elements, conflict, count, dempster * conflict, ignorance, tuple(dict.fromkeys(doubts)))
 
 
 def _masses(lows: Real, highs: Real, masses: Real) -> Masses:
@@ -227,9 +238,9 @@ def _shared(first: Masses, second: Masses) -> Masses:
     return _masses(*(table[lows <= highs] for table in (lows, highs, np.outer(m, n))))
 
 
-def _rest_to(frame: tuple[float, float], masses: Masses) -> Masses:
+def _rest_to(frame: tuple[float, float], masses: Masses) -> tuple[Masses, float]:
     rest = 1 - sum(masses.values())
-    return {**masses, frame: masses.get(frame, 0) + rest} if rest > 1e-12 else masses
+    return ({**masses, frame: masses.get(frame, 0) + rest}, rest) if rest > 1e-12 else (masses, 0.0)
 
 
 def _agreement(sources: Sequence[Evidence]) -> float:

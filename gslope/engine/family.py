@@ -13,9 +13,9 @@ from gslope.core.quantities import Real
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator, outcome
 from gslope.engine.inputs import named_leaves, tied
-from gslope.engine.jobs import PASS, Job, Span, batch_size
+from gslope.engine.jobs import Job, Span, batch_size, pass_width
 from gslope.engine.problem import Problem
-from gslope.engine.progress import Report
+from gslope.engine.runs import Run, Totals
 from gslope.numerics.elementary import once
 
 #: What to count, given a model's result and the threshold.
@@ -62,7 +62,7 @@ class Family:
             count = min(_CASES, len(table) - first)
             padded = jax.tree.map(lambda leaf, count=count: leaf[np.arange(_CASES) % count], rows)
             parts.append((cast(padded, np.dtype(self.precision)), np.asarray(count, np.int32)))
-        width = self.problem.width or PASS
+        width = pass_width(self.problem.width)
         shared = self.evaluator, self.slots, flags, width
         batch = batch_size(width, min(len(table), _CASES) // 2 + 1)
         return Job(_count, shared, self.evaluator.dimension, seed, batch, parts, purpose)
@@ -74,15 +74,15 @@ class Family:
         seed: int,
         purpose: str = "",
         flags: Flags = failed_and_unsolved,
-        report: Report = lambda done, total: None,
+        run: Run | None = None,
     ) -> Real:
-        """For each case, how many of the first draws raise each of the `flags`."""
+        """For each case, how many of the first draws raise each of the `flags`. A run may stop at its `done`."""
         table = np.asarray(table, float).reshape(len(table), -1)
-        total: Real = 0
-        for start, length, parts in self.job(table, seed, purpose, flags).results(0, samples):
-            total = total + np.concatenate(parts)[: len(table)].astype(np.int64)
-            report(start + length, samples)
-        return total
+
+        def add(totals: Totals, start: int, length: int, parts: list[Real]) -> Totals:
+            return {"counts": totals["counts"] + np.concatenate(parts)[: len(table)].astype(np.int64)}
+
+        return (run or Run()).total(self.job(table, seed, purpose, flags), samples, {"counts": 0}, add)["counts"]
 
     def slopes(self, row: Real, seed: int = 0, purpose: str = "", start: int = 0, width: int = 1) -> tuple[Real, Real]:
         """The factor of safety of `width` draws of one `direct` case, and its derivative in each name."""

@@ -1,15 +1,18 @@
-"""Running a compiled function over the draws of a stream, batch by batch, on every core."""
+"""Running a compiled function over the draws of a stream, batch by batch, on every core and device."""
 
 import collections
 import itertools
-import os
+import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
+import jax
 import numpy as np
+from jax.sharding import Mesh, PartitionSpec
 
-from gslope.core.compilation import optimised
+from gslope.core import backend
+from gslope.core.compilation import Mixed, compiled, optimised
 from gslope.core.quantities import Real
 from gslope.engine import stream
 
@@ -17,13 +20,10 @@ from gslope.engine import stream
 PASS = 2**13
 #: Evaluations per call of the loop: enough to hide the call, few enough for float32 sums.
 BATCH = 2**20
+_GPU_FACTOR = 32
 
 T = TypeVar("T")
 R = TypeVar("R")
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def in_parallel(function: Callable[[T], R], tasks: Iterable[T], processes: bool = False) -> Iterator[R]:
@@ -32,7 +32,7 @@ def in_parallel(function: Callable[[T], R], tasks: Iterable[T], processes: bool 
     Args:
         processes: In place of threads, for work that holds Python's lock.
     """
-    workers = cores()
+    workers = backend.cores() if processes or backend.on_cpu() else 2  # a GPU needs only its next task queued
     pending: collections.deque[Future[R]] = collections.deque()
     if processes:
         import loky  # unlike multiprocessing, it does not run the user's script again
@@ -57,10 +57,15 @@ def batches(start: int, stop: int, size: int = BATCH) -> Iterator[tuple[int, int
         yield max(edge, start), min(edge + size, stop) - max(edge, start)
 
 
+def pass_width(slow: int | None = None) -> int:
+    """Draws per pass. A GPU needs many more than a CPU to keep it busy. `slow` is a slow model's width on a CPU."""
+    return (slow or PASS) * (1 if backend.on_cpu() else 8 if slow else _GPU_FACTOR)
+
+
 def batch_size(width: int, repeats: int = 1) -> int:
     """A power of two of draws for one call, if a pass takes `width` of them and evaluates each `repeats` times."""
-    evaluations = BATCH if width >= PASS else 4 * width
-    return max(1 << (width - 1).bit_length(), evaluations >> (repeats - 1).bit_length())
+    evaluations = width * (BATCH // PASS if width >= pass_width() else 4)
+    return 1 << (max(width, evaluations >> (repeats - 1).bit_length()) - 1).bit_length()
 
 
 class Span(NamedTuple):
@@ -88,13 +93,37 @@ class Job(NamedTuple):
     parts: Sequence[Any] = (None,)
     purpose: str = ""
 
+    def _span(self, start: int, samples: int) -> Span:
+        return Span.of(self.seed, start, samples, self.dimension, self.purpose)
+
     def call(self, part: Any, start: int, samples: int) -> Any:
-        span = Span.of(self.seed, start, samples, self.dimension, self.purpose)
-        return optimised(self.kernel)(*self.shared, part, span)
+        return optimised(self.kernel)(*self.shared, part, self._span(start, samples))
 
     def results(self, start: int, stop: int) -> Iterator[tuple[int, int, list[Any]]]:
-        """For each batch in order: its first draw, its length, and the result of each part."""
+        """For each batch in order: its first draw, its length, and the result of each part.
+
+        Each batch is worked whole by one device, so the results are the same however many there are.
+        """
         tasks = ((part, *batch) for batch in batches(start, stop, self.batch) for part in self.parts)
-        done = in_parallel(lambda task: self.call(*task), tasks)
+        done = self._spread(tasks) if backend.devices()[1:] else in_parallel(lambda task: self.call(*task), tasks)
         for batch in batches(start, stop, self.batch):
             yield *batch, list(itertools.islice(done, len(self.parts)))
+
+    def _spread(self, tasks: Iterator[tuple[Any, int, int]]) -> Iterator[Any]:
+        """A task to each device in turn. Every process gets every result."""
+        mesh = Mesh(np.array(backend.devices()), ("tasks",))
+        while group := list(itertools.islice(tasks, mesh.size)):
+            idle = [(*group[0][:2], 0)] * (mesh.size - len(group))
+            each = ((part, self._span(start, samples)) for part, start, samples in group + idle)
+            stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *each)
+            results = compiled(_on_each, "spread")(self.kernel, mesh, self.shared, stacked)
+            yield from (jax.tree.map(operator.itemgetter(i), results) for i in range(len(group)))
+
+
+def _on_each(kernel: Callable[..., Any], mesh: Mesh, shared: tuple[Any, ...], tasks: Any) -> Any:
+    def own(arguments: Mixed, tasks: Any) -> Any:
+        task = jax.tree.map(lambda leaf: leaf[jax.lax.axis_index("tasks")], tasks)
+        return jax.lax.all_gather(kernel(*arguments.tree, *task), "tasks")
+
+    whole = PartitionSpec()
+    return jax.shard_map(own, mesh=mesh, in_specs=whole, out_specs=whole, check_vma=False)(Mixed.of(shared), tasks)

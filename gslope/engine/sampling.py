@@ -1,6 +1,6 @@
 """Streaming draws through a problem, and tallying them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -12,8 +12,9 @@ from gslope.core.precision import Precision, cast
 from gslope.core.quantities import Real
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator, Outcome
-from gslope.engine.jobs import PASS, Job, Span, batch_size
+from gslope.engine.jobs import PASS, Job, Span, batch_size, pass_width
 from gslope.engine.problem import Problem
+from gslope.engine.runs import Run, Totals
 from gslope.engine.tally import REMEMBERED, Counters, Frame, Tally
 from gslope.numerics.elementary import once
 
@@ -22,22 +23,25 @@ def evaluate(evaluator: NormalEvaluator, keys: Real, places: Real) -> Outcome:
     """The outcomes of the draws at these places in a stream."""
     drawn = stream.variates(keys, places, evaluator.threshold.dtype)
     fos, mode, volume = jax.vmap(evaluator.at_variates, axis_size=len(places))(drawn)
-    return Outcome(once(fos), mode, volume)
+    return Outcome(once(fos).astype(evaluator.threshold.dtype), mode, volume)
 
 
 def _count_batch(
     evaluator: NormalEvaluator, frame: Frame, modes: int, width: int, _: None, span: Span
-) -> tuple[Counters, Outcome]:
-    """Count the draws of a span. Also returns the outcomes of the last pass."""
+) -> tuple[Counters, Real]:
+    """Count the draws of a span. Also returns the first few factors of safety of the last pass."""
     keys, first, samples = span
 
-    def step(i: Real, state: tuple[Counters, Outcome]) -> tuple[Counters, Outcome]:
+    def step(i: Real, state: tuple[Counters, Real]) -> tuple[Counters, Real]:
         places = i * width + jnp.arange(width, dtype=jnp.int32)
         outcome = evaluate(evaluator, keys, first + places)
-        return state[0].add(outcome, places < samples, i * width, frame, evaluator.threshold), outcome
+        return state[0].add(outcome, places < samples, i * width, frame, evaluator.threshold), outcome.fos
 
-    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, evaluator, keys, jnp.zeros(width, jnp.int32)))
-    return jax.lax.fori_loop(np.int32(0), (samples - 1) // width + 1, step, (Counters.empty(modes, blank.fos), blank))
+    blank = jnp.zeros(width, evaluator.threshold.dtype)
+    counters, fos = jax.lax.fori_loop(
+        np.int32(0), (samples - 1) // width + 1, step, (Counters.empty(modes, blank), blank)
+    )
+    return counters.summed(), fos[:PASS]
 
 
 class Sampler:
@@ -46,10 +50,10 @@ class Sampler:
     def __init__(self, problem: Problem, seed: int, precision: Precision) -> None:
         self.dtype = np.dtype(precision).type
         self.evaluator = cast(problem.evaluator(precision), self.dtype)
-        self.seed, self.width = seed, problem.width or PASS
+        self.seed, self.width = seed, pass_width(problem.width)
         self.modes = int(max(problem.modes)) + 1
         self.frame = Frame(self.dtype(0), self.dtype(1))
-        self.frame = self._frame_of(self.fos(self.width))
+        self.frame = self._frame_of(self.fos(min(self.width, PASS)))
 
     def _frame_of(self, fos: Real) -> Frame:
         finite = fos[np.isfinite(fos)]
@@ -66,12 +70,18 @@ class Sampler:
 
     def fos(self, samples: int) -> Real:
         """The factor of safety of each of the first draws."""
-        starts = range(0, samples, self.width)
-        return np.concatenate([self.job.call(None, start, 1)[1].fos for start in starts])[:samples]
+        starts = range(0, samples, min(self.width, PASS))
+        return np.concatenate([self.job.call(None, start, 1)[1] for start in starts])[:samples]
 
-    def tallies(self, start: int, stop: int) -> Iterator[Tally]:
-        """The draws from `start` to `stop`, batch by batch."""
-        return (Tally.of(parts[0][0], first, length) for first, length, parts in self.job.results(start, stop))
+    def tally(self, samples: int, run: Run) -> Tally:
+        """Of the first draws, or of as many as the run allows."""
+
+        def add(totals: Totals, start: int, length: int, parts: list[Any]) -> Totals:
+            return vars(Tally(**totals) + Tally.of(parts[0][0], start, length))
+
+        # Bins mean nothing without their frame, which another machine might round differently.
+        self.frame = Frame(*run.saved.setdefault("frame", np.array(self.frame)))
+        return Tally(**run.total(self.job, samples, vars(Tally.empty(self.modes)), add))
 
     def normals(self, numbers: Real) -> Real:
         """The correlated normal variables of the draws with these numbers, with shape (dimension, draws)."""

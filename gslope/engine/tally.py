@@ -99,6 +99,13 @@ class Counters(NamedTuple):
             jnp.where(failed & (self.first_failure < 0), start, self.first_failure),
         )
 
+    def summed(self) -> "Counters":
+        """With the places of a pass added up, and some failing draws in `first_failure`: little enough to send."""
+        (places,) = jnp.nonzero(self.first_failure >= 0, size=min(REMEMBERED, len(self.least)), fill_value=-1)
+        failing = jnp.where(places >= 0, places + self.first_failure[places], -1)
+        sums = tuple(power.sum() for power in self.powers), self.least.min(), self.most.max(), self.volume.sum()
+        return Counters(self.fos_bins, self.mode_bins, *sums, self.most_volume.max(), failing)
+
 
 def _count(bins: Real, index: Real) -> Real:
     numbers = jax.lax.ScatterDimensionNumbers((), (0,), (0,))
@@ -127,18 +134,18 @@ class Tally:
 
     @classmethod
     def of(cls, counters: Counters, start: int, samples: int) -> "Tally":
-        places = np.flatnonzero(counters.first_failure >= 0)[:REMEMBERED]
+        """From counters that have been `summed`."""
         return cls(
             samples,
             int(counters.fos_bins[0]),
             counters.fos_bins[_LANES:].astype(np.int64),
             counters.mode_bins.reshape(-1, _ROW)[1:].astype(np.int64),
-            np.array([power.sum(dtype=np.float64) for power in counters.powers]),
-            float(counters.least.min()),
-            float(counters.most.max()),
-            float(counters.volume.sum(dtype=np.float64)),
-            float(counters.most_volume.max()),
-            start + places + counters.first_failure[places],
+            np.array(counters.powers, float),
+            float(counters.least),
+            float(counters.most),
+            float(counters.volume),
+            float(counters.most_volume),
+            start + counters.first_failure[counters.first_failure >= 0].astype(np.int64),
         )
 
     def __add__(self, later: "Tally") -> "Tally":

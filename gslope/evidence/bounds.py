@@ -10,16 +10,18 @@ from gslope.core.chart import FOS, Chart, Series
 from gslope.core.errors import InputError
 from gslope.core.precision import Precision, cast
 from gslope.core.quantities import Probability, Real, Seed, Whole
+from gslope.core.record import conform
 from gslope.core.result import Remark, Result, chance, section
 from gslope.distributions.evidence import Evidence, share_up_to
 from gslope.engine import stream
-from gslope.engine.jobs import PASS, Job, batch_size
+from gslope.engine.jobs import PASS, Job, batch_size, pass_width
 from gslope.engine.method import method_with
 from gslope.engine.pairs import Pairs
 from gslope.engine.problem import Problem
-from gslope.engine.progress import Report, progress_bar
+from gslope.engine.runs import CheckpointPath, Run, Totals, long_run
 from gslope.evidence import propagation
-from gslope.evidence.extremes import Route, Treatment, survey
+from gslope.evidence.extremes import QUICK, THOROUGH, Route
+from gslope.evidence.monotony import Treatment, survey
 from gslope.evidence.propagation import GROUP, SIDE, UNSOLVED, Setting
 from gslope.reliability import binomial
 from gslope.reliability.estimates import Samples
@@ -29,7 +31,6 @@ BoxCount = Annotated[int, Whole(1, 10**6)]
 
 _SHOWN = slice(SIDE // 10, -SIDE // 10)  # the edges within nine scales of the threshold
 _MOST_BOXES = {"drawn": 256, "exact": 2**16}
-_ROUNDS = {"drawn": 6, "exact": 20}
 _SHORT_PASS = 2048
 CURVES = "Share below"
 
@@ -74,6 +75,7 @@ class Bounds(Result):
 
     def quantile(self, probability: float) -> tuple[float, float]:
         """The least and the most that this quantile of the factor of safety can be."""
+        probability = conform(probability, Probability, "probability")
         if self.structure is not None:
             return self.structure.quantile(probability)
         grid = np.concatenate([[-np.inf], self.fos, [np.inf]])
@@ -125,6 +127,10 @@ class Options(NamedTuple):
     confidence: float = 0.95
     precision: Precision = "float32"
 
+    def identity(self) -> dict[str, Any]:
+        """Those that a checkpoint's totals depend on."""
+        return {name: value for name, value in self._asdict().items() if name not in ("samples", "confidence")}
+
 
 @method_with(evidence=True)
 def probability_bounds(
@@ -137,6 +143,7 @@ def probability_bounds(
     most_boxes: BoxCount | None = None,
     confidence: Probability = 0.95,
     precision: Precision = "float32",
+    checkpoint: CheckpointPath = None,
     progress: bool = False,
 ) -> Bounds:
     """Carry evidence, distributions and fixed values through the model together, in constant memory.
@@ -150,9 +157,11 @@ def probability_bounds(
             "vertex" takes all the corners and checks nothing.
         pairs: Try every pair of the two `MeasuredPlanes` once, in place of `samples` draws.
         most_boxes: With more than this, each draw takes one box at random: 256, or 65,536 if nothing else is random.
+        checkpoint: A file in which to save the totals as they grow. If it exists, the run goes on from it.
     """
-    with progress_bar(progress, "Bounds") as report:
-        return bound(problem, Options(samples, seed, extremes, pairs, most_boxes, confidence, precision), report=report)
+    options = Options(samples, seed, extremes, pairs, most_boxes, confidence, precision)
+    with long_run("probability_bounds", problem, options.identity(), checkpoint, progress) as run:
+        return bound(problem, options, run=run)
 
 
 class _Shares(NamedTuple):
@@ -166,46 +175,52 @@ class _Shares(NamedTuple):
     structure: Evidence | None = None
 
 
-def bound(problem: Problem, options: Options, scale: float | None = None, report: Report | None = None) -> Bounds:
-    """`scale` sets the grid of the curves: the threshold, or if that is zero the spread of the factor of safety."""
-    structures = list(problem.evidence.values())
+def bound(
+    problem: Problem, options: Options, scale: float | None = None, run: Run | None = None, name: str = ""
+) -> Bounds:
+    """The bounds, with their totals kept in the `run` under this `name`.
+
+    Args:
+        scale: Of the curves' grid. Left out, it is the threshold, or if that is zero the factor of safety's spread.
+    """
+    structures, run = list(problem.evidence.values()), run or Run()
     boxes = math.prod(each.table.shape[1] for each in structures)
     random = bool(problem.distributions) or options.pairs
     sampled = boxes > (options.most_boxes or _MOST_BOXES["drawn" if random else "exact"])
     kind = "drawn" if random or sampled else "exact"
-    precision = options.precision if kind == "drawn" else "float64"
+    precision, effort = (options.precision, QUICK) if kind == "drawn" else ("float64", THOROUGH)
     evaluator, slots = problem.open_evaluator(precision)
     evaluator = cast(evaluator, np.dtype(precision))
     hulls = np.reshape([each.hull for each in structures], (-1, 2)).T
-    width = problem.width or (
-        PASS if options.samples >= 10**5 and kind == "drawn" and not options.pairs else _SHORT_PASS
-    )
+    long = options.samples >= 10**5 and kind == "drawn" and not options.pairs
+    width = pass_width(problem.width) if long else problem.width or _SHORT_PASS
 
-    checked, typical = survey(evaluator, slots, hulls, options.seed, width)
+    checked, typical = survey(evaluator, slots, hulls, options.seed, problem.width or PASS)
     spread = np.abs(typical[np.isfinite(typical)] - problem.threshold)
     scale = scale or abs(problem.threshold) or (float(np.quantile(spread, 0.9)) if len(spread) else 0) or 1.0
     everywhere: list[Treatment] = ["fixed" if how == "fixed" else "searched" for how in checked]
     corners: list[Treatment] = ["fixed" if how == "fixed" else "vertex" for how in checked]
     treatments, evaluations = {"auto": checked, "interior": everywhere, "vertex": corners}[options.extremes], 0
     while True:
-        route = Route.of(treatments, _ROUNDS[kind])
-        setting = cast(Setting(evaluator, slots, route, "searched" in treatments, width, scale), np.dtype(precision))
-        shares = _drawn(problem, setting, options, sampled, report) if kind == "drawn" else _exact(structures, setting)
+        part = f"{name} {scale:.5g} {' '.join(treatments)}"  # under which a checkpoint keeps these totals
+        route, members = Route.of(treatments, effort), effort.members * ("searched" in treatments)
+        setting = cast(Setting(evaluator, slots, route, members, width, scale), np.dtype(precision))
+        shares = (
+            _drawn(problem, setting, options, sampled, run, part) if kind == "drawn" else _exact(structures, setting)
+        )
         evaluations += int(route.count) * max(shares.samples, 1) * (1 if sampled else boxes)
         if not shares.surprises:
             break
         treatments = everywhere  # some draw went against the survey
 
-    doubts: list[str] = []
+    doubts = list(run.doubts)
     names = np.array(list(problem.evidence), str)
     if bent := ", ".join(names[np.array(checked, str) == "searched"]):
         doubts.append(
             f"the model is not shown to be monotone in {bent}, so corners may give bounds that are too narrow"
             if options.extremes == "vertex"
-            else Remark(
-                f"the model is not shown to be monotone in {bent}, so the boxes were searched; "
-                "a very narrow dip could be missed"
-            )
+            else f"the model is not shown to be monotone in {bent}, so the boxes were searched. A search is no proof: "
+            "where the model jumps, as when a joint opens, the bounds can be a little too narrow"
         )
     if sampled:
         doubts.append(Remark(f"{boxes:,} boxes are too many to try with every draw, so each draw took one at random"))
@@ -255,7 +270,7 @@ def _interval(share: float, unsolved: float, samples: float, confidence: float) 
 
 def _exact(structures: Sequence[Evidence], setting: Setting) -> _Shares:
     lows, highs, masses = propagation.boxes_of(structures)
-    width = min(setting.width, 256)
+    width = min(setting.width, 16 if len(masses) <= 64 else 256)
     groups = np.arange(len(masses) + -len(masses) % width).reshape(-1, width) % len(masses)
     parts = [propagation.box_ends(setting._replace(width=width), lows[:, group], highs[:, group]) for group in groups]
     least, most, surprised = (np.concatenate(part)[: len(masses)] for part in zip(*parts, strict=True))
@@ -263,11 +278,11 @@ def _exact(structures: Sequence[Evidence], setting: Setting) -> _Shares:
     below = np.array([share_up_to(ends, masses, grid, "left") for ends in (least, most)])
     unsolved = np.isnan([least, most]) @ masses
     elements = list(zip(least.tolist(), most.tolist(), masses.tolist(), strict=True))
-    structure = Evidence.unchecked(focal_elements=elements, conflict=0.0, sources=1, warnings=())
+    structure = Evidence.unchecked(**vars(Evidence.interval(0, 0)) | {"focal_elements": elements})
     return _Shares(below, unsolved, surprised.sum(), 0, 0, None if unsolved.any() else structure)
 
 
-def _drawn(problem: Problem, setting: Setting, options: Options, sampled: bool, report: Report | None) -> _Shares:
+def _drawn(problem: Problem, setting: Setting, options: Options, sampled: bool, run: Run, name: str) -> _Shares:
     structures, dtype = list(problem.evidence.values()), setting.evaluator.threshold.dtype
     lows, highs, masses = propagation.boxes_of([] if sampled else structures)
     samples, batch = options.samples, batch_size(setting.width, min(len(masses), GROUP) * int(setting.route.count))
@@ -288,13 +303,16 @@ def _drawn(problem: Problem, setting: Setting, options: Options, sampled: bool, 
         parts.append((lows[:, group].astype(dtype), highs[:, group].astype(dtype), np.asarray(count, np.int32)))
     dimension = problem.dimension + sampled * len(structures)
     job = Job(propagation.tally_boxes, (setting,), dimension, options.seed, batch, parts)
-    bins: Any = 0
-    surprises = 0
-    for start, length, results in job.results(0, samples):
-        bins = bins + np.concatenate([counts for counts, _ in results])[: len(masses)].astype(float)
-        surprises += sum(int(count) for _, count in results)
-        if report:
-            report(start + length, samples)
+
+    def add(totals: Totals, start: int, length: int, results: list[Any]) -> Totals:
+        bins = np.concatenate([counts for counts, _ in results])[: len(masses)].astype(float)
+        return {"bins": totals["bins"] + bins, "surprises": totals["surprises"] + sum(int(n) for _, n in results)}
+
+    bins, surprises = run.total(job, samples, {"bins": 0, "surprises": 0}, add, name).values()
+    if run.done < samples:
+        if options.pairs:
+            raise KeyboardInterrupt  # the first pairs are no fair sample of them all
+        samples = effective = run.done
     totals = bins[0, 0].sum()
     below, unsolved = np.cumsum(bins[..., : UNSOLVED - 1], axis=-1) / totals, bins[..., UNSOLVED] / totals
     return _Shares(np.tensordot(masses, below, 1).clip(0, 1), masses @ unsolved, surprises, samples, effective)

@@ -9,12 +9,12 @@ from gslope.core.chart import FOS, PROBABILITY, Chart, Series
 from gslope.core.errors import InputError
 from gslope.core.precision import Precision
 from gslope.core.quantities import NonNegative, Probability, Real, Seed
-from gslope.core.result import Remark, Result, chance
+from gslope.core.result import Result, chance
 from gslope.distributions.evidence import Evidence
 from gslope.engine.inputs import dotted
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
-from gslope.engine.progress import progress_bar
+from gslope.engine.runs import CheckpointPath, long_run
 from gslope.evidence.bounds import CURVES, Bounds, BoxCount, Extremes, Options, bound
 from gslope.reliability.estimates import Samples
 
@@ -83,6 +83,7 @@ def bounds_by_case(
     most_boxes: BoxCount | None = None,
     confidence: Probability = 0.95,
     precision: Precision = "float32",
+    checkpoint: CheckpointPath = None,
     progress: bool = False,
 ) -> CaseBounds:
     """`probability_bounds` for each of several stations, years or rules of combination, on the same draws.
@@ -98,13 +99,12 @@ def bounds_by_case(
     problems = {name: _changed(problem, changes, f"cases.{name}") for name, changes in cases.items()}
     options, found = Options(samples, seed, extremes, pairs, most_boxes, confidence, precision), dict[str, Bounds]()
     scale, remarks = None, dict[str, list[str]]()
-    with progress_bar(progress, "Cases") as report:
+    with long_run("bounds_by_case", problem, options.identity() | {"cases": cases}, checkpoint, progress) as run:
         for name, each in problems.items():
-            found[name] = bound(each, options, scale)
+            found[name] = bound(each, options, scale, run, f"case {len(found)}")
             scale = found[name].scale
             for text in (*each.warnings, *found[name].warnings):
                 remarks.setdefault(text, []).append(name)
-            report(len(found), len(problems))
     shares = np.array([weights[name] for name in cases]) / sum(weights.values())
 
     def mixed(field: str) -> Real:
@@ -121,7 +121,7 @@ def bounds_by_case(
         pooled=pooled,
         evaluations=sum(each.evaluations for each in found.values()),
         warnings=tuple(
-            (Remark if isinstance(text, Remark) else str)(f"in {', '.join(names)}: {text}")
+            type(text)(f"in {', '.join(names)}: {text}")
             for text, names in remarks.items()
             if text not in problem.warnings
         ),

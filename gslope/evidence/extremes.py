@@ -1,12 +1,12 @@
 """The least and greatest factor of safety over a box of inputs, for each draw of the others.
 
-Corners bound a box only where the model is monotone. A survey of slopes sorts the inputs, and a `Route` then lists the
-points to visit: two corners at best, and at worst a grid followed by a search from its best points.
+A `Route` lists the points to visit: two corners at best. At worst it is a scan of the edges and the inside, then
+differential evolution, whose steps follow the jumps along which an extreme often lies, and last a polish.
 """
 
 import itertools
-from collections.abc import Callable, Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,95 +14,90 @@ import numpy as np
 
 from gslope.core.errors import InputError
 from gslope.core.quantities import Real
-from gslope.engine.evaluator import NormalEvaluator
-from gslope.engine.family import Slots, slopes_at
-from gslope.engine.jobs import Span, in_parallel
+from gslope.evidence.monotony import Treatment
 
-#: "rising" and "falling" inputs move every draw one way. One at "either end" is monotone in each draw, but not the
-#: same way in all. "vertex" takes both ends unchecked.
-Treatment = Literal["fixed", "rising", "falling", "either end", "searched", "vertex"]
-
-_LINES, _FEWEST_LINES = 2048, 256  # along each input, at random draws and places
-_STATIONS = 5  # on a line
-_TELLING = 16  # lines on which an input must show its direction
-_GRID = {1: 17, 2: 7, 3: 5}  # points a side, by the number of inputs searched
-_SCATTERED = 256
+_SCATTERED = 64  # points, whose nearest corners are all the corners for up to six inputs
 _MOST_CORNERS = 12  # as a power of two
-_FROM_LEAST, _FROM_MOST = 1, 2
 
 
-def survey(
-    evaluator: NormalEvaluator, slots: Slots, hulls: Real, seed: int, width: int
-) -> tuple[list[Treatment], Real]:
-    """How to treat each input, and some factors of safety.
+class Effort(NamedTuple):
+    along: int  # points on each edge of the box
+    members: int  # of the population
+    generations: int  # for each input searched
+    halvings: int  # in the polish
 
-    Autodiff gives the slope at points along lines through the hull. The steps between them catch jumps as well.
-    """
-    dtype, width = evaluator.threshold.dtype, min(width, _LINES)
-    noise, random = 100 * np.sqrt(np.finfo(dtype).eps) ** 1.5, np.random.default_rng(seed)
-    starts = range(0, max(width, _FEWEST_LINES), width)
-    spans = [Span.of(seed, start, width, evaluator.dimension, "slopes") for start in starts]
 
-    def sampled(places: Real) -> list[Real]:
-        points = np.split((hulls[0] + places * (hulls[1] - hulls[0])).astype(dtype), len(spans))
-        parts = (slopes_at(evaluator, slots, rows, span) for rows, span in zip(points, spans, strict=True))
-        return [np.concatenate(part) for part in zip(*parts, strict=True)]
-
-    origins = random.uniform(-0.1, 1.1, (len(spans) * width, len(slots))).clip(0, 1)
-    inner = np.sort(random.uniform(size=(_STATIONS - 2, len(origins))), axis=0)
-
-    def treatment(k: int) -> Treatment:
-        if not (extent := hulls[1, k] - hulls[0, k]):
-            return "fixed"
-        stations = [0, *inner, 1]
-        lines = [sampled(np.where(np.arange(len(slots)) == k, np.reshape(at, (-1, 1)), origins)) for at in stations]
-        fos = np.array([line[0] for line in lines], float).clip(-1e30, 1e30)
-        slopes = np.array([line[1][:, k] for line in lines], float) * extent
-        floor = noise * (np.abs(fos) + abs(evaluator.threshold))
-        changes = np.vstack([np.diff(fos, axis=0), np.nan_to_num(slopes, posinf=0, neginf=0)])
-        floors = np.vstack([np.minimum(floor[1:], floor[:-1]), floor])
-        rises, falls = np.any(changes > floors, axis=0), np.any(changes < -floors, axis=0)
-        if np.any(rises & falls) or np.sum(rises | falls) < _TELLING:
-            return "searched"
-        return "falling" if not rises.any() else "either end" if falls.any() else "rising"
-
-    typical = sampled(origins)[0]
-    return list(in_parallel(treatment, range(len(slots)))), typical
+#: For each of many draws, and for a box with nothing random.
+QUICK, THOROUGH = Effort(9, 24, 4, 6), Effort(65, 64, 20, 20)
 
 
 class Route(NamedTuple):
-    """Steps through a unit box. Each adds its `offsets` to the origin, or to the best point for one extreme so far.
+    """Steps through a unit box. Each visits `offset` plus a weighted sum of four members of the population.
+
+    The population has a last, extra member, which is the best point so far.
 
     Attributes:
+        parents, weights: Those members, and their weights for each input. The point challenges the first of them.
+        sense: 1 in seeking the least, and -1 the most.
+        fresh: 1 if the point replaces that member unchallenged, and 2 if the best point as well.
         watched: If the step gives less than all before it, the inputs are not monotone after all.
         count: Of the steps; the arrays are padded, so that routes share a compilation.
     """
 
-    offsets: Real
-    bases: Real
+    offset: Real
+    parents: Real
+    weights: Real
+    sense: Real
+    fresh: Real
     watched: Real
     count: Real
 
     @classmethod
-    def of(cls, treatments: Sequence[Treatment], rounds: int) -> "Route":
-        kinds, size = np.array(treatments, str), len(treatments)
-        searched, ends = np.flatnonzero(kinds == "searched"), np.flatnonzero(np.isin(kinds, ("either end", "vertex")))
-        if len(ends) > _MOST_CORNERS:
-            raise InputError(f"{len(ends)} inputs have more than the {2**_MOST_CORNERS:,} corners allowed; fix some")
-        inner, gap = _interior(len(searched))
-        trials = np.zeros((len(inner) * 2 ** len(ends), size))
-        trials[:, [*searched, *ends]] = [[*a, *b] for a in inner for b in itertools.product((0, 1), repeat=len(ends))]
-        sweeps = np.repeat(gap * 0.5 ** np.arange(1, rounds + 1), min(len(searched), 2))
-        moves = [sign * step * np.eye(size)[k] for step in sweeps for k in searched for sign in (1, -1)]
+    def of(cls, treatments: Sequence[Treatment], effort: Effort) -> "Route":
+        kinds = np.array(treatments, str)
+        searched, ends = kinds == "searched", np.isin(kinds, ("either end", "vertex"))
+        if ends.sum() > _MOST_CORNERS:
+            raise InputError(f"{ends.sum()} inputs have more than the {2**_MOST_CORNERS:,} corners allowed; fix some")
+        inner, gap = _interior(searched.sum(), effort.along)
+        trials = np.zeros((len(inner) * 2 ** ends.sum(), len(kinds)))
+        order = [*np.flatnonzero(searched), *np.flatnonzero(ends)]
+        trials[:, order] = [[*a, *b] for a in inner for b in itertools.product((0, 1), repeat=ends.sum())]
+        members, none = min(effort.members, len(trials)), np.zeros((4, len(kinds)))
 
-        weak, strong = trials + (kinds == "falling"), trials + (kinds == "rising")
-        steps = [(point, 0, False) for point in weak] + [(move, _FROM_LEAST, False) for move in moves]
-        steps += [(point, 0, True) for point in strong if not np.array_equal(weak, strong)]
-        steps += [(move, _FROM_MOST, False) for move in moves]
-        offsets, bases, watched = zip(*steps, *steps[:1] * (padding(len(steps)) - len(steps)), strict=True)
+        def seeking(sense: float, points: Real) -> Iterator[tuple[Real, ...]]:
+            for i, point in enumerate(points):
+                yield point, [i % members] * 4, none, sense, (i < members) + (i == 0), sense < 0
+            for offset, parents, weights in _search(searched, members, gap, effort):
+                yield offset, parents, weights, sense, 0, False
+
+        steps = list(seeking(1.0, trials + (kinds == "falling")))
+        if np.isin(kinds, ("rising", "falling", "searched")).any():
+            steps += seeking(-1.0, trials + (kinds == "rising"))
+        columns = map(np.array, zip(*steps, *steps[:1] * (padding(len(steps)) - len(steps)), strict=True))
+        offset, parents, weights, sense, fresh, watched = columns
         return cls(
-            np.array(offsets, float), np.array(bases, np.int32), np.array(watched), np.asarray(len(steps), np.int32)
+            offset,
+            parents.astype(np.int32),
+            weights,
+            sense,
+            fresh.astype(np.int32),
+            watched,
+            np.asarray(len(steps), np.int32),
         )
+
+
+def _search(searched: Real, members: int, gap: float, effort: Effort) -> Iterator[tuple[Real, Sequence[int], Real]]:
+    """The offset, parents and weights of each step after the scan."""
+    count, random, best = searched.sum(), np.random.default_rng(0), effort.members
+    total = members * effort.generations * count * (count > 1 or effort is THOROUGH)
+    for step in range(total):
+        # A difference between two members, added to a third or, ever more often, to the best.
+        base, plus, minus = random.choice(members, 3, replace=False)
+        taken, scale = searched & (random.uniform(size=len(searched)) < 0.9), random.uniform(0.4, 1)
+        parents = [step % members, best if random.uniform() < (step / total) ** 2 else base, plus, minus]
+        yield 0.0 * taken, parents, np.array([~taken, taken, scale * taken, -scale * taken])
+    for halving, axis, sign in itertools.product(range(effort.halvings), np.eye(len(searched))[searched], (1, -1)):
+        yield sign * gap * 0.5 ** (halving + 1) * axis, [best] * 4, np.outer([1.0, 0, 0, 0], np.ones(len(searched)))
 
 
 def padding(count: int) -> int:
@@ -110,43 +105,49 @@ def padding(count: int) -> int:
     return max(256, 1 << (count - 1).bit_length())
 
 
-def _interior(size: int) -> tuple[Real, float]:
-    """Points that cover a unit box, and about how far apart they are."""
-    if size <= max(_GRID):
-        side = _GRID.get(size, 2)
-        return list(itertools.product(np.linspace(0, 1, side), repeat=size)), 1 / (side - 1)
+def _interior(size: int, along: int) -> tuple[Real, float]:
+    """Points that cover a unit box, and how far apart they are along its edges, where an extreme most often lies."""
+    if size < 2:
+        return np.linspace(0, 1, 2 * along - 1)[:, None] if size else [()], 1 / (2 * along - 2)
     from scipy.stats import qmc
 
     scattered = qmc.Sobol(size, seed=0).random(_SCATTERED)
-    return np.vstack([np.unique(scattered.round(), axis=0), scattered]), 0.5
+    corners = np.unique(scattered.round(), axis=0)
+    edges = [np.where(np.arange(size) == axis, t, corners) for axis in range(size) for t in np.linspace(0, 1, along)]
+    points = np.vstack([np.unique(np.vstack(edges), axis=0), scattered[: 8 * size]])
+    return np.random.default_rng(0).permutation(points), 1 / (along - 1)
 
 
 def extremes(
-    fos_at: Callable[[list[Real]], Real], low: Real, high: Real, route: Route, searching: bool, like: Real
-) -> tuple[Real, Real, Real, Real]:
-    """In each lane: the least and the most, whether any point was unsolved, and whether a watched step was lower."""
+    fos_at: Callable[[list[Real]], Real], low: Real, high: Real, route: Route, members: int, like: Real
+) -> tuple[Real, ...]:
+    """In each lane: the least and the most, whether any point was unsolved, and whether a watched step was lower.
+
+    Args:
+        members: Of the population, or 0 for a route that searches nothing.
+    """
     size, noise = len(low), 100 * float(jnp.finfo(like.dtype).eps) ** 0.75
 
     def visit(i: Real, state: Real) -> Real:
-        least, most, unsolved, surprised, at_least, at_most = state
-        place = [route.offsets[i, k] for k in range(size)]
-        if searching:
-            base = route.bases[i]
-            starts = (
-                jnp.where(base == _FROM_LEAST, a, (base == _FROM_MOST) * b)
-                for a, b in zip(at_least, at_most, strict=True)
-            )
-            place = [jnp.clip(start + offset, 0, 1) for start, offset in zip(starts, place, strict=True)]
-        fos = fos_at([jnp.where(u < 1, low[k] + u * (high[k] - low[k]), high[k]) for k, u in enumerate(place)])
-        surprised |= route.watched[i] & (fos + noise * (1 + jnp.abs(fos)) < least)
-        if searching:
-            at_least = [jnp.where(fos < least, new, old) for new, old in zip(place, at_least, strict=True)]
-            at_most = [jnp.where(fos >= most, new, old) for new, old in zip(place, at_most, strict=True)]
+        least, most, unsolved, surprised, points, scores = state
+        step = jax.tree.map(lambda column: column[i], route[:-1])
+        place, parents, weights, sense, fresh, watched = step
+        if members:
+            place = jnp.clip(place[:, None] + sum(weights[k, :, None] * points[parents[k]] for k in range(4)), 0, 1)
+        fos = fos_at([jnp.where(place[k] < 1, low[k] + place[k] * (high[k] - low[k]), high[k]) for k in range(size)])
+        surprised |= watched & (fos + noise * (1 + jnp.abs(fos)) < least)
+        for member, forced in ((parents[0], fresh > 0), (members, fresh > 1)) if members else ():
+            score = jnp.where(jnp.isnan(fos), jnp.inf, sense * fos)
+            wins = forced | (score <= scores[member])
+            points = points.at[member].set(jnp.where(wins, place, points[member]))
+            scores = scores.at[member].set(jnp.where(wins, score, scores[member]))
         least, most = jnp.where(fos < least, fos, least), jnp.where(fos > most, fos, most)
-        return least, most, unsolved | jnp.isnan(fos), surprised, at_least, at_most
+        return least, most, unsolved | jnp.isnan(fos), surprised, points, scores
 
     zero, never = jnp.zeros_like(like), jnp.zeros(like.shape, bool)
-    origin = [zero] * size * searching
+    population = [
+        jnp.zeros((members + 1, *shape, len(like)), like.dtype) if members else None for shape in ((size,), ())
+    ]
     return jax.lax.fori_loop(
-        np.int32(0), route.count, visit, (zero + jnp.inf, zero - jnp.inf, never, never, origin, origin)
+        np.int32(0), route.count, visit, (zero + jnp.inf, zero - jnp.inf, never, never, *population)
     )[:4]

@@ -54,7 +54,7 @@ class Setting(NamedTuple):
     evaluator: NormalEvaluator
     slots: Slots
     route: Route
-    searching: bool
+    members: int
     width: int
     scale: Real = 1.0
     lottery: list[Real] | None = None
@@ -72,7 +72,7 @@ class Setting(NamedTuple):
             return once(jax.vmap(one, in_axes=(lanes, 0), axis_size=self.width)(point, values))
 
         like = jnp.zeros(self.width, evaluator.threshold.dtype)
-        least, most, unsolved, surprised = extremes(fos_at, low, high, self.route, self.searching, like)
+        least, most, unsolved, surprised = extremes(fos_at, low, high, self.route, self.members, like)
         least = jnp.where(unsolved & (least >= evaluator.threshold), jnp.nan, least)
         return least, jnp.where(unsolved & (most < evaluator.threshold), jnp.nan, most), surprised
 

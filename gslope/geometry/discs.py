@@ -23,6 +23,7 @@ class Bench(Record):
         length, height: Along the toe, and up to the crest.
         depth: From the toe to the back, horizontally.
         dip_direction: Of the face. Any other than 180 turns the bench about the origin.
+        origin: Where the toe starts, such as in the map coordinates of measured discs.
     """
 
     length: Length
@@ -30,10 +31,12 @@ class Bench(Record):
     depth: Length
     face_dip: FaceDip
     dip_direction: Azimuth = 180.0
+    origin: tuple[Distance, Distance, Distance] = (0.0, 0.0, 0.0)
 
     def check(self) -> None:
         for name, value in vars(self).items():
-            single(value, name)
+            for number in value if name == "origin" else [value]:
+                single(number, name)
         if self.depth <= self.crest:
             raise InputError(
                 f"depth = {self.depth:g} is from the toe, and must pass the crest, {self.crest:.4g} behind it"
@@ -57,6 +60,12 @@ class Bench(Record):
         """As rows: along the toe, into the rock, and up."""
         sin, cos = (f(math.radians(self.dip_direction - 180)) for f in (math.sin, math.cos))
         return np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
+
+    def local(self, points: Real) -> Real:
+        return (np.asarray(points) - self.origin) @ self.axes.T
+
+    def world(self, points: Real) -> Real:
+        return points @ self.axes + self.origin
 
     @property
     def solid(self) -> Solid:
@@ -121,7 +130,7 @@ class Discs(Record):
         return Discs(**{name: np.concatenate([value, more[name]]) for name, value in vars(self).items()})
 
     def in_axes_of(self, bench: Bench) -> tuple[Real, Real, Real]:
-        return self.centre @ bench.axes.T, self.normal @ bench.axes.T, self.radius
+        return bench.local(self.centre), self.normal @ bench.axes.T, self.radius
 
     def areas(self, bench: Bench) -> Real:
         """Of each disc, within the bench."""
@@ -148,7 +157,7 @@ class Discs(Record):
         if bench is None or not len(discs):
             return ends, discs
         solid = bench.solid
-        inside = Polygons(ends, np.full(len(ends), 2)).within(
+        inside = Polygons(ends - bench.origin, np.full(len(ends), 2)).within(
             solid.normals @ bench.axes, solid.offsets, 1e-9 * solid.size
         )
         places = np.einsum("nkc,nc->nk", inside.points, along)
@@ -156,4 +165,4 @@ class Discs(Record):
             inside.points, np.stack([places.argmin(axis=1), places.argmax(axis=1)], 1)[..., None], 1
         )
         kept = np.ptp(places, axis=1) > 1e-9 * solid.size
-        return ends[kept], discs[kept]
+        return ends[kept] + bench.origin, discs[kept]

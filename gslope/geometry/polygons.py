@@ -76,7 +76,7 @@ class Polygons(NamedTuple):
         def sector(first: Real, last: Real) -> Real:
             return square * np.where(np.abs(last - first) ** 2 > 1e-24 * square, np.angle(first.conj() * last), 0)
 
-        parts = sector(start, enter) + (enter.conj() * leave).imag + sector(leave, start + side)
+        parts = sector(start, enter) + (enter.conj() * (leave - enter)).imag + sector(leave, start + side)
         return np.abs(parts.sum(axis=1)) / 2
 
 

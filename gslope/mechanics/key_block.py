@@ -89,12 +89,14 @@ def key_block(
         pyramid: Try only this one. "010" lies above the first joint, below the second and above the third.
         saturation: As for a wedge: at 1, a mean pressure of water_unit_weight x the block's height / 6 on each joint.
         water_pressure: A further uniform pressure on them.
-        seismic: Horizontal acceleration straight out of the first free face, in g.
+        seismic: Horizontal acceleration straight out of the steepest free face, in g.
     """
     count, free = len(joints), [face.pole for face in faces] + [-face.pole for face in overhangs]
     strengths = strength if isinstance(strength, Sequence) else [strength] * count
     if count < 2 or not free or (pyramid is None and count > MOST_SETS):
         raise InputError(f"give one or more free faces, and 2 to {MOST_SETS} joints; for more joints, name the pyramid")
+    if count + len(free) < 4:
+        raise InputError("two joints and one free face can never close a block; add the upper surface to faces")
     if len(strengths) != count or np.shape(depth) not in ((), (len(free),)):
         raise InputError(f"give one strength or {count}, and one depth or {len(free)}")
     if pyramid is not None and (len(pyramid) != count or set(pyramid) - {"0", "1"}):
@@ -104,7 +106,7 @@ def key_block(
     distances = jnp.concatenate([0 * poles.up, depth + 0 * outward.up])
     loading, inward = (
         Loading(unit_weight, saturation, water_pressure, seismic, water_unit_weight),
-        -free[0].horizontal().unit(),
+        -outward[jnp.argmax(outward.horizontal().length())].horizontal().unit(),
     )
 
     def block(senses: Real) -> dict[str, Real]:

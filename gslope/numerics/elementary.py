@@ -1,4 +1,4 @@
-"""Elementary functions that vectorise on every backend and keep gradients finite."""
+"""Elementary functions that keep gradients finite: series that vectorise on a CPU, and the native ones elsewhere."""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from gslope.core.backend import on_cpu
 from gslope.core.quantities import Real
 
 RADIAN = math.pi / 180
@@ -27,7 +28,7 @@ def polynomial(x: Real, coefficients: Sequence[Any]) -> Real:
 
 
 def _one(x: Real) -> Real:
-    return jax.lax.stop_gradient(jnp.where(x == x, 1, x))
+    return jax.lax.stop_gradient(jnp.where(x == x, 1, x)) if on_cpu() else 1.0
 
 
 @jax.custom_jvp
@@ -54,6 +55,8 @@ def log(x: Real, less_one: Real = None) -> Real:
 
 @jax.custom_jvp
 def _log(x: Real, less_one: Real) -> Real:
+    if not on_cpu():
+        return jnp.where(jnp.abs(less_one) < 0.25, jnp.log1p(less_one), jnp.log(x))
     whole, places, terms = (np.int32, 23, 5) if is_single(x) else (np.int64, 52, 10)
     # Split off the power of two that leaves the rest between 0.707 and 1.414.
     pattern = jax.lax.bitcast_convert_type(x, whole)
@@ -74,6 +77,8 @@ def _sincos(degrees: Real) -> tuple[Real, Real]:
     terms = range(5 if is_single(x) else 9)
     sin = x * polynomial(x * x, [(-1) ** k / math.factorial(2 * k + 1) for k in terms])
     cos = polynomial(x * x, [(-1) ** k / math.factorial(2 * k) for k in terms])
+    if not on_cpu():
+        sin, cos = jnp.sin(x), jnp.cos(x)
     turn = quarter.astype(jnp.int32)
     odd = (turn & 1) == 1
     sin, cos = jnp.where(odd, cos, sin), jnp.where(odd, sin, cos)
@@ -108,7 +113,8 @@ def angle(y: Real, x: Real) -> Real:
     wide = rise > (math.sqrt(2) - 1) * run  # measure from 45 degrees instead
     t = ratio(jnp.where(wide, rise - run, rise), jnp.where(wide, rise + run, run), run != 0)
     series = polynomial(t * t, [(-1) ** k / (2 * k + 1) / RADIAN for k in range(9 if is_single(t) else 20)])
-    degrees = jnp.where(wide, 45 + t * series, t * series)
+    turned = t * series if on_cpu() else jnp.arctan(t) / RADIAN
+    degrees = jnp.where(wide, 45 + turned, turned)
     degrees = jnp.where(jnp.abs(y) > jnp.abs(x), 90 - degrees, degrees)
     degrees = jnp.where(x < 0, 180 - degrees, degrees)
     return jnp.where(y < 0, -degrees, degrees)

@@ -11,7 +11,7 @@ from gslope.core.quantities import Positive, Probability, Real, Seed, Whole
 from gslope.core.result import Frozen, amount, chance, section
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
-from gslope.engine.progress import Report, progress_bar
+from gslope.engine.runs import CheckpointPath, Run, long_run
 from gslope.engine.sampling import Sampler
 from gslope.engine.tally import Tally
 from gslope.geometry.plane import Plane
@@ -42,7 +42,7 @@ class MonteCarloResult(Estimate):
     Attributes:
         pof: Failures over all draws. Those with no block are safe and stay in the denominator.
         relative_error: Half the normal interval over `pof` (Gibson's eq 6).
-        converged: False if a target error was set and the limit on samples came first.
+        converged: False if a target error was set and the limit on samples came first, or on Ctrl-C.
         blocks, finite: Draws in which a block forms, and those with a finite factor of safety.
         pof_given: The probability among the draws of each group of modes that the model names.
         modes, failures_by_mode: Draws and failures, by the name of their mode.
@@ -126,9 +126,10 @@ def monte_carlo(
     precision: Precision = "float32",
     quantiles: Sequence[Probability] = (0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99),
     keep: Annotated[int, Whole(0, 10**6)] = 0,
+    checkpoint: CheckpointPath = None,
     progress: bool = False,
 ) -> MonteCarloResult:
-    """Count failures among random draws, on all cores and in constant memory.
+    """Count failures among random draws, on all cores and in constant memory. Ctrl-C gives the result so far.
 
     The interval covers sampling error only. It says nothing of errors in the model or its distributions.
 
@@ -139,12 +140,13 @@ def monte_carlo(
         confidence: Of the intervals.
         quantiles: The levels at which to report the factor of safety.
         keep: Keep this many of the first draws, and as many failing ones (up to 4096), for plots.
+        checkpoint: A file in which to save the totals as they grow. If it exists, the run goes on from it.
         progress: Show a bar on standard error.
     """
     limit = samples or (_DEFAULT_LIMIT if relative_error else _DEFAULT_SAMPLES)
-    with progress_bar(progress, "Monte Carlo") as report:
+    with long_run("monte_carlo", problem, {"seed": seed, "precision": precision}, checkpoint, progress) as run:
         sampler = Sampler(problem, seed, precision)
-        tally, converged = _run(sampler, limit, relative_error, confidence, report)
+        tally, converged = _run(sampler, limit, relative_error, confidence, run)
 
     by_mode = {label(mode): int(tally.mode_bins[mode].sum()) for mode in problem.modes}
     unsolved, failures = tally.unsolved, tally.failures
@@ -158,8 +160,8 @@ def monte_carlo(
     error = binomial.error_reached(pof, tally.samples, confidence)
     interval = binomial.interval(failures, tally.samples, confidence, unsolved)
 
-    doubts = [*unsolved_doubt(unsolved, tally.samples)]
-    if not converged:
+    doubts = [*run.doubts, *unsolved_doubt(unsolved, tally.samples)]
+    if not converged and not run.cut_short:
         doubts.append(f"{limit:,} samples were too few for a relative error of {relative_error:g}; allow more")
     if relative_error and unsolved > relative_error * failures:
         converged = False
@@ -203,15 +205,14 @@ def monte_carlo(
     )
 
 
-def _run(sampler: Sampler, limit: int, target: float | None, confidence: float, report: Report) -> tuple[Tally, bool]:
+def _run(sampler: Sampler, limit: int, target: float | None, confidence: float, run: Run) -> tuple[Tally, bool]:
     """Sample to the limit, or in rounds that each aim at the count which the target error seems to need."""
-    tally, goal = Tally.empty(sampler.modes), min(limit, _FIRST_ROUND) if target else limit
+    goal = min(limit, run.saved.get("goal", _FIRST_ROUND)) if target else limit
     while True:
-        for batch in sampler.tallies(tally.samples, goal):
-            tally += batch
-            report(tally.samples, goal)
-        if not target:
-            return tally, True
+        run.saved["goal"] = goal
+        tally = sampler.tally(goal, run)
+        if not target or run.cut_short:
+            return tally, not run.cut_short
         pof = (tally.failures or 0.5) / tally.samples
         needed = binomial.samples_needed(pof, target, confidence)
         if min(tally.failures, tally.samples - tally.failures) < _FEWEST_COUNTS:

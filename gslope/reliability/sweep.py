@@ -15,7 +15,7 @@ from gslope.core.result import Result, chance
 from gslope.engine.family import Family
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
-from gslope.engine.progress import progress_bar
+from gslope.engine.runs import CheckpointPath, long_run
 from gslope.reliability import binomial
 from gslope.reliability.estimates import Samples, unsolved_doubt
 
@@ -67,6 +67,7 @@ def sweep(
     seed: Seed = 0,
     confidence: Probability = 0.95,
     precision: Precision = "float32",
+    checkpoint: CheckpointPath = None,
     progress: bool = False,
 ) -> SweepResult:
     """Vary one or two numbers over a grid. Every point sees the same draws, and they share one compilation.
@@ -74,6 +75,7 @@ def sweep(
     Args:
         values: Lists by dotted name, of an input ("face.dip") or a distribution's parameter ("joint_a.kappa").
         quantity: "fos" skips the sampling.
+        checkpoint: A file in which to save the totals as they grow. If it exists, the run goes on from it.
     """
     shape = tuple(map(len, values.values()))
     if len(shape) not in (1, 2) or not 0 < math.prod(shape) <= MOST_POINTS:
@@ -89,11 +91,15 @@ def sweep(
     if quantity == "fos":
         return SweepResult(**known, samples=0, warnings=tuple(doubts))  # type: ignore[arg-type]
 
-    with progress_bar(progress, "Sweep") as report:
-        table = [list(point.values()) for point in grid]
-        failures, unsolved = Family(problem, grid[0], precision).count(table, samples, seed, report=report).T
+    table, settings = (
+        [list(point.values()) for point in grid],
+        {"values": list(values.items()), "seed": seed, "precision": precision},
+    )
+    with long_run("sweep", problem, settings, checkpoint, progress) as run:
+        failures, unsolved = Family(problem, grid[0], precision).count(table, samples, seed, run=run).T
+    samples = run.done
     pof, low, high = np.reshape(binomial.estimates(failures, samples, confidence, unsolved), (3, *shape))
-    doubts += unsolved_doubt(unsolved.sum(), samples * len(grid))
+    doubts += [*run.doubts, *unsolved_doubt(unsolved.sum(), samples * len(grid))]
     return SweepResult(**known, pof=pof, low=low, high=high, samples=samples, warnings=tuple(doubts))  # type: ignore[arg-type]
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gslope.core.errors import InputError
+from gslope.core.files import write_atomically
 from gslope.core.quantities import Real
 from gslope.core.record import conform
 from gslope.geometry.discs import SIDES, Bench, Discs
@@ -15,7 +16,6 @@ from gslope.geometry.polygons import Polygons
 from gslope.report.charts import COLOURS, CRITICAL, figure_of
 from gslope.rockmass.block_theory import BlockType, type_name
 from gslope.rockmass.blocks import Blocks, BlockStates, find_blocks
-from gslope.study.files import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,8 +39,8 @@ def bench_view(states: BlockStates, new_axes: Any) -> None:
         fills = [shade * np.array(to_rgb(_FILLS[kind])) for kind in kinds[pieces.between[1, faces]]]
         axes.add_collection(PolyCollection(pieces.outlines.points[faces] @ _VIEW.T, color=fills, linewidth=0.3))
         normal, point = bench.solid.normals[k], bench.solid.normals[k] * bench.solid.offsets[k]
-        traces = states.discs.traces(Plane.from_normal(normal @ bench.axes), tuple(point @ bench.axes), bench)[0]
-        axes.add_collection(LineCollection(traces @ bench.axes.T @ _VIEW.T, color="#333333", linewidth=0.3))
+        traces = states.discs.traces(Plane.from_normal(normal @ bench.axes), tuple(bench.world(point)), bench)[0]
+        axes.add_collection(LineCollection(bench.local(traces) @ _VIEW.T, color="#333333", linewidth=0.3))
         axes.fill(*(bench.solid.sections(point[None], normal[None]).points[0] @ _VIEW.T).T, fill=False, linewidth=0.8)
     for kind in sorted(set(kinds) - {BlockType.BURIED}, key=lambda kind: kind or 1.5):
         axes.fill([], [], color=_FILLS[kind], label=type_name(kind) if kind else "freed by key blocks")
@@ -57,11 +57,11 @@ def traces_on(discs: Discs, bench: Bench, section: Plane, through: Real, new_axe
     view = np.array([strike, np.cross(section.normal, strike)])
     ends, which = discs.traces(section, through, bench)
     for number in np.unique(discs.set[which]).astype(int):
-        lines = ends[discs.set[which] == number] @ view.T
+        lines = (ends[discs.set[which] == number] - bench.origin) @ view.T
         axes.add_collection(
             LineCollection(lines, color=COLOURS[(number - 1) % len(COLOURS)], linewidth=0.8, label=f"Set {number}")
         )
-    outline = bench.solid.sections((bench.axes @ through)[None], (bench.axes @ section.normal)[None])
+    outline = bench.solid.sections(bench.local(through)[None], (bench.axes @ section.normal)[None])
     axes.fill(*(outline.points[0] @ bench.axes @ view.T).T, fill=False)
     axes.set(xlabel="Along strike", ylabel="Up dip")
     axes.set_title(f"Traces on {section.dip:02.0f}/{section.dip_direction:03.0f}", loc="left", fontsize=11)
@@ -70,13 +70,17 @@ def traces_on(discs: Discs, bench: Bench, section: Plane, through: Real, new_axe
 
 
 def face_traces(states: BlockStates, new_axes: Any) -> None:
-    traces_on(states.discs, states.bench, states.bench.face, (0.0, 0.0, 0.0), new_axes)
+    traces_on(states.discs, states.bench, states.bench.face, states.bench.origin, new_axes)
 
 
-def trace_map(discs: Discs, bench: Bench, section: Plane | None = None, through: Real = (0.0, 0.0, 0.0)) -> "Figure":
-    """A Matplotlib figure of the joints' traces on a plane through a point; on the face if none is given."""
+def trace_map(discs: Discs, bench: Bench, section: Plane | None = None, through: Real = None) -> "Figure":
+    """A Matplotlib figure of the joints' traces on a plane through a point: by default the face and the origin."""
     discs, bench = conform(discs, Discs, "discs"), conform(bench, Bench, "bench")
-    return figure_of(lambda new_axes: traces_on(discs, bench, section or bench.face, through, new_axes))
+    return figure_of(
+        lambda new_axes: traces_on(
+            discs, bench, section or bench.face, bench.origin if through is None else through, new_axes
+        )
+    )
 
 
 def mesh(result: Blocks | BlockStates) -> str:
@@ -89,9 +93,7 @@ def mesh(result: Blocks | BlockStates) -> str:
     # Corners run anticlockwise about the plane's normal, which points out of the block behind it.
     places = np.arange(polygons.points.shape[1])
     order = np.where(side[:, None] == 0, places, (polygons.counts[:, None] - 1 - places) % len(places))
-    points = (
-        np.take_along_axis(polygons.points, order[..., None], 1)[places < polygons.counts[:, None]] @ blocks.bench.axes
-    )
+    points = np.take_along_axis(polygons.points, order[..., None], 1)[places < polygons.counts[:, None]]
     fields = {"block": np.arange(len(blocks)), "volume": blocks.volume, "exposure": blocks.exposure}
     if isinstance(result, BlockStates):
         fields |= {"type": result.type, "fos": np.fmin(result.fos, 1000), "wave": result.wave}
@@ -104,7 +106,7 @@ def mesh(result: Blocks | BlockStates) -> str:
         "DATASET UNSTRUCTURED_GRID",
         f"POINTS {len(points)} double",
     ]
-    lines += [f"{x:.10g} {y:.10g} {z:.10g}" for x, y, z in points.tolist()]
+    lines += [f"{x:.14g} {y:.14g} {z:.14g}" for x, y, z in blocks.bench.world(points).tolist()]
     lines += [f"CELLS {len(face)} {len(face) + len(points)}"]
     lines += [
         " ".join(map(str, (count, *range(end - count, end)))) for count, end in zip(polygons.counts, ends, strict=True)

@@ -11,6 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from gslope.core import backend
 from gslope.core.record import Tree, Uncertain
 from gslope.core.result import Frozen, Result
 from gslope.engine.problem import Problem
@@ -27,7 +28,9 @@ def plain(value: Any) -> Any:
         return plain({"dip": value.dip, "dip_direction": value.dip_direction})
     if isinstance(value, Tree):
         named = {"distribution": spelling(type(value))} if isinstance(value, Uncertain) else {}
-        return named | {key: plain(item) for key, item in vars(value).items() if item is not None and key != "warnings"}
+        return named | {
+            key: plain(item) for key, item in vars(value).items() if item is not None and (key != "warnings" or item)
+        }
     if isinstance(value, Frozen):
         return {key: plain(item) for key, item in vars(value).items()}
     if isinstance(value, Mapping):
@@ -46,8 +49,8 @@ def environment() -> dict[str, Any]:
     packages = {name: importlib.metadata.version(name) for name in ("gslope", "jax", "jaxlib", "numpy", "scipy")}
     return {
         "versions": packages | {"python": platform.python_version()},
-        "device": jax.default_backend(),
-        "devices": [f"{device.device_kind} {device.id}" for device in jax.devices()],
+        "device": backend.devices()[0].platform,
+        "devices": [f"{device.device_kind} {device.id}" for device in backend.devices()],
     }
 
 
@@ -79,7 +82,10 @@ def document(study: Study, results: Mapping[str, Result]) -> dict[str, Any]:
             "warnings": study.warnings(results),
             **_described(problem, study),
             "analysis": {
-                name: {"method": analysis.method.__name__, **analysis.settings}
+                name: {
+                    "method": analysis.method.__name__,
+                    **{k: v for k, v in analysis.settings.items() if k != "checkpoint"},
+                }
                 for name, analysis in study.analyses.items()
             },
             "sources": study.sources,

@@ -1,9 +1,11 @@
 """The blocks that joints cut from a bench, and which of them fail."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from gslope.core.compilation import compiled
@@ -11,7 +13,7 @@ from gslope.core.errors import InputError
 from gslope.core.precision import cast
 from gslope.core.quantities import Acceleration, Fraction, Number, Real, Stress, UnitWeight
 from gslope.core.record import Uncertain, conform, conform_all
-from gslope.core.result import Frozen, Result, amount
+from gslope.core.result import Frozen, Result, amount, announce
 from gslope.geometry import cells
 from gslope.geometry.discs import SIDES, Bench, Discs
 from gslope.geometry.vector import Vector
@@ -21,7 +23,7 @@ from gslope.mechanics.strength import Strength, stacked
 from gslope.rockmass.block_theory import BlockType, type_name, types_of
 
 _FREE = 2  # the first sides of a bench
-_FEWEST_FACES = 12
+_FEWEST_FACES, _MOST_FACES = 12, 324
 
 
 class Face(NamedTuple):
@@ -49,9 +51,10 @@ class Blocks(Frozen):
     discs: Discs
     bench: Bench
     pieces: cells.Pieces
+    warnings: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, pieces: cells.Pieces, discs: Discs, bench: Bench) -> "Blocks":
+    def of(cls, pieces: cells.Pieces, discs: Discs, bench: Bench, warnings: Sequence[str] = ()) -> "Blocks":
         count, free = len(pieces.volume), (pieces.other < 0) & (pieces.other >= -_FREE)
         return cls(
             volume=pieces.volume,
@@ -61,6 +64,7 @@ class Blocks(Frozen):
             discs=discs,
             bench=bench,
             pieces=pieces,
+            warnings=tuple(warnings),
         )
 
     def __len__(self) -> int:
@@ -97,10 +101,19 @@ def cutting_task(discs: Discs, bench: Bench) -> tuple[cells.Solid, Real, Real, R
     return bench.solid, *discs.in_axes_of(bench)
 
 
+def missing_doubts(discs: Discs, bench: Bench) -> list[str]:
+    missing = np.count_nonzero(discs.areas(bench) == 0)
+    text = (
+        f"{missing:,} of {len(discs):,} discs miss the bench; check its origin and dip_direction against their centres"
+    )
+    return [text] if missing else []
+
+
 def find_blocks(discs: Discs, bench: Bench) -> Blocks:
     """Cut a bench with round joints. A joint that ends in rock does not split it, so blocks may be concave."""
     discs, bench = conform(discs, Discs, "discs"), conform(bench, Bench, "bench")
-    return Blocks.of(cells.cut(*cutting_task(discs, bench), outlines=True), discs, bench)
+    announce(doubts := missing_doubts(discs, bench))
+    return Blocks.of(cells.cut(*cutting_task(discs, bench), outlines=True), discs, bench, doubts)
 
 
 class States(NamedTuple):
@@ -132,6 +145,10 @@ def joint_faces(blocks: Blocks, chosen: Real, gone: Real) -> list[Joints]:
     )
     rows, areas = rows[first], np.bincount(which, p.area[rows])
     owners = p.block[rows]
+    # A block with too many faces keeps its largest. If they lock it, so do all; if not, it is left unsolved.
+    order = np.lexsort((-areas, owners))
+    order = order[np.arange(len(order)) - np.searchsorted(owners, owners) < _MOST_FACES]
+    rows, areas, owners = rows[order], areas[order], owners[order]
     turn, counts = np.arange(len(rows)) - np.searchsorted(owners, owners), np.bincount(owners, minlength=len(blocks))
 
     batches, faces, waiting = [], _FEWEST_FACES, chosen.copy()
@@ -163,7 +180,8 @@ def _solve(joints: Joints, volumes: Real, heights: Real, strength: Strength, loa
         load = loading.on(volume, height, normals, areas, Vector(0.0, 1.0, 0.0))
         own = jax.tree.map(lambda values: values[sets % len(values)], strength)
         state = slide(load, normals, areas, used, own, can_move(normals, used))
-        return state["fos"], state["mode"]
+        partial = (len(used) == _MOST_FACES) & used[-1] & (state["mode"] != Mode.NO_BLOCK)
+        return jnp.where(partial, jnp.nan, state["fos"]), jnp.where(partial, Mode.UNSOLVED, state["mode"])
 
     return jax.vmap(one)(joints.normals, joints.areas, joints.sets, volumes, heights)
 
@@ -197,6 +215,21 @@ def assess(
             return States(types, fos, mode, wave)
 
 
+def edge_volume(blocks: Blocks, strength: Strength, loading: Loading, threshold: float) -> float:
+    """Of the exposed blocks that only the back or ends of the bench keep from failing."""
+    on_base = np.bincount(blocks.pieces.block, blocks.pieces.other == -1 - SIDES.index("base"), len(blocks)) > 0
+    opened = dataclasses.replace(blocks, finite=~blocks.finite & ~on_base)
+    return float(blocks.volume[assess(opened, strength, loading, threshold, False).wave > 0].sum())
+
+
+def edge_doubts(edge: float, failed: float) -> list[str]:
+    text = (
+        f"a further volume of {amount(edge)} might fail, but touches the back or ends of the bench and so counts as "
+        f"held, beside the {amount(failed)} that does fail; make the bench deeper or longer"
+    )
+    return [text] if edge > 0.2 * failed else []
+
+
 class BlockStates(Result):
     """What becomes of each block of a bench. Arrays follow the order of `find_blocks(discs, bench)`.
 
@@ -205,6 +238,7 @@ class BlockStates(Result):
         fos, mode: When it was last examined. A block that cannot move has an infinite factor of safety.
         wave: 1 for a key block, 2 for one that their going frees, and so on; 0 if it stays.
         crest_loss: How far behind the crest the failed blocks reach.
+        edge_volume: Of blocks that would fail if the back and ends of the bench were free. They count as infinite.
     """
 
     type: Real
@@ -214,17 +248,20 @@ class BlockStates(Result):
     volume: Real
     failed_volume: float
     crest_loss: float
+    edge_volume: float
     discs: Discs
     bench: Bench
 
     @classmethod
-    def of(cls, blocks: Blocks, states: States) -> "BlockStates":
+    def of(cls, blocks: Blocks, states: States, edge: float) -> "BlockStates":
         failed = states.wave > 0
         return cls(
             **states._asdict(),
             volume=blocks.volume,
             failed_volume=blocks.volume[failed].sum(),
             crest_loss=blocks.crest_loss[failed].max(initial=0),
+            edge_volume=edge,
+            warnings=(*blocks.warnings, *edge_doubts(edge, blocks.volume[failed].sum())),
             discs=blocks.discs,
             bench=blocks.bench,
         )
@@ -275,4 +312,7 @@ def block_stability(
     if any(isinstance(number, Uncertain) or np.ndim(number) for number in numbers):
         raise InputError("block_stability takes single numbers; fracture_networks takes distributions and evidence")
     check_sets(len(strengths), blocks.discs)
-    return BlockStates.of(blocks, assess(blocks, compiled(stacked)(strengths), loading, threshold, successive))
+    inputs = compiled(stacked)(strengths), loading, threshold
+    result = BlockStates.of(blocks, assess(blocks, *inputs, successive), edge_volume(blocks, *inputs))
+    announce(result.warnings)
+    return result

@@ -105,7 +105,7 @@ class Source:
         normals, shares = (np.concatenate(part)[:count] for part in zip(*chunks, strict=True))
         radii = np.interp(shares[:, :1], self.cumulative, self.radii).clip(1e-300)
         centres = shares[:, 1:] * (self.bench.solid.corner + 2 * radii) - radii
-        discs = Discs(centres @ self.bench.axes, normals, radii[:, 0], self.number)
+        discs = Discs(self.bench.world(centres), normals, radii[:, 0], self.number)
         return discs[discs.areas(self.bench) > 0]
 
 

@@ -30,7 +30,17 @@ from gslope.mechanics.pyramids import Loading
 from gslope.mechanics.strength import Strength, stacked
 from gslope.rockmass import fractures
 from gslope.rockmass.block_theory import BlockType
-from gslope.rockmass.blocks import Blocks, BlockStates, States, assess, check_sets, cutting_task, joint_faces
+from gslope.rockmass.blocks import (
+    Blocks,
+    BlockStates,
+    assess,
+    check_sets,
+    cutting_task,
+    edge_doubts,
+    edge_volume,
+    joint_faces,
+    missing_doubts,
+)
 from gslope.rockmass.fractures import FractureSet
 
 _MOST_CORNERS = 4096
@@ -96,6 +106,7 @@ class Networks(Result):
         blocks, exposed, removable: Finite blocks; those of them that a free face shows; those of these that can move.
         removable_share, unstable_share: Removable over exposed, and key blocks over removable (eq 5-1), or 0 with none.
         failed_volume, crest_loss: Of the key blocks, and of those that they free if `successive`.
+        edge_volume: Of blocks that only the back or ends of the bench hold, with any evidence at its centre.
         sizes, size_counts: The upper edge of each class of volume, and its finite blocks in all the networks.
         first: The first network, with any evidence at its centre.
     """
@@ -109,6 +120,7 @@ class Networks(Result):
     unstable_share: Spread
     failed_volume: Spread
     crest_loss: Spread
+    edge_volume: Real
     sizes: Real
     size_counts: Real
     first: BlockStates
@@ -186,22 +198,21 @@ def fracture_networks(
         networks > 1 and networks * (sum(each.expected for each in sources) + len(measured or ())) > _WORTH_PROCESSES
     )
 
-    def states(blocks: Blocks, number: int, points: Real) -> list[States]:
-        keys, faces = (
-            stream.keys(seed, 0, problem.dimension),
-            joint_faces(blocks, blocks.finite & (blocks.exposure > 0), blocks.volume < 0),
-        )
-        drawn = (_drawn(evaluator, slots, point, keys, np.asarray(number, np.int32), defaults) for point in points)
-        return [assess(blocks, *inputs, problem.threshold, successive, faces) for inputs in drawn]
+    keys = stream.keys(seed, 0, problem.dimension)
 
-    counts, outcomes, size_counts, unsolved = [], [], np.zeros(len(_SIZES), np.int64), 0
+    def inputs(number: int, point: Real) -> tuple[Strength, Loading, float]:
+        return *_drawn(evaluator, slots, point, keys, np.asarray(number, np.int32), defaults), problem.threshold
+
+    counts, outcomes, edges, size_counts, unsolved = [], [], [], np.zeros(len(_SIZES), np.int64), 0
     with progress_bar(progress, "Networks") as report:
         cuts = in_parallel(cut_task, (cutting_task(discs, bench) for discs in made), processes=apart)
         for number, pieces in enumerate(cuts):
             blocks = Blocks.of(pieces, next(kept), bench)
+            faces = joint_faces(blocks, blocks.finite & (blocks.exposure > 0), np.zeros(len(blocks), bool))
+            edges.append(edge_volume(blocks, *inputs(number, centre)))
             if number == 0:
-                first = BlockStates.of(blocks, states(blocks, 0, [centre])[0])
-            found = states(blocks, number, corners)
+                first = BlockStates.of(blocks, assess(blocks, *inputs(0, centre), successive, faces), edges[0])
+            found = [assess(blocks, *inputs(number, corner), successive, faces) for corner in corners]
             kinds, waves = found[0].type, np.array([each.wave for each in found])
             removable = np.sum(kinds <= BlockType.STABLE)
             counts.append(
@@ -227,10 +238,14 @@ def fracture_networks(
     doubts = [f"in {unsolved} networks some blocks are unsolved, and count as failed"] * bool(unsolved)
     if none := np.sum(removables == 0):
         doubts.append(f"{none} of {networks} networks have no removable block; their unstable share counts as 0")
-    if deep := np.sum(high[-1].max(axis=1) > 0.7 * (bench.depth - bench.crest)):
-        doubts.append(
-            f"in {deep} networks failure nears the back of the bench, which hides larger blocks; raise its depth"
-        )
+    doubts += [f"on average {text}" for text in edge_doubts(float(np.mean(edges)), high[1].mean(axis=0) @ masses)]
+    doubts += [] if measured is None else missing_doubts(measured, bench)
+    unused = [name for name in problem.distributions if name.startswith("faces")]
+    unused += [name for name in ("overhangs", "pyramid") if problem[name]]
+    unused += [f"faces.{i}" for i, face in enumerate(problem.nominal["faces"]) if i and face.dip]
+    doubts += [f"the bench has one fixed face and a level top, so the networks ignore {', '.join(unused)}"] * bool(
+        unused
+    )
     return Networks(
         joints=joints.astype(int),
         p32=p32,
@@ -239,6 +254,7 @@ def fracture_networks(
         removable=removables.astype(int),
         removable_share=Spread(low=share, high=share, masses=np.ones(1)),
         **{name: Spread(low=low[i], high=high[i], masses=masses) for i, name in enumerate(_OUTCOMES)},
+        edge_volume=np.array(edges),
         sizes=_SIZES * bench.volume,
         size_counts=size_counts,
         first=first,

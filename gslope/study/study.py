@@ -8,16 +8,17 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, get_args
+from urllib.parse import quote
 
 from gslope.core.errors import GslopeWarning, InputError, NotApplicableError, unknown
+from gslope.core.files import decode, read_bytes
 from gslope.core.record import conform, hints
-from gslope.core.result import Frozen, Result, announce
+from gslope.core.result import Frozen, Interruption, Result, announce
 from gslope.engine.method import quietly
 from gslope.engine.problem import Problem
 from gslope.engine.system import Kind, System
 from gslope.mechanics.model import is_model
 from gslope.study import catalogue
-from gslope.study.files import decode, read_bytes
 from gslope.study.values import Builder, at, choose
 
 FORMAT = 1
@@ -66,18 +67,32 @@ class Study(Frozen):
     models: Models
     sources: Mapping[str, str]
 
-    def run(self, progress: bool = False) -> dict[str, Result]:
-        """Each analysis's result, by name. One that does not apply is `Skipped`, unless none applies."""
+    def run(self, progress: bool = False, checkpoints: str | os.PathLike[str] | None = None) -> dict[str, Result]:
+        """Each analysis's result, by name. One that does not apply is `Skipped`, unless none applies.
+
+        After Ctrl-C the results so far are returned, and the rest are skipped.
+
+        Args:
+            checkpoints: A folder, in which each analysis that can keeps a checkpoint under its own name.
+        """
         results: dict[str, Result] = {}
         for name, analysis in self.analyses.items():
             settings = {"problem": self.problem, **analysis.settings, "progress": progress}
+            if checkpoints is not None:
+                settings["checkpoint"] = Path(checkpoints) / f"{quote(name, safe='')}.checkpoint"
             try:
+                if any(result.interrupted for result in results.values()):
+                    raise KeyboardInterrupt
                 taken = {key: value for key, value in settings.items() if key in hints(analysis.method)}
                 results[name] = quietly(analysis.method)(**taken)
             except NotApplicableError as error:
                 results[name] = Skipped(method=name, warnings=(str(error),))
             except InputError as error:
                 raise InputError(f"analysis.{name}: {error}") from None
+            except KeyboardInterrupt:
+                if all(isinstance(result, Skipped) for result in results.values()):
+                    raise
+                results[name] = Skipped(method=name, warnings=(Interruption(f"interrupted: {name} has no result"),))
         if results and all(isinstance(result, Skipped) for result in results.values()):
             raise NotApplicableError("; ".join(f"analysis.{name}: {r.warnings[0]}" for name, r in results.items()))
         announce(self.warnings(results))
@@ -178,4 +193,6 @@ def _analysis(builder: Builder, name: str, table: Any) -> Analysis:
     parameters = inspect.signature(method).parameters
     defaults = {key: p.default for key, p in parameters.items() if p.default is not p.empty and key not in _SUPPLIED}
     settings = builder.arguments(rest, method, place, _SUPPLIED)
+    if settings.get("checkpoint"):
+        settings["checkpoint"] = builder.path(settings["checkpoint"], f"{place}.checkpoint")
     return Analysis(method=method, settings=defaults | settings)

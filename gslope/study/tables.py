@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gslope.core.errors import InputError, unknown
-from gslope.study.files import decode, read_bytes
+from gslope.core.files import decode, read_bytes
 
 MOST_BYTES = 200 * 2**20
 

@@ -82,7 +82,7 @@ class Builder:
         if "distribution" in raw:
             rest = dict(raw)
             kind = choose(catalogue.distributions(), rest.pop("distribution"), "distribution", place)
-            return at(place, kind, **self.arguments(rest, kind, place))
+            return at(place, kind, **self.arguments(rest, kind, place, {"warnings"} - set(rest)))
         bases = [option for option in options(hint) if isinstance(option, type) and issubclass(option, Record)]
         if bases:
             kinds = [kind for base in bases for kind in catalogue.records(base)]
@@ -105,6 +105,12 @@ class Builder:
             f'{place} is a table, so it needs the name of a distribution, such as distribution = "normal"; '
             f"its keys are {', '.join(raw) or '(none)'}"
         )
+
+    def path(self, raw: Any, place: str) -> Path:
+        """Relative to the study, with either kind of slash."""
+        if "\0" in conform(raw, str, place):
+            raise InputError(f"{place} = {raw!r} is not a file's name")
+        return self.folder / raw.replace("\\", "/")
 
     def _evidence(self, raw: dict[str, Any], form: str, place: str) -> Evidence:
         build, first = _EVIDENCE[form]
@@ -153,7 +159,7 @@ class Builder:
             return functools.reduce(
                 operator.add, (self._survey(t, f"{place}.survey.{i}") for i, t in enumerate(tables))
             )
-        path = self.folder / conform(files, str, f"{place}.survey").replace("\\", "/")
+        path = self.path(files, f"{place}.survey")
         reading, correcting = (list(inspect.signature(f).parameters)[1:] for f in (read_survey, Survey.corrected))
         for name in rest.keys() - {*reading, *correcting}:
             raise InputError(f"{place}: {unknown('key', name, ['survey', *other_keys, *reading, *correcting])}")

@@ -95,3 +95,11 @@ def test_cluster_weights_become_masses():
 def test_refusals(build, message):
     with pytest.raises(gs.InputError, match=message):
         build()
+
+
+def test_an_update_widens_yagers_frame_and_mixing_discards_nothing():
+    a, b = gs.Evidence([(20, 25, 0.5), (30, 35, 0.5)]), gs.Evidence([(22, 24, 0.2), (40, 45, 0.8)])
+    low = gs.Evidence.interval(10, 23)
+    updated, in_turn = a.update(b, "yager").update(low, "yager"), gs.combine([a, b, low], "yager_sequential")
+    np.testing.assert_allclose(updated.focal_elements, in_turn.focal_elements)
+    assert gs.combine([gs.combine([a, b], "mixing"), gs.Evidence.interval(0, 90)]).conflict == pytest.approx(0)

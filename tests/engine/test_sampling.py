@@ -4,20 +4,22 @@ import numpy as np
 from scipy import stats
 
 import gslope as gs
-from gslope.engine import jobs, stream
+from gslope.core import backend
+from gslope.engine import stream
 from gslope.engine.sampling import Sampler
 from gslope.engine.tally import Tally
 from tests.helpers import linear
 
 
 def total(sampler, *edges):
-    return sum((t for span in itertools.pairwise(edges) for t in sampler.tallies(*span)), Tally.empty(sampler.modes))
+    results = (result for span in itertools.pairwise(edges) for result in sampler.job.results(*span))
+    return sum((Tally.of(parts[0][0], start, length) for start, length, parts in results), Tally.empty(sampler.modes))
 
 
 def test_counts_do_not_depend_on_threads_or_on_where_a_run_is_split(monkeypatch):
     sampler = Sampler(linear(1), 5, "float32")
     whole, split = total(sampler, 0, 2_500_001), total(sampler, 0, 777, 1_100_003, 2_500_001)
-    monkeypatch.setattr(jobs, "cores", lambda: 1)
+    monkeypatch.setattr(backend, "cores", lambda: 1)
     alone = total(sampler, 0, 2_500_001)
     assert whole.fos_bins.sum() == 2_500_001
     np.testing.assert_array_equal(whole.fos_bins, split.fos_bins)

@@ -177,3 +177,17 @@ def test_probabilistic_methods_refuse_evidence_and_so_does_a_range():
             use(MARGIN)
     with pytest.raises(gs.InputError, match="height is evidence from -1 to 20, but must be above 0"):
         gs.Problem(gs.planar, ROCK | dict(plane_dip=30, height=gs.Evidence.interval(-1, 20)))
+
+
+@pytest.mark.parametrize("friction", [30, gs.Normal(33, 2)])
+def test_the_least_wedge_lies_on_the_jump_where_a_joint_opens(friction):
+    slope = dict(face=gs.Plane(70, 180), height=20, unit_weight=26, strength_a=gs.MohrCoulomb(25, friction))
+    span = gs.Evidence.interval
+    joints = dict(joint_a=gs.Plane(span(31, 49), span(119, 145)), joint_b=gs.Plane(span(49, 59), span(202, 228)))
+    result = gs.probability_bounds(gs.Problem(gs.wedge, slope | joints), 2000)
+    inside = gs.Problem(gs.wedge, slope | dict(joint_a=gs.Plane(42, 145), joint_b=gs.Plane(59, 202)))
+    if result.structure:
+        assert result.structure.hull[0] <= inside.fos
+    else:
+        assert result.interval[1] >= gs.probability_bounds(inside, 2000).belief > 0.5
+    assert "no proof" in result.doubts[0]

@@ -184,3 +184,19 @@ def test_traces():
 def test_refusals(build, message):
     with pytest.raises(gs.InputError, match=message):
         build()
+
+
+def test_map_coordinates_and_blocks_that_only_the_back_holds():
+    origin = (5e5, 4.5e6, 1200)
+    discs = gs.Discs(np.add([[15, 1, 2]] * 2, origin), gs.Plane([55, 55], [140, 220]), 30)
+    lost, shallow, right = (
+        gs.block_stability(gs.find_blocks(discs, bench), **ROCK)
+        for bench in (
+            gs.Bench(30, 10, 15, 70),
+            gs.Bench(30, 10, 8, 70, origin=origin),
+            gs.Bench(30, 10, 15, 70, origin=origin),
+        )
+    )
+    assert "2 of 2 discs miss the bench" in lost.warnings[0]
+    assert "touches the back" in shallow.warnings[0]
+    assert (right.failed_volume, right.warnings) == (pytest.approx(shallow.edge_volume, rel=0.01), ())

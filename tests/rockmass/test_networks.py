@@ -89,3 +89,12 @@ def test_many_networks_bound_single_ones_in_threads_or_processes(monkeypatch):
     np.testing.assert_array_equal(apart.failed_volume.high, result.failed_volume.high)
     with pytest.raises(gs.InputError, match="must be the problem's first"):
         gs.fracture_networks(problem, gs.Bench(12, 6, 8, 70), sets)
+
+
+def test_an_earthquake_acts_out_of_the_face_whatever_the_order():
+    wedge, faces = dict(joints=[gs.Plane(55, 140), gs.Plane(55, 220)], seismic=0.2), [gs.Plane(70, 180), gs.Plane(5, 0)]
+    assert gs.key_block(**PEDREGAL | wedge | dict(faces=faces)).fos == pytest.approx(
+        gs.key_block(**PEDREGAL | wedge | dict(faces=faces[::-1])).fos
+    )
+    with pytest.raises(gs.InputError, match="add the upper surface"):
+        gs.key_block(**PEDREGAL | wedge)

@@ -1,0 +1,60 @@
+"""The devices that gslope works on."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from typing import Any, Literal
+
+import jax
+
+from gslope.core.errors import InputError
+
+DeviceKind = Literal["cpu", "gpu"]
+
+_chosen: list[list[Any]] = []  # a stack that all threads share, since a run works on several
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def devices() -> list[Any]:
+    """Those that share a long run, in every process."""
+    return _chosen[-1] if _chosen else jax.devices()
+
+
+def local_device() -> Any:
+    """The one for this process's small work."""
+    return next(device for device in devices() if device.process_index == jax.process_index())
+
+
+def on_cpu() -> bool:
+    """Sizes of loops, and the choice of series or native functions, follow this."""
+    return bool(devices()[0].platform == "cpu")
+
+
+@contextlib.contextmanager
+def use_device(kind: DeviceKind, count: int | None = None) -> Iterator[None]:
+    """Work on the CPU or on GPUs within a `with` block. Otherwise gslope takes all of JAX's default devices.
+
+    Args:
+        count: Use only the first so many. A CPU is one device, whose cores are all used.
+    """
+    if kind not in ("cpu", "gpu"):
+        raise InputError(f"the device must be 'cpu' or 'gpu', not {kind!r}")
+    try:
+        found = jax.devices(kind)
+    except RuntimeError:
+        raise InputError(
+            f"a {kind.upper()} was asked for, but JAX finds none. For an NVIDIA GPU, install gslope's cuda extra and "
+            "check the driver, and that JAX_PLATFORMS and CUDA_VISIBLE_DEVICES do not hide it"
+        ) from None
+    if count is not None and (not isinstance(count, int) or not 1 <= count <= len(found) or jax.process_count() > 1):
+        raise InputError(
+            f"count = {count!r} must be from 1 to the {len(found)} {kind.upper()} devices of a lone process"
+        )
+    _chosen.append(found[:count])
+    try:
+        yield
+    finally:
+        _chosen.pop()

@@ -1,0 +1,101 @@
+"""The file that holds a long run's totals so far.
+
+It is a line that names the format, a line with the SHA-256 of the rest, and NumPy's archive of named arrays.
+"""
+
+import hashlib
+import inspect
+import io
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from gslope.core.errors import InputError
+from gslope.core.record import Tree
+from gslope.engine.problem import Problem
+from gslope.engine.system import System
+from gslope.mechanics.model import is_model
+
+FORMAT = 1
+MOST_BYTES = 2**30
+
+_MARK = b"gslope checkpoint, format "
+_DIGITS = 7  # so that a fit repeated on another machine still matches
+
+
+def identity(method: str, problem: Problem, settings: Mapping[str, Any]) -> dict[str, str]:
+    """What the totals depend on, part by part. No part depends on the release, unless the model's results do."""
+    members = problem.mechanisms if isinstance(problem, System) else {"": problem}
+    parts = {
+        "method": method,
+        "model": [getattr(problem, "kind", ""), *(_named(each.model) for each in members.values())],
+        "inputs": [{name: dict(each.inputs) for name, each in members.items()}, dict(getattr(problem, "sources", {}))],
+        "correlation": {" ".join(sorted(pair)): value for pair, value in problem.correlation.items()},
+        "threshold": [each.threshold for each in members.values()],
+        "median factor of safety": f"{problem.fos:.4g}",
+        **settings,
+    }
+    return {
+        name: hashlib.sha256(json.dumps(_plain(part), sort_keys=True).encode()).hexdigest()
+        for name, part in parts.items()
+    }
+
+
+def _named(model: Any) -> str:
+    if is_model(model):
+        return str(model.__name__)
+    try:
+        return inspect.getsource(model)
+    except (OSError, TypeError):
+        return str(getattr(model, "__qualname__", type(model).__qualname__))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Tree):
+        kept = {name: item for name, item in vars(value).items() if item is not None and name != "warnings"}
+        return [type(value).__name__, _plain(kept)]
+    if isinstance(value, Mapping):
+        return {str(name): _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, int | str | None):
+        return value
+    if isinstance(value, float | np.generic | np.ndarray | jax.Array):
+        return hashlib.sha256(" ".join(f"{x + 0:.{_DIGITS}g}" for x in np.ravel(value).tolist()).encode()).hexdigest()
+    return _named(value)
+
+
+def encode(of: Mapping[str, str], totals: Mapping[str, Any]) -> bytes:
+    archive = io.BytesIO()
+    np.savez_compressed(archive, identity=json.dumps(of), **totals)
+    return b"%s%d\n%s\n%s" % (
+        _MARK,
+        FORMAT,
+        hashlib.sha256(archive.getvalue()).hexdigest().encode(),
+        archive.getvalue(),
+    )
+
+
+def decode(data: bytes, of: Mapping[str, str], path: Path) -> dict[str, Any]:
+    """The totals, if the file is whole and belongs to this run."""
+    head, _, rest = data.partition(b"\n")
+    digest, _, archive = rest.partition(b"\n")
+    advice = "It is left as it is; remove it, or choose another name"
+    if not head.startswith(_MARK):
+        raise InputError(f"{path} is not a gslope checkpoint, or is damaged. {advice}")
+    if digest != hashlib.sha256(archive).hexdigest().encode():
+        raise InputError(f"the checkpoint {path} is damaged. {advice}")
+    if head != b"%s%d" % (_MARK, FORMAT):
+        raise InputError(f"the checkpoint {path} is not of format {FORMAT}; it is damaged, or needs a newer gslope")
+    with np.load(io.BytesIO(archive), allow_pickle=False) as arrays:
+        totals = {name: value if value.ndim else value.item() for name, value in arrays.items()}
+    stored = json.loads(totals.pop("identity"))
+    if differing := [name for name in of if stored.get(name) != of[name]]:
+        raise InputError(
+            f"the checkpoint {path} is of another study, with a different {' and '.join(differing)}. {advice}"
+        )
+    return totals

@@ -1,0 +1,74 @@
+"""Several processes that share one run, on JAX's own runtime."""
+
+import hashlib
+import os
+
+import jax
+import numpy as np
+
+from gslope.core.backend import cores
+from gslope.core.errors import InputError
+
+
+def join(
+    coordinator: str | None = None, processes: int | None = None, rank: int | None = None, timeout: int = 300
+) -> None:
+    """Make this process one of several. Call it before anything else, and then run the same code in each.
+
+    Under Slurm, leave the first three out. The link is not encrypted or authenticated, so use a trusted network.
+
+    Args:
+        coordinator: "host:port", at which the process of rank 0 listens.
+        processes, rank: How many there are, and which this is, from 0.
+        timeout: Seconds to wait for the others, at the start and whenever one falls silent.
+    """
+    stated = [each is not None for each in (coordinator, processes, rank)]
+    if not all(stated) and (any(stated) or "SLURM_PROCID" not in os.environ):
+        raise InputError(
+            "give the coordinator, the number of processes and the rank; only under Slurm can all be left out"
+        )
+    if processes is not None and rank is not None and not 0 <= rank < processes:
+        raise InputError(f"rank = {rank} must be from 0 to {processes - 1}")
+    if coordinator is not None and not coordinator.rpartition(":")[2].isdecimal():
+        raise InputError(f"coordinator = {coordinator!r} must be host:port")
+    try:
+        if jax.config.jax_num_cpu_devices < 0:  # type: ignore[attr-defined]
+            jax.config.update("jax_num_cpu_devices", cores())  # shared work gives each device one core
+        jax.distributed.initialize(
+            coordinator,
+            processes,
+            rank,
+            initialization_timeout=timeout,
+            heartbeat_timeout_seconds=min(timeout, 100),
+            coordinator_bind_address=coordinator,
+            cluster_detection_method="deactivate" if all(stated) else "slurm",
+        )
+    except RuntimeError as error:
+        raise InputError(
+            f"cannot join the other processes; join must come before any other work. JAX said: {error}"
+        ) from None
+
+
+def leads() -> bool:
+    """Whether this is the process that prints and writes."""
+    return jax.process_index() == 0
+
+
+def gathered(value: np.ndarray) -> np.ndarray:
+    """From each process, along a new first axis."""
+    if jax.process_count() == 1:
+        return value[None]
+    from jax.experimental import multihost_utils
+
+    return np.asarray(multihost_utils.process_allgather(value))
+
+
+def from_leader(data: bytes) -> bytes:
+    size = int(gathered(np.array(len(data), np.int32))[0])
+    return gathered(np.frombuffer(data.ljust(size)[:size], np.uint8))[0].tobytes() if size else b""
+
+
+def check_same(text: str) -> None:
+    digests = gathered(np.frombuffer(hashlib.sha256(text.encode()).digest(), np.uint8))
+    if (digests != digests[0]).any():
+        raise InputError("the processes are not all running the same analysis; give each the same study and release")

@@ -1,0 +1,57 @@
+"""Which way each input moves the factor of safety. Corners bound a box only where the model is monotone."""
+
+from typing import Literal
+
+import numpy as np
+
+from gslope.core.quantities import Real
+from gslope.engine.evaluator import NormalEvaluator
+from gslope.engine.family import Slots, slopes_at
+from gslope.engine.jobs import Span, in_parallel
+
+#: "rising" and "falling" inputs move every draw one way. One at "either end" is monotone in each draw, but not the
+#: same way in all. "vertex" takes both ends unchecked.
+Treatment = Literal["fixed", "rising", "falling", "either end", "searched", "vertex"]
+
+_LINES, _FEWEST_LINES = 2048, 256  # along each input, at random draws and places
+_STATIONS = 5  # on a line
+_TELLING = 16  # lines on which an input must show its direction
+
+
+def survey(
+    evaluator: NormalEvaluator, slots: Slots, hulls: Real, seed: int, width: int
+) -> tuple[list[Treatment], Real]:
+    """How to treat each input, and some factors of safety.
+
+    Autodiff gives the slope at points along lines through the hull. The steps between them catch jumps as well.
+    """
+    dtype, width = evaluator.threshold.dtype, min(width, _LINES)
+    noise, random = 100 * np.sqrt(np.finfo(dtype).eps) ** 1.5, np.random.default_rng(seed)
+    starts = range(0, max(width, _FEWEST_LINES), width)
+    spans = [Span.of(seed, start, width, evaluator.dimension, "slopes") for start in starts]
+
+    def sampled(places: Real) -> list[Real]:
+        points = np.split((hulls[0] + places * (hulls[1] - hulls[0])).astype(dtype), len(spans))
+        parts = (slopes_at(evaluator, slots, rows, span) for rows, span in zip(points, spans, strict=True))
+        return [np.concatenate(part) for part in zip(*parts, strict=True)]
+
+    origins = random.uniform(-0.1, 1.1, (len(spans) * width, len(slots))).clip(0, 1)
+    inner = np.sort(random.uniform(size=(_STATIONS - 2, len(origins))), axis=0)
+
+    def treatment(k: int) -> Treatment:
+        if not (extent := hulls[1, k] - hulls[0, k]):
+            return "fixed"
+        stations = [0, *inner, 1]
+        lines = [sampled(np.where(np.arange(len(slots)) == k, np.reshape(at, (-1, 1)), origins)) for at in stations]
+        fos = np.array([line[0] for line in lines], float).clip(-1e30, 1e30)
+        slopes = np.array([line[1][:, k] for line in lines], float) * extent
+        floor = noise * (np.abs(fos) + abs(evaluator.threshold))
+        changes = np.vstack([np.diff(fos, axis=0), np.nan_to_num(slopes, posinf=0, neginf=0)])
+        floors = np.vstack([np.minimum(floor[1:], floor[:-1]), floor])
+        rises, falls = np.any(changes > floors, axis=0), np.any(changes < -floors, axis=0)
+        if np.any(rises & falls) or np.sum(rises | falls) < _TELLING:
+            return "searched"
+        return "falling" if not rises.any() else "either end" if falls.any() else "rising"
+
+    typical = sampled(origins)[0]
+    return list(in_parallel(treatment, range(len(slots)))), typical
