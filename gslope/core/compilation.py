@@ -12,6 +12,7 @@ import jax
 import numpy as np
 
 from gslope.core import backend
+from gslope.core.cache import cached
 from gslope.core.precision import cast, is_traced, to_host, working_dtype
 
 P = ParamSpec("P")
@@ -90,9 +91,17 @@ _traced = jax.jit(_apply, static_argnums=0)
 
 
 @functools.lru_cache(maxsize=512)
-def _executable(function: Callable[..., Any], structure: Any, shapes: Any, effort: Effort, scope: Any) -> Any:
-    """`scope` stands for the settings in force, which the result depends on."""
+def _executable(
+    function: Callable[..., Any], structure: Any, shapes: Any, effort: Effort, x64: bool, device: Any
+) -> Any:
     arguments = structure.unflatten(jax.ShapeDtypeStruct(*shape) for shape in shapes)
+    build = functools.partial(_compile, function, arguments, effort)
+    return (
+        build() if effort == "spread" else cached((function, structure, shapes, effort, x64), arguments, device, build)
+    )
+
+
+def _compile(function: Callable[..., Any], arguments: Mixed, effort: Effort) -> Any:
     lowered = _traced.lower(function, arguments)
     wanted = dict(_CPU_OPTIONS[effort]) if backend.on_cpu() else {}
     if _WIDTH in wanted and not set(re.findall(r"(?:stablehlo|chlo)\.(\w+)", lowered.as_text())) <= SAFE_WHEN_WIDE:
@@ -133,7 +142,7 @@ def compiled(function: Callable[P, R], effort: Effort | None = None) -> Callable
         x64, device = bool(dtype == np.float64), backend.local_device()
         with jax.core.eval_context(), jax.enable_x64(x64), jax.default_device(device):
             with _COMPILING, _partitioner(chosen):
-                executable = _executable(function, structure, shapes, chosen, (x64, device))
+                executable = _executable(function, structure, shapes, chosen, x64, device)
             return to_host(executable(arguments))
 
     return call

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from gslope.core.compilation import compiled
 from gslope.core.quantities import Real
@@ -31,7 +31,7 @@ def nearest_allowed(point: Real, origin: Real, local: Local) -> Real:
     excess = np.minimum(local.excess[usable] / sizes[usable], _LONGEST_RETURN) + normals @ (point - origin)
     rows = np.block([[-normals, _GIVE * np.eye(m)], [np.eye(n, n + m)], [-np.eye(n, n + m)]])
     system, goal = np.vstack([rows.T, np.concatenate([excess, -point, point - 1])]), np.eye(n + m + 1)[-1]
-    residual = system @ optimize.nnls(system, goal)[0] - goal
+    residual = system @ scipy.optimize.nnls(system, goal)[0] - goal
     moved = np.clip(point - residual[:n] / residual[-1], 0, 1)
     return np.where(np.abs(moved - np.round(moved)) < 1e-8, np.round(moved), moved)
 
@@ -41,7 +41,7 @@ def holding(point: Real, local: Local, reach: float) -> Real:
     normals = np.nan_to_num(local.normals)
     sizes, free = np.linalg.norm(normals, axis=1), (point > 0) & (point < 1)
     near = np.nan_to_num(local.excess, nan=-np.inf) > -reach * sizes
-    pushes = optimize.nnls((normals * free * near[:, None]).T, -local.slope * free)[0] * sizes
+    pushes = scipy.optimize.nnls((normals * free * near[:, None]).T, -local.slope * free)[0] * sizes
     return near & ((pushes > 0.05 * np.linalg.norm(local.slope * free)) | (local.excess > 0))
 
 

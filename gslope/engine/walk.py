@@ -12,7 +12,7 @@ from gslope.core.quantities import Real
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.problem import Problem
-from gslope.numerics.elementary import once
+from gslope.numerics.elementary import either, once
 
 #: Draws per column in one call.
 STEPS = 10
@@ -76,8 +76,8 @@ def _steps(evaluator: NormalEvaluator, keys: Real, starts: Points, pull: Real, s
         proposed = [once(pull * z + sd * variate.normal) for z, variate in zip(normals, noise, strict=True)]
         proposal = proposed, once(jax.vmap(evaluator)(proposed).fos)
         accepted = proposal[1] < levels
-        moved = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), proposal, (normals, fos))
-        shown = jax.tree.map(lambda new, old: jnp.where(jnp.isnan(levels), new, old), proposal, moved)
+        moved = either(accepted, proposal, (normals, fos))
+        shown = either(jnp.isnan(levels), proposal, moved)
         return moved, (*shown, accepted, jnp.isnan(proposal[1]))
 
     return jax.lax.scan(step, (list(starts.normals), starts.fos), jnp.arange(STEPS, dtype=jnp.int32))[1]

@@ -8,7 +8,7 @@ and no disc is replaced by a polygon.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from gslope.core.errors import InputError
 from gslope.core.quantities import Real
@@ -95,18 +95,18 @@ def expected_cells(areas: Real, normals: Real, volume: float, lines: bool = True
 
 def _planes_of(solid: Solid, centres: Real, normals: Real) -> Real:
     """For each disc, the first plane that it lies in. The solid's sides come first, and then the discs' own."""
-    from scipy.spatial import KDTree
-
     offsets, normals = np.append(solid.offsets, np.sum(normals * centres, axis=1)), np.vstack([solid.normals, normals])
     keys = np.column_stack([normals, (offsets - normals @ solid.corner / 2) / solid.size])
-    first, second = KDTree(np.vstack([keys, -keys])).query_pairs(_SAME_PLANE, output_type="ndarray").T % len(keys)
+    first, second = scipy.spatial.KDTree(np.vstack([keys, -keys])).query_pairs(
+        _SAME_PLANE, output_type="ndarray"
+    ).T % len(keys)
     labels = _components(len(keys), first, second)
     return np.unique(labels, return_index=True)[1][labels[len(solid.offsets) :]]
 
 
 def _components(count: int, first: Real, second: Real) -> Real:
-    links = sparse.coo_array((np.ones(len(first), bool), (first, second)), (count, count))
-    return sparse.csgraph.connected_components(links, directed=False)[1]
+    links = scipy.sparse.coo_array((np.ones(len(first), bool), (first, second)), (count, count))
+    return scipy.sparse.csgraph.connected_components(links, directed=False)[1]
 
 
 class _Cells:

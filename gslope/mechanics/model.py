@@ -57,10 +57,13 @@ def model(
         defaults = {name: p.default for name, p in parameters.items() if p.default is not p.empty}
         records = {name: value for name, value in defaults.items() if isinstance(value, Record)}
 
-        @compiled
-        def evaluate(inputs: dict[str, Any]) -> S:
+        def guarded(inputs: dict[str, Any]) -> S:
             stability = statics(**{**cast(records, working_dtype(inputs)), **inputs})
             return _guarded(stability, _workable(statics, inputs, bool(along)), working_dtype(inputs))
+
+        # The command's cache knows a program by this name.
+        guarded.__module__, guarded.__qualname__ = statics.__module__, f"{statics.__qualname__}.guarded"
+        evaluate = compiled(guarded)
 
         def examine(inputs: dict[str, Any]) -> tuple[S, list[str]]:
             """The result for conformed inputs, and any doubts about those of a single concrete case."""

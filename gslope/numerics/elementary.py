@@ -144,3 +144,8 @@ def positive(x: Real) -> Real:
 def at_most(x: Real, limit: Real) -> Real:
     """The smaller of two. At a tie the slope is that of `x`, where `jnp.minimum` would halve it."""
     return jnp.where(x <= limit, x, limit)
+
+
+def either(condition: Real, first: Any, second: Any) -> Any:
+    """`where`, for two trees of arrays."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), first, second)

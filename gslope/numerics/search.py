@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from gslope.core.quantities import Real
+from gslope.numerics.elementary import either
 
 #: Searches that run side by side, and the trials of each in a round.
 ELITES, TRIALS = 4, 16
@@ -77,7 +78,7 @@ def minimise(
         turns, lead = number == wide + rough, jnp.argmin(now.values)
         before = Rough(now.points[lead], now.values[lead], now.rough.exact)
         afresh = now._replace(values=far, steps=jnp.maximum(now.steps, step / 4), drifts=0 * starts, rough=before)
-        now = jax.tree.map(lambda a, b: jnp.where(turns, a, b), afresh, now)
+        now = either(turns, afresh, now)
         moves = now.steps[:, None, None] * table[:, :_PAIRS]
         downhill = (
             -now.gradients / jnp.sqrt(jnp.sum(now.gradients**2, axis=1, keepdims=True) + 1e-30) * now.steps[:, None]
@@ -93,9 +94,7 @@ def minimise(
         close_state = _refined(now, trials, values, table)
         if not wide:
             return close_state, None
-        return jax.tree.map(
-            lambda a, b: jnp.where(number < wide, a, b), _gathered(now, trials, values), close_state
-        ), None
+        return either(number < wide, _gathered(now, trials, values), close_state), None
 
     table = _trials(starts.shape[1], wide, close).astype(starts.dtype)
     far = jnp.full(ELITES, jnp.inf, starts.dtype)

@@ -14,7 +14,7 @@ import numpy as np
 from gslope.core.compilation import Effort, compiled
 from gslope.core.quantities import Real
 from gslope.engine.evaluator import NormalEvaluator
-from gslope.numerics.elementary import ratio
+from gslope.numerics.elementary import either, ratio
 
 REACH = 9.0  # sd, for the rays
 
@@ -212,7 +212,7 @@ def _descend_one(evaluator: NormalEvaluator, start: Real, side: Real) -> Found:
             point, value, gradient, inverse, step, multiplier, length, now.steps + 1, converged & (along > -1e-9)
         )
         refused = now._replace(length=jnp.where(now.steps == 0, 0, now.length / 2), steps=now.steps + 1)
-        return jax.tree.map(lambda new, old: jnp.where(accepted, new, old), taken, refused)
+        return either(accepted, taken, refused)
 
     def unfinished(now: _Search) -> Any:
         return ~now.converged & (now.steps < _MOST_STEPS) & (now.length > 1e-7)

@@ -14,7 +14,7 @@ import numpy as np
 
 from gslope.core.quantities import Real
 from gslope.mechanics.sections.cutting import Mass, Slices
-from gslope.numerics.elementary import at_most, is_single, once, positive, ratio, root, sincos
+from gslope.numerics.elementary import at_most, either, is_single, once, positive, ratio, root, sincos
 
 Method = Literal["spencer", "morgenstern_price", "bishop", "janbu", "janbu_corrected"]
 
@@ -141,7 +141,7 @@ def _iterate(row: Row, moment: Real, balance: Balance, start: Root, most_steps: 
         # Past a pole of the equations, where some divisor changes sign, go back halfway to the last good point.
         back = Root((now.mobilised + last.mobilised) / 2, (now.lean + last.lean) / 2, jnp.bool_(False))
         good = (least > 0) & jnp.isfinite(by_k + by_lean)
-        return *_either(good, (ahead, now), (back, last)), count + 1
+        return *either(good, (ahead, now), (back, last)), count + 1
 
     origin = Root(0 * start.mobilised, jnp.where(balance.force & balance.moment, 0, start.lean), jnp.bool_(False))
     state = start._replace(converged=jnp.bool_(False)), origin, jnp.int32(0)
@@ -174,13 +174,13 @@ def _persist(row: Row, moment: Real, bent: Real, start: Root) -> tuple[Root, Rea
         crossed = ~now.full & new.converged & now.last.converged & (new.lean != 0) & (left * now.left <= 0)
         share = ratio(left, left - now.left, crossed & (left != now.left))
         between = jax.tree.map(lambda a, b: a + share * (b - a), new[:2], now.last[:2])
-        last, left = _either(now.full, (now.last, now.left), (new, left))
+        last, left = either(now.full, (now.last, now.left), (new, left))
         place = now.place + ~now.full
         onward = jnp.where(last.converged & (leans[place] != 0), last.mobilised, start.mobilised), leans[place]
         found = new._replace(
             converged=now.full & new.converged & ((now.place > 0) | ~bent | (new.lean > _MOST_BACKWARD))
         )
-        mobilised, lean = _either(crossed, between, onward)
+        mobilised, lean = either(crossed, between, onward)
         following = Root(mobilised, lean, jnp.bool_(False))
         return _Sweep(found, following, crossed, place, last, left, now.rootless & ~crossed)
 
@@ -188,10 +188,6 @@ def _persist(row: Row, moment: Real, bent: Real, start: Root) -> tuple[Root, Rea
     first = _Sweep(start, start, jnp.bool_(True), jnp.int32(0), start, 0 * moment, jnp.bool_(True))
     end = jax.lax.while_loop(lambda now: ~now.found.converged & (now.full | (now.place < len(leans))), attempt, first)
     return end.found, end.rootless & ~end.found.converged
-
-
-def _either(condition: Real, first: Real, second: Real) -> Real:
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), first, second)
 
 
 def solve(
