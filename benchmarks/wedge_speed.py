@@ -45,9 +45,9 @@ def main():
     print("\nAll agree" if agree else "\nThe results DISAGREE")
     print(f"Default over NumPy in float32: {cost['NumPy float32'] / cost['gslope']:.3g}")
     met = [
-        target("Default over NumPy", cost["NumPy"] / cost["gslope"], 8),
-        target("Default over Numba", cost["Numba, parallel"] / cost["gslope"], 2.5),
-        target("float64 over NumPy", cost["NumPy"] / cost["gslope float64"], 2.5),
+        target("Default over NumPy", cost["NumPy"] / cost["gslope"], 15),
+        target("Default over Numba", cost["Numba, parallel"] / cost["gslope"], 5),
+        target("float64 over NumPy", cost["NumPy"] / cost["gslope float64"], 4),
     ]
     return agree and all(met)
 

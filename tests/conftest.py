@@ -1,6 +1,8 @@
+import jax
 import pytest
 
-from gslope.core import cache
+from gslope.core import cache, compilation
+from tests.cuda import audit
 
 
 @pytest.fixture(autouse=True)
@@ -8,3 +10,20 @@ def _no_cache_of_the_users(monkeypatch, tmp_path_factory):
     """The command would turn its cache on for this whole process, and in a new one write to the home folder."""
     monkeypatch.setattr(cache, "keep_compilations", lambda: None)
     monkeypatch.setenv("GSLOPE_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
+
+
+@pytest.fixture(autouse=True, scope="session")
+def audited():
+    """Every program of gslope's that any test compiles is also lowered for CUDA, once in each precision."""
+    seen, compile_ = set(), compilation._compile
+
+    def both(function, arguments, effort):
+        key = function, jax.config.jax_enable_x64
+        if key not in seen and function.__module__.startswith("gslope"):
+            audit(function, arguments)
+            seen.add(key)
+        return compile_(function, arguments, effort)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(compilation, "_compile", both)
+        yield seen

@@ -49,3 +49,19 @@ def margin(resistance, load):
 def linear(beta):
     """A problem whose reliability index is exactly `beta`."""
     return gs.Problem(margin, dict(resistance=gs.Normal(10 + 5 * beta, 3), load=gs.Normal(10, 4)), threshold=0)
+
+
+#: A bundled study of each model.
+MODEL_EXAMPLES = dict(
+    planar="canmet-hand",
+    wedge="canmet-wedge",
+    step_path="canmet-step-path",
+    two_block="canmet-two-block",
+    block_sliding="brown-coal",
+    toppling="toppling",
+    kinematic="screening",
+    key_block="pedregal-key-block",
+    slices="canmet-slices",
+    critical_circle="rock-mass",
+    critical_surface="weak-seam",
+)

@@ -81,13 +81,14 @@ class Mixed:
         return self.structure.unflatten([next(rest) if entry is None else entry[1] for entry in self.fixed])
 
 
-def _apply(function: Callable[..., Any], arguments: Mixed) -> Any:
+def _apply(function: Callable[..., Any], on_cpu: bool, arguments: Mixed) -> Any:
+    """`on_cpu` only keeps a trace for one kind of device from serving another."""
     args, kwargs = arguments.tree
     with jax.default_matmul_precision("highest"):  # or a GPU would multiply float32 matrices in TF32
         return function(*args, **kwargs)
 
 
-_traced = jax.jit(_apply, static_argnums=0)
+_traced = jax.jit(_apply, static_argnums=(0, 1))
 
 
 @functools.lru_cache(maxsize=512)
@@ -102,7 +103,7 @@ def _executable(
 
 
 def _compile(function: Callable[..., Any], arguments: Mixed, effort: Effort) -> Any:
-    lowered = _traced.lower(function, arguments)
+    lowered = _traced.lower(function, backend.on_cpu(), arguments)
     wanted = dict(_CPU_OPTIONS[effort]) if backend.on_cpu() else {}
     if _WIDTH in wanted and not set(re.findall(r"(?:stablehlo|chlo)\.(\w+)", lowered.as_text())) <= SAFE_WHEN_WIDE:
         del wanted[_WIDTH]
@@ -135,7 +136,7 @@ def compiled(function: Callable[P, R], effort: Effort | None = None) -> Callable
         dtype = working_dtype((args, kwargs))
         arguments = Mixed.of(cast((args, kwargs), dtype))
         if is_traced(arguments):
-            return _traced(function, arguments)
+            return _traced(function, backend.on_cpu(), arguments)
         leaves, structure = jax.tree.flatten(arguments)
         shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
         chosen = effort or ("quick" if all(leaf.size <= _SMALL for leaf in leaves) else "full")

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gslope.core.backend import on_cpu
+from gslope.core import backend
 from gslope.core.quantities import Real
 
 RADIAN = math.pi / 180
@@ -28,7 +28,7 @@ def polynomial(x: Real, coefficients: Sequence[Any]) -> Real:
 
 
 def _one(x: Real) -> Real:
-    return jax.lax.stop_gradient(jnp.where(x == x, 1, x)) if on_cpu() else 1.0
+    return jax.lax.stop_gradient(jnp.where(x == x, 1, x)) if backend.on_cpu() else 1.0
 
 
 @jax.custom_jvp
@@ -55,7 +55,7 @@ def log(x: Real, less_one: Real = None) -> Real:
 
 @jax.custom_jvp
 def _log(x: Real, less_one: Real) -> Real:
-    if not on_cpu():
+    if not backend.on_cpu():
         return jnp.where(jnp.abs(less_one) < 0.25, jnp.log1p(less_one), jnp.log(x))
     whole, places, terms = (np.int32, 23, 5) if is_single(x) else (np.int64, 52, 10)
     # Split off the power of two that leaves the rest between 0.707 and 1.414.
@@ -77,7 +77,7 @@ def _sincos(degrees: Real) -> tuple[Real, Real]:
     terms = range(5 if is_single(x) else 9)
     sin = x * polynomial(x * x, [(-1) ** k / math.factorial(2 * k + 1) for k in terms])
     cos = polynomial(x * x, [(-1) ** k / math.factorial(2 * k) for k in terms])
-    if not on_cpu():
+    if not backend.on_cpu():
         sin, cos = jnp.sin(x), jnp.cos(x)
     turn = quarter.astype(jnp.int32)
     odd = (turn & 1) == 1
@@ -113,7 +113,7 @@ def angle(y: Real, x: Real) -> Real:
     wide = rise > (math.sqrt(2) - 1) * run  # measure from 45 degrees instead
     t = ratio(jnp.where(wide, rise - run, rise), jnp.where(wide, rise + run, run), run != 0)
     series = polynomial(t * t, [(-1) ** k / (2 * k + 1) / RADIAN for k in range(9 if is_single(t) else 20)])
-    turned = t * series if on_cpu() else jnp.arctan(t) / RADIAN
+    turned = t * series if backend.on_cpu() else jnp.arctan(t) / RADIAN
     degrees = jnp.where(wide, 45 + turned, turned)
     degrees = jnp.where(jnp.abs(y) > jnp.abs(x), 90 - degrees, degrees)
     degrees = jnp.where(x < 0, 180 - degrees, degrees)
