@@ -110,7 +110,10 @@ from .reliability.sweep import sweep as sweep
 from .report.blocks import trace_map as trace_map
 from .report.blocks import write_mesh as write_mesh
 from .report.figures import plot as plot
+from .report.folder import write_report as write_report
 from .report.nets import stereonet as stereonet
+from .report.saved import load_results as load_results
+from .report.saved import save_results as save_results
 from .rockmass.block_theory import BlockType as BlockType
 from .rockmass.block_theory import block_theory as block_theory
 from .rockmass.blocks import block_stability as block_stability

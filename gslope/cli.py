@@ -24,7 +24,9 @@ app = typer.Typer(
 )
 
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON in place of the summary.")]
-Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Also write result.json and summary.txt here.")]
+Out = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="Also write the report, JSON, tables and figures here.")
+]
 
 
 Device = Annotated[str | None, typer.Option(metavar="cpu|gpu", help="Where to work. JAX's default if left out.")]
@@ -78,6 +80,58 @@ def example(
 
 
 @app.command()
+def new(
+    model: Annotated[str, typer.Argument(help="Such as wedge or planar.")],
+    file: Annotated[Path | None, typer.Argument(help="MODEL.toml if left out; - prints it.")] = None,
+) -> None:
+    """Write a commented study to start from."""
+    from gslope.core.files import write_atomically
+    from gslope.study.starter import starter
+
+    with _one_message():
+        text, path = starter(model, examples.paths().values()), file or Path(f"{model}.toml")
+        if path == Path("-"):
+            print(text, end="")
+            return
+        if path.exists():
+            raise InputError(f"{path} exists already; choose another name, or remove it")
+        write_atomically(path, text)
+        print(printable(f"Wrote {path}. Put in your own values, then: gslope run {path}"))
+
+
+@app.command()
+def check(
+    study: Annotated[Path, typer.Argument(help="A TOML study.")], as_json: Json = False, cache: Cache = True
+) -> None:
+    """Find the faults in a study, without running its analyses."""
+    from gslope.core.cache import keep_compilations
+    from gslope.study.study import read_study
+
+    with _one_message():
+        if cache:
+            keep_compilations()
+        read = read_study(study)
+        doubts, analyses = read.warnings({}), list(read.analyses)
+        lines = [
+            f"{study} is valid. Analyses: {', '.join(analyses) or 'none'}",
+            *(f"Warning: {text}" for text in doubts),
+        ]
+        print(
+            json.dumps({"valid": True, "analyses": analyses, "warnings": doubts})
+            if as_json
+            else printable("\n".join(lines))
+        )
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON schema of a study, for an editor."""
+    from gslope.study.schema import study_schema
+
+    print(json.dumps(study_schema(), indent=1))
+
+
+@app.command()
 def sets(
     files: Annotated[list[Path], typer.Argument(help="Surveys, which are added together.")],
     convention: Annotated[str | None, typer.Option(help="Such as strike/dip, where the file does not say.")] = None,
@@ -96,8 +150,8 @@ def sets(
     import gslope as gs
     from gslope.core.files import prepare_folder, write_atomically
     from gslope.report import sets as report
+    from gslope.report.charts import png
     from gslope.report.document import dumps
-    from gslope.report.figures import png
 
     with _one_message():
         wall = gs.Plane(*_two_numbers(face, "--face")) if face else None

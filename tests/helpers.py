@@ -7,6 +7,7 @@ import numpy as np
 
 import gslope as gs
 from gslope.core.compilation import compiled
+from gslope.report.document import plain
 from tests.reference import CASES
 
 
@@ -24,6 +25,15 @@ def assert_gradient(function, point, rtol=1e-5):
     differences = np.subtract(*np.split(values, 2)) / 2e-6
     assert differences.any()
     np.testing.assert_allclose(compiled(jax.grad(function))(point) * scale, differences, rtol=rtol, atol=1e-7)
+
+
+def assert_loads_again(results, path):
+    """What was saved there has the same kinds, words and numbers as these results, and still has its charts."""
+    loaded = gs.load_results(path)
+    assert plain(loaded) == plain(results)
+    for name, result in results.items():
+        again = loaded[name]
+        assert (type(again), str(again), len(again.charts())) == (type(result), str(result), len(result.charts()))
 
 
 def gibson_inputs(unit_weight, friction, cohesion, dip, force, plunge):

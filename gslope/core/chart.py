@@ -16,7 +16,7 @@ class Series(NamedTuple):
     label: str
     x: Real
     y: Real
-    style: Literal["line", "dashed", "steps", "points", "bars"] = "line"
+    style: Literal["line", "dashed", "steps", "area", "points", "bars"] = "line"
     low: Real = None
     high: Real = None
 
@@ -32,3 +32,9 @@ class Chart(NamedTuple):
     places: Mapping[str, float] = MappingProxyType({})
     log_x: bool = False
     log_y: bool = False
+
+
+def bars(label: str, values: Mapping[str, float], intervals: Mapping[str, tuple[float, float]] | None = None) -> Series:
+    """A bar for each name."""
+    ends = [[intervals[name][end] for name in values] for end in (0, 1)] if intervals else [None, None]
+    return Series(label, list(values), list(values.values()), "bars", *ends)

@@ -13,7 +13,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, dataclass_transform,
 import jax
 import numpy as np
 
-from gslope.core.errors import InputError, unknown
+from gslope.core.errors import InputError, for_each, unknown
 from gslope.core.precision import is_traced
 from gslope.core.quantities import Quantity, Whole
 
@@ -64,7 +64,7 @@ class Record(Tree):
             if not is_traced(self):
                 self.check()
         except InputError as error:
-            raise InputError(f"{type(self).__name__}: {error}") from None
+            raise error.at(type(self).__name__) from None
 
     def check(self) -> None:
         """Raise `InputError` if the fields contradict each other."""
@@ -128,18 +128,20 @@ def item_hints(hint: Any, count: int) -> Sequence[Any] | None:
 def check_names(target: Callable[..., Any], names: Collection[str], kind: str, supplied: Collection[str] = ()) -> None:
     """Refuse arguments that a function or record class does not take, and the lack of any that it needs."""
     parameters = {name: p for name, p in inspect.signature(target).parameters.items() if name not in supplied}
-    for name in names:
-        if name not in parameters:
-            raise InputError(unknown(kind, name, parameters))
+    faults = [unknown(kind, name, parameters) for name in names if name not in parameters]
+    # A name that is only misspelt is not missing as well.
     missing = [name for name, p in parameters.items() if p.default is p.empty and name not in names]
+    missing = [name for name in missing if not any(f"mean {name!r}?" in fault for fault in faults)]
     if missing:
-        raise InputError(f"{', '.join(missing)} {'are' if missing[1:] else 'is'} missing; give a value")
+        faults.append(f"{', '.join(missing)} {'are' if missing[1:] else 'is'} missing; give a value")
+    if faults:
+        raise InputError(*faults)
 
 
 def conform_all(target: Callable[..., Any], values: Mapping[str, Any], kind: str = "input") -> dict[str, Any]:
     """Check the keyword arguments of a function or record class against its annotations."""
     check_names(target, values, kind)
-    return {name: conform(value, hints(target)[name], name) for name, value in values.items()}
+    return for_each(lambda name: conform(values[name], hints(target)[name], name), values)
 
 
 def conform(value: Any, hint: Any, name: str) -> Any:

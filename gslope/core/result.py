@@ -1,16 +1,17 @@
 """The base of every method's result."""
 
 import dataclasses
+import html
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, dataclass_transform
 
 import numpy as np
 
 from gslope.core.chart import Chart
-from gslope.core.errors import GslopeWarning
+from gslope.core.errors import GslopeWarning, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,9 +70,14 @@ def _rebuild(kind: type, fields: dict[str, Any]) -> Any:
 
 
 class Result(Frozen):
-    """What a method returns. Printing it gives the summary that the command shows."""
+    """What a method returns. Printing it gives the summary that the command shows.
+
+    Attributes:
+        units: Of the inputs and outputs that it may name, if it comes from a study that declares them.
+    """
 
     warnings: tuple[str, ...] = ()
+    units: Mapping[str, str] = dataclasses.field(default_factory=dict)
 
     def __init_subclass__(cls) -> None:
         cls.__repr__ = Result.__str__  # type: ignore[method-assign, assignment]
@@ -96,6 +102,17 @@ class Result(Frozen):
     def charts(self) -> Sequence[Chart]:
         return ()
 
+    def labelled(self, name: str) -> str:
+        """With its unit, if it has one."""
+        unit = self.units.get(name.strip())
+        return f"{name} ({unit})" if unit else name
+
+    def labelled_rows(self) -> list[tuple[str, ...]]:
+        return [tuple(map(self.labelled, row)) for row in self.rows()]
+
+    def labelled_charts(self) -> list[Chart]:
+        return [c._replace(x_label=self.labelled(c.x_label), y_label=self.labelled(c.y_label)) for c in self.charts()]
+
     def plot(self) -> "Figure":
         """A Matplotlib figure of the result."""
         import gslope  # the drawing lives in report/, which loads on first use
@@ -103,7 +120,13 @@ class Result(Frozen):
         return gslope.plot(self)
 
     def __str__(self) -> str:
-        return "\n".join([self.heading(), *aligned(self.rows()), *(f"  Warning: {w}" for w in self.warnings)])
+        return printable(
+            "\n".join([self.heading(), *aligned(self.labelled_rows()), *(f"  Warning: {w}" for w in self.warnings)])
+        )
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<p><b>Warning:</b> {html.escape(printable(text))}</p>" for text in self.warnings)
+        return f"<p><b>{html.escape(printable(self.heading()))}</b></p>{html_table(self.labelled_rows())}{notes}"
 
 
 def aligned(rows: Sequence[tuple[str, ...]]) -> list[str]:
@@ -115,6 +138,20 @@ def aligned(rows: Sequence[tuple[str, ...]]) -> list[str]:
     return [
         "  ".join(["", *(cell.ljust(widths[i]) for i, cell in enumerate(row[:-1])), row[-1]]).rstrip() for row in rows
     ]
+
+
+def html_table(rows: Sequence[tuple[str, ...]]) -> str:
+    """The last cell of a short row spans the rest. Every cell is text, whatever it holds."""
+    columns = max(map(len, rows), default=0)
+
+    def cell(text: str, span: int) -> str:
+        style = "text-align:left" + ";padding-left:1.5em" * text.startswith(" ")
+        return f'<td colspan="{span}" style="{style}">{html.escape(printable(text))}</td>'
+
+    lines = (
+        "".join(cell(text, 1 if i < len(row) else columns - i + 1) for i, text in enumerate(row, 1)) for row in rows
+    )
+    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
 
 def amount(value: float) -> str:

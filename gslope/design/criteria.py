@@ -17,9 +17,9 @@ from gslope.core.record import Record, single, static
 from gslope.core.result import Result, chance, estimate
 from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
+from gslope.engine.stream import Samples
 from gslope.evidence.bounds import probability_bounds
 from gslope.evidence.cases import fos_range
-from gslope.reliability.estimates import Samples
 from gslope.reliability.monte_carlo import monte_carlo
 
 Verdict = Literal["pass", "fail", "undecided"]

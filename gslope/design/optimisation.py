@@ -19,8 +19,9 @@ from gslope.design.probe import Probe, differences, index_of
 from gslope.design.value import Bounds, check_bounds, remarks_at
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
-from gslope.reliability import binomial
-from gslope.reliability.estimates import Samples, need_uncertainty, unsolved_doubt
+from gslope.engine.stream import Samples
+from gslope.numerics import binomial
+from gslope.reliability.estimates import need_uncertainty, unsolved_doubt
 
 _SCOUTS = 128  # designs among which the starts are chosen
 _FAILURES_A_STEP, _MOST_A_STEP = 200, 2**18

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import jax
 import jax.numpy as jnp
@@ -20,19 +20,27 @@ from gslope.engine.family import Family
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.runs import CheckpointPath, long_run
+from gslope.engine.stream import Samples
 from gslope.geometry.plane import Plane
 from gslope.mechanics.kinematic import LateralLimit
 from gslope.mechanics.model import given
 from gslope.mechanics.strength import Strength
 from gslope.mechanics.wall import WallStability, mechanisms, wall
 from gslope.mechanics.wedge import LEVEL, wedge
-from gslope.reliability import binomial
-from gslope.reliability.estimates import Samples, unsolved_doubt
-from gslope.rockmass.sets import JointSets
+from gslope.numerics import binomial
+from gslope.reliability.estimates import unsolved_doubt
 
 _SLOPE = "height", "unit_weight", "saturation", "face_sealed", "seismic", "water_unit_weight"
 _REPLACED = "joint_a", "joint_b", "strength_a", "strength_b", "length_a", "length_b", "face"
 _MOST_SETS, _MOST_WALLS, _MOST_SHOWN = 12, 100_000, 24
+
+
+@runtime_checkable
+class FoundSets(Protocol):
+    """What `find_sets` returns."""
+
+    @property
+    def mixture(self) -> JointMixture: ...
 
 
 class PitMap(Result):
@@ -84,7 +92,7 @@ class PitMap(Result):
 @method_with(inputs=("sets", "strengths", "lengths"))
 def pit_map(
     problem: Problem,
-    sets: Sequence[Plane] | JointSets | JointMixture | None = None,
+    sets: Sequence[Plane] | FoundSets | JointMixture | None = None,
     *,
     pof: Probability | None = None,
     criterion: str | Criterion | None = None,
@@ -179,7 +187,7 @@ def _pit(problem: Problem, sets: Any, strengths: Any, lengths: Any, lateral_limi
         raise NotApplicableError(f"pit_map turns the wall every way, which {', '.join(obstacles)} would not follow")
 
     own, doubts = sets is None, list(getattr(sets, "warnings", ()))
-    sets = sets.mixture if isinstance(sets, JointSets) else sets
+    sets = sets.mixture if isinstance(sets, FoundSets) else sets
     if isinstance(sets, JointMixture) and sets.noise > 0.05:
         doubts.append(f"{100 * sets.noise:.0f} % of the joints belong to no set, and are left out of the map")
     sets = (inputs["joint_a"], inputs["joint_b"]) if own else getattr(sets, "sets", sets)

@@ -15,8 +15,10 @@ from gslope.design.criteria import Criterion, criterion_of
 from gslope.engine.family import Family
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
-from gslope.reliability import abu_taleb, binomial
-from gslope.reliability.estimates import Samples, need_uncertainty, unsolved_doubt
+from gslope.engine.stream import Samples
+from gslope.numerics import binomial
+from gslope.reliability import abu_taleb
+from gslope.reliability.estimates import need_uncertainty, unsolved_doubt
 
 Bounds = tuple[Number, Number]
 Solver = Literal["monte_carlo", "abu_taleb", "normal_shortcut"]

@@ -51,9 +51,17 @@ def in_parallel(function: Callable[[T], R], tasks: Iterable[T], processes: bool 
         pool.shutdown()
 
 
-def batches(start: int, stop: int, size: int = BATCH) -> Iterator[tuple[int, int]]:
-    """The first draw and the length of each batch. None crosses a multiple of `size`, and so none a block."""
-    for edge in range(start - start % size, stop, size):
+def batches(start: int, stop: int, size: int = BATCH, stops: Sequence[int] = ()) -> Iterator[tuple[int, int]]:
+    """The first draw and the length of each batch. None crosses a multiple of `size`, and so none a block.
+
+    Args:
+        stops: More draws, in the first batch, at which to end one.
+    """
+    for end in stops:
+        if start < end < min(stop, size):
+            yield start, end - start
+            start = end
+    for edge in range(start - start % size, stop if start < stop else 0, size):
         yield max(edge, start), min(edge + size, stop) - max(edge, start)
 
 
@@ -92,6 +100,7 @@ class Job(NamedTuple):
     batch: int
     parts: Sequence[Any] = (None,)
     purpose: str = ""
+    stops: Sequence[int] = ()
 
     def _span(self, start: int, samples: int) -> Span:
         return Span.of(self.seed, start, samples, self.dimension, self.purpose)
@@ -104,9 +113,9 @@ class Job(NamedTuple):
 
         Each batch is worked whole by one device, so the results are the same however many there are.
         """
-        tasks = ((part, *batch) for batch in batches(start, stop, self.batch) for part in self.parts)
+        tasks = ((part, *batch) for batch in batches(start, stop, self.batch, self.stops) for part in self.parts)
         done = self._spread(tasks) if backend.devices()[1:] else in_parallel(lambda task: self.call(*task), tasks)
-        for batch in batches(start, stop, self.batch):
+        for batch in batches(start, stop, self.batch, self.stops):
             yield *batch, list(itertools.islice(done, len(self.parts)))
 
     def _spread(self, tasks: Iterator[tuple[Any, int, int]]) -> Iterator[Any]:

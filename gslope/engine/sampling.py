@@ -66,22 +66,28 @@ class Sampler:
     @property
     def job(self) -> Job:
         shared = self.evaluator, self.frame, self.modes, self.width
-        return Job(_count_batch, shared, self.evaluator.dimension, self.seed, batch_size(self.width))
+        stops = [self.width << shift for shift in (0, 2, 4)]  # so that a short run shows its convergence too
+        return Job(_count_batch, shared, self.evaluator.dimension, self.seed, batch_size(self.width), stops=stops)
 
     def fos(self, samples: int) -> Real:
         """The factor of safety of each of the first draws."""
         starts = range(0, samples, min(self.width, PASS))
         return np.concatenate([self.job.call(None, start, 1)[1] for start in starts])[:samples]
 
-    def tally(self, samples: int, run: Run) -> Tally:
-        """Of the first draws, or of as many as the run allows."""
+    def tally(self, samples: int, run: Run) -> tuple[Tally, Real]:
+        """Of the first draws, or of as many as the run allows; and rows of draws, failures and unsolved on the way."""
 
         def add(totals: Totals, start: int, length: int, parts: list[Any]) -> Totals:
-            return vars(Tally(**totals) + Tally.of(parts[0][0], start, length))
+            *fields, trail = totals.values()
+            tally = Tally(*fields) + Tally.of(parts[0][0], start, length)
+            kept = trail if len(trail) < 2 or trail[-1, 0] > 1.3 * trail[-2, 0] else trail[:-1]
+            return vars(tally) | {"trail": np.vstack([kept, [tally.samples, tally.failures, tally.unsolved]])}
 
         # Bins mean nothing without their frame, which another machine might round differently.
         self.frame = Frame(*run.saved.setdefault("frame", np.array(self.frame)))
-        return Tally(**run.total(self.job, samples, vars(Tally.empty(self.modes)), add))
+        empty = vars(Tally.empty(self.modes)) | {"trail": np.zeros((0, 3), np.int64)}
+        *fields, trail = run.total(self.job, samples, empty, add).values()
+        return Tally(*fields), trail
 
     def normals(self, numbers: Real) -> Real:
         """The correlated normal variables of the draws with these numbers, with shape (dimension, draws)."""

@@ -1,11 +1,11 @@
 """The random stream. A draw depends on the seed and its own number alone, not on threads, batches or precision."""
 
 import hashlib
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from gslope.core.quantities import Real
+from gslope.core.quantities import Real, Whole
 from gslope.numerics.bits import words
 from gslope.numerics.normal import Variate
 
@@ -13,6 +13,8 @@ from gslope.numerics.normal import Variate
 BLOCK = 2**30
 MOST_SAMPLES = 2**16 * BLOCK
 MOST_VARIABLES = 2**16
+
+Samples = Annotated[int, Whole(1, MOST_SAMPLES)]
 
 
 def keys(seed: int, block: Real, dimension: int, purpose: str = "") -> Real:

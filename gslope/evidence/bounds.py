@@ -19,12 +19,12 @@ from gslope.engine.method import method_with
 from gslope.engine.pairs import Pairs
 from gslope.engine.problem import Problem
 from gslope.engine.runs import CheckpointPath, Run, Totals, long_run
+from gslope.engine.stream import Samples
 from gslope.evidence import propagation
 from gslope.evidence.extremes import QUICK, THOROUGH, Route
 from gslope.evidence.monotony import Treatment, survey
 from gslope.evidence.propagation import GROUP, SIDE, UNSOLVED, Setting
-from gslope.reliability import binomial
-from gslope.reliability.estimates import Samples
+from gslope.numerics import binomial
 
 Extremes = Literal["auto", "vertex", "interior"]
 BoxCount = Annotated[int, Whole(1, 10**6)]

@@ -15,8 +15,8 @@ from gslope.engine.inputs import dotted
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.runs import CheckpointPath, long_run
+from gslope.engine.stream import Samples
 from gslope.evidence.bounds import CURVES, Bounds, BoxCount, Extremes, Options, bound
-from gslope.reliability.estimates import Samples
 
 Changes = Mapping[str, Any]
 
@@ -66,7 +66,7 @@ def _changed(problem: Problem, changes: Changes, place: str) -> Problem:
     try:
         return problem.replace(dotted(changes))
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise error.at(place) from None
 
 
 @method_with(evidence=True, inputs=["cases"])

@@ -13,8 +13,8 @@ from gslope.distributions.base import Scalar
 from gslope.distributions.evidence import Evidence
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
+from gslope.engine.stream import Samples
 from gslope.evidence.bounds import Extremes, Options, bound
-from gslope.reliability.estimates import Samples
 
 _OUTCOMES = 9  # of a test
 _LOCAL = 0.05  # of the range

@@ -107,6 +107,7 @@ class Cut(NamedTuple):
     area_b: Real
     crack_area: Real
     crack_normal: Vector  # into the block
+    crack_offset: Real  # of its plane from the toe, along that normal
     base: Vector  # the top end of the line of intersection
     depth: Real  # of that point, vertically below the ground
 
@@ -129,7 +130,7 @@ def cut(whole: Tetrahedron, slope: Slope, normal: Vector, through: Vector) -> Cu
     below_face = ratio(-slope.face.dot(base), slope.face.up, slope.face.up > 0, jnp.inf)
     depth = once(jnp.where(apex < 0, positive(jnp.minimum(below_top, below_face)), 0))
     volume = once((top * whole.reach + crack_area * toe) / 3)
-    return Cut(~whole.forms | (toe > 0), volume, area_a, area_b, crack_area, normal, base, depth)
+    return Cut(~whole.forms | (toe > 0), volume, area_a, area_b, crack_area, normal, -toe, base, depth)
 
 
 def behind_crest(whole: Tetrahedron, slope: Slope, distance: Real) -> Vector:

@@ -150,16 +150,13 @@ def wedge(
 
     slope = Slope(face.pole, upper.pole)
     inward = slope.inward()
-    whole = tetrahedron(joint_a.pole, joint_b.pole, slope, height, height_at == "point_a")
+    whole, block = wedge_shape(joint_a, joint_b, face, upper, height, height_at, crack, list(places.values()))
     valid = slope.has_crest() & (slope.upper.up > 0)
 
     if cracked:
-        through = _crack_point(whole, slope, crack_distance, crack_trace_distance, crack_fraction)
-        block = cut(whole, slope, inward if crack is None else crack.pole, through)
         valid &= block.valid & ~whole.endless & (saturation <= 0) & ((crack_fill is None) | (face_sealed <= 0))
         water = _water_at_crack(whole, block, crack_fill, saturation_below_crack, face_sealed)
     else:
-        block = Cut(True, whole.volume, whole.area_a, whole.area_b, 0.0, ZERO, whole.apex, 0.0)
         water = None if absent(saturation) else _water_table(whole, saturation, face_sealed)
 
     weight = unit_weight * block.volume
@@ -210,6 +207,26 @@ def wedge(
         trend=azimuth(line),
         endless=whole.endless,
         crest_loss=positive((block.base - whole.corner_a).dot(slope.behind())),
+    )
+
+
+def wedge_shape(
+    a: Plane,
+    b: Plane,
+    face: Plane,
+    upper: Plane,
+    height: Real,
+    height_at: str,
+    crack: Plane | None,
+    places: Sequence[Real],
+) -> tuple[Tetrahedron, Cut]:
+    """The whole wedge, and its part in front of a crack that one of the three `places` may give."""
+    slope = Slope(face.pole, upper.pole)
+    whole = tetrahedron(a.pole, b.pole, slope, height, height_at == "point_a")
+    if all(place is None for place in places):
+        return whole, Cut(True, whole.volume, whole.area_a, whole.area_b, 0.0, ZERO, 0.0, whole.apex, 0.0)
+    return whole, cut(
+        whole, slope, slope.inward() if crack is None else crack.pole, _crack_point(whole, slope, *places)
     )
 
 

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from gslope.core.chart import PROBABILITY, Chart, Series
 from gslope.core.compilation import compiled
 from gslope.core.errors import InputError, NotApplicableError
 from gslope.core.precision import is_traced
@@ -227,6 +228,13 @@ class AbuTalebResult(Result):
         return [
             ("Probability of failure", f"{chance(self.pof)} exactly, {chance(self.pof_normal)} by the normal shortcut")
         ]
+
+    def charts(self) -> list[Chart]:
+        both = [
+            Series("Exact", self.dips, self.given_dip),
+            Series("Normal shortcut", self.dips, self.given_dip_normal, "dashed"),
+        ]
+        return [Chart("Probability given the dip", "Plane dip (degrees)", PROBABILITY, both)]
 
 
 def batter_of(problem: Problem) -> Batter:

@@ -7,14 +7,15 @@ from typing import Any
 
 from scipy import special
 
+from gslope.core.chart import PROBABILITY, Chart, bars
 from gslope.core.errors import InputError, NotApplicableError, unknown
 from gslope.core.quantities import NonNegative, Seed
 from gslope.core.record import hints
 from gslope.core.result import Frozen, Remark, Result, chance
 from gslope.engine.method import method, quietly
 from gslope.engine.problem import Problem
+from gslope.engine.stream import Samples
 from gslope.reliability.abu_taleb import abu_taleb
-from gslope.reliability.estimates import Samples
 from gslope.reliability.form import form
 from gslope.reliability.fosm import fosm
 from gslope.reliability.importance import importance_sampling
@@ -82,6 +83,13 @@ class Comparison(Result):
             )
         return rows
 
+    def charts(self) -> list[Chart]:
+        known = {name: entry for name, entry in self.entries.items() if entry.pof > 0}
+        ends = {name: entry.interval or (entry.pof, entry.pof) for name, entry in known.items()}
+        shown = bars(PROBABILITY, {name: entry.pof for name, entry in known.items()}, ends)
+        levels = {"Reference": self.entries[self.reference].pof}
+        return [Chart("Methods compared", "", PROBABILITY, [shown], levels)] * bool(known)
+
 
 @method
 def compare(
@@ -139,6 +147,9 @@ def _entry(problem: Problem, result: Any, seconds: float, band: tuple[float, flo
     if isinstance(result, NotApplicableError):
         return Entry(note=str(result))
     optional = {name: getattr(result, name, None) for name in ("interval", "pof_lognormal", "mean", "sd")}
+    optional = {
+        name: None if isinstance(value, float) and math.isnan(value) else value for name, value in optional.items()
+    }
     low, high = optional["interval"] or (result.pof, result.pof)
     return Entry(
         pof=result.pof,

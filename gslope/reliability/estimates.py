@@ -7,13 +7,12 @@ from typing import Annotated, Any
 import numpy as np
 from scipy import special
 
+from gslope.core.chart import PROBABILITY, Chart, Series
 from gslope.core.errors import NotApplicableError
 from gslope.core.quantities import Real, Whole
 from gslope.core.result import Result, estimate
 from gslope.engine.problem import Problem
-from gslope.engine.stream import MOST_SAMPLES
 
-Samples = Annotated[int, Whole(1, MOST_SAMPLES)]
 Replicates = Annotated[int, Whole(4, 1024)]
 
 
@@ -49,6 +48,17 @@ class Estimate(Result):
     def rows(self) -> list[tuple[str, ...]]:
         text = estimate(self.pof, self.interval, self.confidence)
         return [("Probability of failure", text + ", not converged" * (not self.converged))]
+
+    def charts(self) -> list[Chart]:
+        parts = {f"Replicate {i}": pof for i, pof in enumerate(getattr(self, "replicates", ())[:32], 1)}
+        whole = Series(
+            "Estimate",
+            ["All draws", *parts],
+            [self.pof, *parts.values()],
+            "bars",
+            *([end, *parts.values()] for end in self.interval),
+        )
+        return [Chart("Estimate and its interval", "", PROBABILITY, [whole])]
 
 
 def student(confidence: float, count: int) -> float:

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from scipy import special
 
+from gslope.core.chart import Chart, Series, bars
 from gslope.core.compilation import compiled
 from gslope.core.errors import InputError
 from gslope.core.quantities import Number, Real, Seed, Whole
@@ -81,6 +82,10 @@ class FormResult(Result):
             if share >= 0.005
         ]
         return rows + section("Importance, and value at the design point", shares)
+
+    def charts(self) -> list[Chart]:
+        shown = bars("Importance", dict(list(self.importance.items())[:12]))
+        return [Chart("Importance at the design point", "", "Share", [shown])] * bool(self.importance)
 
 
 @method
@@ -228,6 +233,14 @@ class FormBatchResult(Result):
             (*(show(v[i]) for v in self.values.values()), f"{self.beta[i]:.4g}", chance(self.pof[i])) for i in shown
         ]
         return [(*self.values, "beta", "probability of failure"), *cases]
+
+    def charts(self) -> list[Chart]:
+        name, values = next(iter(self.values.items()))
+        return [
+            Chart(
+                "Reliability of each problem", name, "Reliability index", [Series("Index", values, self.beta, "points")]
+            )
+        ]
 
 
 @method

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
+from gslope.core.chart import Chart, bars
 from gslope.core.compilation import compiled
 from gslope.core.errors import NotApplicableError
 from gslope.core.quantities import Real
@@ -45,6 +46,10 @@ class FosmResult(MomentResult):
             if abs(share) >= 0.005
         ]
         return super().rows() + section("Share of the variance", shares)
+
+    def charts(self) -> list[Chart]:
+        shown = bars("Importance", dict(list(self.importance.items())[:12]))
+        return [*super().charts(), Chart("Shares of the variance", "", "Share", [shown])]
 
 
 @method

@@ -14,10 +14,11 @@ from gslope.core.result import Result
 from gslope.distributions.base import Scalar
 from gslope.engine.method import method, quietly
 from gslope.engine.problem import Problem
+from gslope.engine.stream import Samples
 from gslope.mechanics.planar import planar
 from gslope.mechanics.stability import Mode, SlidingStability
 from gslope.mechanics.strength import MohrCoulomb
-from gslope.reliability.estimates import Estimate, Samples
+from gslope.reliability.estimates import Estimate
 from gslope.reliability.monte_carlo import monte_carlo
 
 _FIT = 9420  # of eq 2, in degrees squared; eq 3's 956 is this to the power 3/4

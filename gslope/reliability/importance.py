@@ -9,9 +9,10 @@ from gslope.core.quantities import Probability, Real, Seed
 from gslope.core.result import chance
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
+from gslope.engine.stream import Samples
 from gslope.engine.walk import STEPS, Walker
-from gslope.reliability import binomial
-from gslope.reliability.estimates import Estimate, Samples, log_interval, need_uncertainty, unsolved_doubt
+from gslope.numerics import binomial
+from gslope.reliability.estimates import Estimate, log_interval, need_uncertainty, unsolved_doubt
 from gslope.reliability.mixture import DEFENCE, Mixture, fit
 from gslope.reliability.subset import descend
 

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from scipy import special
 
+from gslope.core.chart import FOS, Chart, Series
 from gslope.core.compilation import compiled
 from gslope.core.errors import NotApplicableError
 from gslope.core.quantities import Real
@@ -39,6 +40,16 @@ class MomentResult(Result):
             ("Probability of failure", pof),
             ("Factor of safety", f"mean {self.mean:.4g}, sd {self.sd:.3g}, reliability index {self.beta:.3g}"),
         ]
+
+    def charts(self) -> list[Chart]:
+        if not self.sd > 0:
+            return []
+        z = np.linspace(-4, 4, 161)
+        density = Series(
+            "Assumed normal", self.mean + self.sd * z, np.exp(-(z**2) / 2) / (self.sd * math.sqrt(math.tau))
+        )
+        places = {"Failure": self.mean - self.beta * self.sd}
+        return [Chart("The shape that two moments imply", FOS, "Density", [density], places=places)]
 
 
 def from_moments(mean: float, sd: float, threshold: float) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from gslope.core.chart import FOS, PROBABILITY, Chart, Series, bars
 from gslope.core.precision import Precision
 from gslope.core.quantities import Positive, Probability, Real, Seed, Whole
 from gslope.core.result import Frozen, amount, chance, section
@@ -13,12 +14,14 @@ from gslope.engine.method import method
 from gslope.engine.problem import Problem
 from gslope.engine.runs import CheckpointPath, Run, long_run
 from gslope.engine.sampling import Sampler
+from gslope.engine.stream import Samples
 from gslope.engine.tally import Tally
 from gslope.geometry.plane import Plane
 from gslope.mechanics.stability import Mode, label
-from gslope.reliability import binomial, summaries
+from gslope.numerics import binomial
+from gslope.reliability import summaries
 from gslope.reliability.drivers import Driver, drivers
-from gslope.reliability.estimates import Estimate, Samples, unsolved_doubt
+from gslope.reliability.estimates import Estimate, unsolved_doubt
 
 _DEFAULT_SAMPLES = 10**6
 _DEFAULT_LIMIT = 10**9
@@ -50,6 +53,7 @@ class MonteCarloResult(Estimate):
         normal_fit: The probability that a fitted normal distribution would give, and a test of that fit.
         drivers: Each input's part in failure, greatest first.
         draws, failing_draws: Kept only on request.
+        convergence: Rows of the draws, failures and unsolved draws so far, at points along the run.
     """
 
     samples: int
@@ -76,6 +80,8 @@ class MonteCarloResult(Estimate):
     drivers: Mapping[str, Driver]
     draws: Draws | None
     failing_draws: Draws | None
+    threshold: float = math.nan
+    convergence: Real = ()
 
     def heading(self) -> str:
         return f"Monte Carlo: {self.samples:,} draws, seed {self.seed}, {self.precision}"
@@ -107,6 +113,37 @@ class MonteCarloResult(Estimate):
             if d.share >= 0.005
         ]
         return rows + section("Modes", modes if modes[1:] else []) + section("What drives failure", causes)
+
+    def charts(self) -> list[Chart]:
+        charts, failure = [], {"Failure": self.threshold}
+        if self.histogram and len(self.histogram.counts) > 2:
+            # The two outer classes hold the tails, which may run on for ever.
+            edges, shares = self.histogram.edges[1:-1], self.histogram.counts / self.samples
+            density = Series("Draws", edges, np.append(shares[1:-1] / np.diff(edges), 0), "area")
+            below = Series("Draws", edges, np.cumsum(shares)[:-1])
+            charts += [
+                Chart("Histogram", FOS, "Density", [density], places=failure),
+                Chart("Cumulative curve", FOS, "Share of draws below", [below], places=failure),
+            ]
+        if len(self.convergence):
+            draws, failures, unsolved = np.transpose(self.convergence)
+            ends = np.transpose(
+                [
+                    binomial.interval(*row)
+                    for row in zip(failures, draws, [self.confidence] * len(draws), unsolved, strict=True)
+                ]
+            )
+            charts.append(
+                Chart(
+                    "Convergence",
+                    "Draws",
+                    PROBABILITY,
+                    [Series("Estimate", draws, failures / draws, "line", *ends)],
+                    log_x=True,
+                )
+            )
+        causes = {name: driver.share for name, driver in list(self.drivers.items())[:12]}
+        return charts + [Chart("What drives failure", "", "Share", [bars("Share", causes)])] * bool(causes)
 
 
 def _brief(value: Any) -> str:
@@ -146,7 +183,7 @@ def monte_carlo(
     limit = samples or (_DEFAULT_LIMIT if relative_error else _DEFAULT_SAMPLES)
     with long_run("monte_carlo", problem, {"seed": seed, "precision": precision}, checkpoint, progress) as run:
         sampler = Sampler(problem, seed, precision)
-        tally, converged = _run(sampler, limit, relative_error, confidence, run)
+        tally, trail, converged = _run(sampler, limit, relative_error, confidence, run)
 
     by_mode = {label(mode): int(tally.mode_bins[mode].sum()) for mode in problem.modes}
     unsolved, failures = tally.unsolved, tally.failures
@@ -191,7 +228,7 @@ def monte_carlo(
         failures_by_mode={label(mode): int(tally.failed_bins[mode].sum()) for mode in problem.modes},
         quantiles=dict(zip(quantiles, bins.quantiles(quantiles), strict=True)) if bins else {},
         histogram=bins and bins.for_plotting(),
-        **moments,
+        **moments,  # type: ignore[arg-type]
         minimum=tally.least if bins else math.nan,
         maximum=tally.most if bins else math.nan,
         normal_fit=summaries.normal_fit(bins, moments, problem.threshold, tally.samples) if bins else None,
@@ -199,27 +236,29 @@ def monte_carlo(
         drivers=drivers(problem.distributions, sampler.normals(tally.failing)),
         draws=_kept(problem, sampler, np.arange(min(keep, tally.samples))) if keep else None,
         failing_draws=_kept(problem, sampler, np.sort(tally.failing[:keep])) if keep else None,
+        threshold=problem.threshold,
+        convergence=trail,
         seed=seed,
         precision=precision,
         warnings=(*doubts, *moment_remarks, *volume_remarks),
     )
 
 
-def _run(sampler: Sampler, limit: int, target: float | None, confidence: float, run: Run) -> tuple[Tally, bool]:
+def _run(sampler: Sampler, limit: int, target: float | None, confidence: float, run: Run) -> tuple[Tally, Real, bool]:
     """Sample to the limit, or in rounds that each aim at the count which the target error seems to need."""
     goal = min(limit, run.saved.get("goal", _FIRST_ROUND)) if target else limit
     while True:
         run.saved["goal"] = goal
-        tally = sampler.tally(goal, run)
+        tally, trail = sampler.tally(goal, run)
         if not target or run.cut_short:
-            return tally, not run.cut_short
+            return tally, trail, not run.cut_short
         pof = (tally.failures or 0.5) / tally.samples
         needed = binomial.samples_needed(pof, target, confidence)
         if min(tally.failures, tally.samples - tally.failures) < _FEWEST_COUNTS:
             low, high = binomial.interval(tally.failures, tally.samples, confidence)
             needed = 0 if high - low < target * pof else max(needed, 2 * tally.samples)
         if needed <= tally.samples or tally.samples == limit:
-            return tally, needed <= tally.samples
+            return tally, trail, needed <= tally.samples
         goal = min(limit, 10 * tally.samples, math.ceil(1.02 * needed))
 
 

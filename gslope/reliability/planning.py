@@ -5,13 +5,14 @@ from typing import Annotated
 import numpy as np
 from scipy import special
 
+from gslope.core.chart import Chart, Series
 from gslope.core.errors import InputError, NotApplicableError
 from gslope.core.quantities import Positive, Probability, Quantity, Real, Seed, Whole
 from gslope.core.result import Result, chance, section
 from gslope.engine.method import method, quietly
 from gslope.engine.problem import Problem
-from gslope.reliability import binomial
-from gslope.reliability.estimates import Samples
+from gslope.engine.stream import Samples
+from gslope.numerics import binomial
 from gslope.reliability.monte_carlo import monte_carlo
 
 
@@ -39,6 +40,21 @@ class SampleSizeResult(Result):
     def rows(self) -> list[tuple[str, ...]]:
         error = f"{100 * self.relative_error:.3g} % of the probability, at {100 * self.confidence:g} % confidence"
         return [("Draws", f"{self.samples:,}"), ("Error", error)]
+
+    def charts(self) -> list[Chart]:
+        draws = self.samples * np.logspace(-2, 2, 41)
+        curve = Series("Error", draws, self.relative_error * np.sqrt(self.samples / draws))
+        return [
+            Chart(
+                "Error against draws",
+                "Draws",
+                "Relative error",
+                [curve],
+                places={"Chosen": self.samples},
+                log_x=True,
+                log_y=True,
+            )
+        ]
 
 
 @method
@@ -92,6 +108,13 @@ class WallResult(Result):
         counts = sorted({1, *(max(1, int(np.sum(self.at_least[1:] >= level))) for level in (0.95, 0.5, 0.05))})
         chances = [(f"{count:,} or more", chance(self.at_least[count])) for count in counts]
         return [("Expected", f"{self.expected:.4g}"), *section("Chance of", chances)]
+
+    def charts(self) -> list[Chart]:
+        counts = np.flatnonzero((self.at_least_high > 1e-4) & (np.append(self.at_least_low[1:], 0) < 1 - 1e-4))
+        curve = Series(
+            "Chance", counts, self.at_least[counts], "line", self.at_least_low[counts], self.at_least_high[counts]
+        )
+        return [Chart("Failures along the wall", "Failures", "Chance of that many or more", [curve])]
 
 
 @method

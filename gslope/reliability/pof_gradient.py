@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from gslope.core.chart import Chart, bars
 from gslope.core.compilation import optimised
 from gslope.core.errors import InputError
 from gslope.core.precision import Precision
@@ -24,7 +25,8 @@ from gslope.engine.jobs import PASS, batches, in_parallel
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
 from gslope.engine.sampling import evaluate
-from gslope.reliability.estimates import Samples, need_uncertainty, unsolved_doubt
+from gslope.engine.stream import Samples
+from gslope.reliability.estimates import need_uncertainty, unsolved_doubt
 
 _CHUNK = 2**17  # draws per call
 _PILOT_CHUNKS = 4
@@ -63,6 +65,13 @@ class GradientResult(Result):
             (name, f"{value:+.4g} per unit", f"standard error {self.standard_error[name]:.2g}")
             for name, value in self.gradient.items()
         ]
+
+    def charts(self) -> list[Chart]:
+        ends = {
+            name: (value - 2 * self.standard_error[name], value + 2 * self.standard_error[name])
+            for name, value in self.gradient.items()
+        }
+        return [Chart("Gradient of the probability", "", "Change per unit", [bars("Gradient", self.gradient, ends)])]
 
 
 @method

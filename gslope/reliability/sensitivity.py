@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from gslope.core.chart import Chart, bars
 from gslope.core.compilation import optimised
 from gslope.core.errors import NotApplicableError
 from gslope.core.precision import Precision
@@ -65,6 +66,13 @@ class SobolResult(Result):
         return [("input", "first order", "total")] + [
             (name, *(_with_error(values[name], intervals[name]) for values, intervals in pairs)) for name in self.total
         ]
+
+    def charts(self) -> list[Chart]:
+        both = [
+            bars("First order", self.first_order, self.first_order_interval),
+            bars("Total", {name: self.total[name] for name in self.first_order}, self.total_interval),
+        ]
+        return [Chart("Sobol indices", "", "Share of the variance", both)]
 
 
 def _with_error(value: float, interval: tuple[float, float]) -> str:
@@ -234,6 +242,16 @@ class DerivativeResult(Result):
 
     def rows(self) -> list[tuple[str, ...]]:
         return [(name, _with_error(value, self.intervals[name])) for name, value in self.indices.items()]
+
+    def charts(self) -> list[Chart]:
+        return [
+            Chart(
+                "Derivative-based indices",
+                "",
+                "Bound on the total index",
+                [bars("Index", self.indices, self.intervals)],
+            )
+        ]
 
 
 @method

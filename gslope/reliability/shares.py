@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 
+from gslope.core.chart import PROBABILITY, Chart, bars
 from gslope.core.errors import NotApplicableError
 from gslope.core.precision import Precision
 from gslope.core.quantities import Probability, Seed
 from gslope.core.result import Frozen, chance, section
 from gslope.engine.method import method, quietly
 from gslope.engine.problem import Problem
+from gslope.engine.stream import Samples
 from gslope.engine.system import System
-from gslope.reliability.estimates import Estimate, Samples
+from gslope.reliability.estimates import Estimate
 from gslope.reliability.monte_carlo import monte_carlo
 
 
@@ -44,6 +46,12 @@ class SharesResult(Estimate):
         ]
         shared = [(name, f"is {source}") for name, source in self.shared.items()]
         return super().rows() + section("Mechanisms", shares) + section("Shared inputs", shared)
+
+    def charts(self) -> list[Chart]:
+        pofs, ends = (
+            {name: getattr(each, field) for name, each in self.mechanisms.items()} for field in ("pof", "interval")
+        )
+        return [Chart("Each mechanism alone", "", PROBABILITY, [bars("Alone", pofs, ends)], {"The system": self.pof})]
 
 
 @method

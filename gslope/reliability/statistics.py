@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from gslope.core.chart import Chart, Series
 from gslope.core.compilation import optimised
 from gslope.core.errors import InputError, NotApplicableError, unknown
 from gslope.core.precision import Precision
@@ -17,8 +18,8 @@ from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.jobs import PASS, batches, in_parallel
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
+from gslope.engine.stream import Samples
 from gslope.mechanics.stability import Stability
-from gslope.reliability.estimates import Samples
 
 _LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _SORTED = 2**17  # draws kept for the quantiles
@@ -50,6 +51,13 @@ class StatisticsResult(Result):
         return [("output", "mean", "sd", "least", "5 %", "median", "95 %", "most")] + [
             (name, *map(amount, (s.mean, s.sd, s.minimum, *(s.quantiles[p] for p in (0.05, 0.5, 0.95)), s.maximum)))
             for name, s in self.outputs.items()
+        ]
+
+    def charts(self) -> list[Chart]:
+        varying = {name: each.quantiles for name, each in self.outputs.items() if each.sd > 0}
+        return [
+            Chart(f"Distribution of {name}", name, "Share of draws below", [Series(name, list(q.values()), list(q))])
+            for name, q in list(varying.items())[:8]
         ]
 
 

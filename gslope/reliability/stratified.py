@@ -15,10 +15,9 @@ from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.jobs import BATCH, PASS, batches, in_parallel
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
-from gslope.numerics import designs
+from gslope.numerics import binomial, designs
 from gslope.numerics.bits import words
 from gslope.numerics.normal import Variate
-from gslope.reliability import binomial
 from gslope.reliability.estimates import Estimate, Replicates, mean_and_cov, need_uncertainty, student, unsolved_doubt
 
 DesignSize = Annotated[int, Whole(1, 4 * 2**designs.MOST_BITS)]

@@ -11,7 +11,7 @@ from gslope.core.result import chance
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
 from gslope.engine.walk import STEPS, Points, Walker
-from gslope.reliability import binomial
+from gslope.numerics import binomial
 from gslope.reliability.estimates import Estimate, Replicates, log_interval, mean_and_cov, need_uncertainty, student
 from gslope.reliability.mixture import Mixture, effective, fit
 

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from gslope.core.chart import FOS, PROBABILITY, Chart, Series
 from gslope.core.errors import InputError
 from gslope.core.precision import Precision
 from gslope.core.quantities import Number, Probability, Real, Seed
@@ -16,8 +17,9 @@ from gslope.engine.family import Family
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
 from gslope.engine.runs import CheckpointPath, long_run
-from gslope.reliability import binomial
-from gslope.reliability.estimates import Samples, unsolved_doubt
+from gslope.engine.stream import Samples
+from gslope.numerics import binomial
+from gslope.reliability.estimates import unsolved_doubt
 
 MOST_POINTS = 10_000
 
@@ -55,6 +57,20 @@ class SweepResult(Result):
             intervals = [f"{chance(low)} to {chance(high)}" for low, high in zip(self.low, self.high, strict=True)]  # type: ignore[arg-type]
             header, cells = ["factor of safety", "probability", "interval"], np.transpose([fos, pof, intervals])
         return [(first, *header), *((show(value), *row) for value, row in zip(down, cells, strict=True))]
+
+    def charts(self) -> list[Chart]:
+        (first, across), *others = self.values.items()
+        labels = [f"{others[0][0]} {show(value)}" for value in others[0][1]] if others else [""]
+
+        def chart(label: str, *tables: Real) -> Chart:
+            columns = zip(labels, *(np.reshape(table, (len(across), -1)).T for table in tables), strict=True)
+            return Chart(
+                label, first, label, [Series(name or label, across, y, "line", *ends) for name, y, *ends in columns]
+            )
+
+        return ([] if self.pof is None else [chart(PROBABILITY, self.pof, self.low, self.high)]) + [
+            chart(FOS, self.fos)
+        ]
 
 
 @method

@@ -1,8 +1,10 @@
 """Drawing the charts that results state."""
 
 import functools
+import io
 import itertools
 import math
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -27,12 +29,26 @@ _DASHES = "--", ":", "-.", (0, (6, 2, 1, 2, 1, 2))
 _MOST_KEYED = 14
 
 
-def figure_of(*drawn: Panel) -> "Figure":
-    """A figure with these panels, two abreast. It belongs to no window, so it needs no screen."""
+def new_figure(width: float, height: float) -> "Figure":
+    """It belongs to no window, so it needs no screen; and a notebook shows it without any set-up."""
     from matplotlib.figure import Figure
 
+    figure = Figure(figsize=(width, height), layout="constrained")
+    figure._repr_png_ = functools.partial(png, figure)  # type: ignore[attr-defined]
+    return figure
+
+
+def png(figure: "Figure") -> bytes:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")  # from a user's label
+        figure.savefig(data := io.BytesIO(), format="png", dpi=120)
+    return data.getvalue()
+
+
+def figure_of(*drawn: Panel) -> "Figure":
+    """A figure with these panels, two abreast."""
     columns, rows = min(len(drawn), 2), math.ceil(len(drawn) / 2)
-    figure = Figure(figsize=(_SIZE[0] * columns, _SIZE[1] * rows), layout="constrained")
+    figure = new_figure(_SIZE[0] * columns, _SIZE[1] * rows)
     for panel, cell in zip(drawn, figure.add_gridspec(rows, columns), strict=False):  # type: ignore[call-overload]
         panel(functools.partial(figure.add_subplot, cell))
     return figure
@@ -82,10 +98,14 @@ def _curve(axes: "Axes", series: Series, colour: str) -> None:
         "line": {"marker": "o" if len(series.x) < 2 else ""},
         "dashed": {"linestyle": "--"},
         "steps": {"drawstyle": "steps-post"},
+        "area": {"drawstyle": "steps-post", "linewidth": 1},
         "points": {"linestyle": "", "marker": "o", "markersize": 3},
     }
     x = _finite(series.x)
     axes.plot(x, _finite(series.y), color=colour, label=literal(series.label), **styles[series.style])
+    if series.style == "area":
+        axes.fill_between(x, _finite(series.y), step="post", color=colour, alpha=0.35, linewidth=0)
+        axes.set_ylim(bottom=0)
     if series.low is not None:
         step: Any = "post" if series.style == "steps" else None
         axes.fill_between(

@@ -19,7 +19,8 @@ from gslope.engine.system import System
 from gslope.geometry.plane import Plane
 from gslope.mechanics.stability import label
 from gslope.study.catalogue import spelling
-from gslope.study.study import FORMAT, Study
+from gslope.study.checks import FORMAT
+from gslope.study.study import Study
 
 
 def plain(value: Any) -> Any:
@@ -32,7 +33,7 @@ def plain(value: Any) -> Any:
             key: plain(item) for key, item in vars(value).items() if item is not None and (key != "warnings" or item)
         }
     if isinstance(value, Frozen):
-        return {key: plain(item) for key, item in vars(value).items()}
+        return {key: plain(item) for key, item in vars(value).items() if key != "units" or item}
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic | jax.Array):
@@ -77,6 +78,7 @@ def document(study: Study, results: Mapping[str, Result]) -> dict[str, Any]:
             "format": FORMAT,
             "title": study.title,
             "description": study.description,
+            **({"units": study.units} if study.units else {}),
             "results": results,
             "central": problem.central,
             "warnings": study.warnings(results),

@@ -1,7 +1,6 @@
 """The figures of any result: its charts, and the pictures that some kinds add."""
 
 import functools
-import io
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -9,8 +8,10 @@ from gslope.core.result import Result
 from gslope.design.pit import PitMap
 from gslope.report import blocks, charts, pit
 from gslope.report.charts import Panel, figure_of
+from gslope.report.nets import stereonet
 from gslope.rockmass.blocks import BlockStates
 from gslope.rockmass.networks import Networks
+from gslope.rockmass.sets import JointSets
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +29,7 @@ _PICTURES: Mapping[type, Mapping[str, Callable[[Any, Any], None]]] = {
 def panels(result: Result) -> dict[str, Panel]:
     """By title."""
     pictures = {title: functools.partial(draw, result) for title, draw in _PICTURES.get(type(result), {}).items()}
-    return pictures | {chart.title: functools.partial(_chart, chart) for chart in result.charts()}
+    return pictures | {chart.title: functools.partial(_chart, chart) for chart in result.labelled_charts()}
 
 
 def _chart(chart: Any, new_axes: Any) -> None:
@@ -37,6 +38,8 @@ def _chart(chart: Any, new_axes: Any) -> None:
 
 def plot(result: Result) -> "Figure":
     """A Matplotlib figure of everything that a result can show. `result.plot()` is the same."""
+    if isinstance(result, JointSets):
+        return stereonet(result)
     return figure_of(*(panels(result).values() or [functools.partial(_words, result)]))
 
 
@@ -44,8 +47,3 @@ def _words(result: Result, new_axes: Any) -> None:
     axes = new_axes()
     axes.set_axis_off()
     axes.text(0, 1, charts.literal(result), family="monospace", fontsize=8, va="top", wrap=True)
-
-
-def png(figure: "Figure") -> bytes:
-    figure.savefig(data := io.BytesIO(), format="png", dpi=130)
-    return data.getvalue()

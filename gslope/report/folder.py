@@ -1,15 +1,75 @@
 """Everything that a run writes."""
 
+import json
+import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
-from gslope.core.files import write_atomically
+from gslope.core.files import prepare_folder, write_atomically
 from gslope.core.result import Result
+from gslope.report.blocks import mesh
+from gslope.report.charts import figure_of, png
 from gslope.report.document import document, dumps
+from gslope.report.drawings import drawings
+from gslope.report.figures import panels
+from gslope.report.nets import net_of
+from gslope.report.page import page
+from gslope.report.tables import input_rows, tables, to_csv
 from gslope.report.text import summary
+from gslope.rockmass.networks import Networks
 from gslope.study.study import Study
 
+_MANIFEST = ".written-by-gslope"
 
-def write_report(study: Study, results: Mapping[str, Result], folder: Path) -> None:
-    write_atomically(folder / "result.json", dumps(document(study, results)))
-    write_atomically(folder / "summary.txt", summary(study, results))
+
+def write_report(study: Study, results: Mapping[str, Result], folder: str | os.PathLike[str]) -> None:
+    """Write report.html, result.json, summary.txt, and each table and figure, every one whole or not at all.
+
+    The files that an earlier report left in the folder are removed, so that none can pass for this run's.
+    """
+    folder, content = Path(folder), document(study, results)
+    prepare_folder(folder)
+    for name in _listed(folder):
+        (folder / name).unlink(missing_ok=True)
+    written: list[str] = []
+
+    def write(stem: str, suffix: str, data: str | bytes) -> None:
+        base = re.sub(r"[^a-z0-9_]+", "-", stem.lower()).strip("-")[:80] or "file"
+        names = (f"{base}{f'-{i}' * (i > 1)}{suffix}" for i in range(1, len(written) + 2))
+        written.append(next(name for name in names if name not in written))
+        write_atomically(folder / written[-1], data)
+
+    def picture(stem: str, figure: Any) -> bytes:
+        write(stem, ".png", data := png(figure))
+        return data
+
+    try:
+        write("result", ".json", dumps(content))
+        write("summary", ".txt", summary(study, results))
+        write("inputs", ".csv", to_csv([("Input", "Value", "Unit"), *input_rows(study)]))
+        drawn = drawings(study.problem, study.labels.get("Height", ""))
+        slope = {title: picture(f"drawing {title}", figure_of(panel)) for title, panel in drawn.items()}
+        if net := net_of(study.problem):
+            slope["Stereonet"] = picture("stereonet", net)
+        pictures = {}
+        for name, result in results.items():
+            for title, table in tables(result).items():
+                write(f"{name} {title}", ".csv", to_csv(table))
+            pictures[name] = {
+                title: picture(f"{name} {title}", figure_of(panel)) for title, panel in panels(result).items()
+            }
+            if isinstance(result, Networks):
+                write(f"{name} blocks", ".vtk", mesh(result.first))
+        write("report", ".html", page(study, results, content, slope, pictures))
+    finally:
+        write_atomically(folder / _MANIFEST, json.dumps(written))
+
+
+def _listed(folder: Path) -> list[str]:
+    """Only plain names of the kinds that a report writes, whatever the manifest has come to say."""
+    try:
+        return re.findall(r'"([a-z0-9_-]+\.(?:csv|png|vtk|html))"', (folder / _MANIFEST).read_text("utf-8"))
+    except (OSError, ValueError):
+        return []

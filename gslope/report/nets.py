@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import jax
@@ -17,7 +17,7 @@ from gslope.distributions.tabulated import MeasuredPlanes
 from gslope.engine.problem import Problem
 from gslope.geometry.plane import Plane
 from gslope.mechanics.kinematic import LateralLimit, Mechanism, kinematic
-from gslope.report.charts import COLOURS, CRITICAL
+from gslope.report.charts import COLOURS, CRITICAL, literal, new_figure
 from gslope.rockmass.sets import JointSets
 from gslope.rockmass.survey import Survey
 
@@ -49,10 +49,9 @@ def _beneath(x: Real, y: Real, projection: Projection) -> Real:
 
 class _Net:
     def __init__(self, projection: Projection) -> None:
-        from matplotlib.figure import Figure
         from matplotlib.patches import Circle
 
-        self.projection, self.figure = projection, Figure(figsize=(8.4, 6), layout="constrained")
+        self.projection, self.figure = projection, new_figure(8.4, 6)
         self.axes = self.figure.add_subplot(aspect="equal", xlim=(-1.1, 1.1), ylim=(-1.1, 1.12))
         self.axes.set_axis_off()
         self.rim = self.axes.add_patch(Circle((0, 0), 1, fill=False, linewidth=1.2, zorder=5))
@@ -105,12 +104,14 @@ def stereonet(
     lateral_limit: LateralLimit = 20,
     projection: Projection = "equal_area",
     density: bool = True,
+    planes: Mapping[str, Plane] | None = None,
 ) -> "Figure":
     """A Matplotlib figure of poles by set, their density, and each fitted set's contours and great circle.
 
     Args:
         face, friction: Add the face, the friction cone and the critical zone of `mechanism`: for poles, or for lines
             of intersection, some of which are then drawn.
+        planes: More great circles, by label.
     """
     projection, mechanism = conform(projection, Projection, "projection"), conform(mechanism, Mechanism, "mechanism")
     if friction is not None and face is None:
@@ -136,11 +137,18 @@ def stereonet(
             _density(net, normals, np.ones(len(shown)) if survey.weights is None else survey.weights[shown])
         for i, (name, colour) in enumerate(colours.items()):
             label = (
-                None if name in fitted or i > 12 or not np.any(labels == name) else f"Set {name}" if name else "No set"
+                None
+                if name in fitted or i > 12 or not np.any(labels == name)
+                else literal(f"Set {name}")
+                if name
+                else "No set"
             )
             net.points(normals[labels == name], color=colour, label=label)
     for name, each in fitted.items():
         _fitted(net, each, f"Set {name}: {each.dip:02.0f}/{each.dip_direction:03.0f}", colours[name])
+    for i, (name, plane) in enumerate((planes or {}).items(), len(names)):
+        label = literal(f"{name}: {plane.dip:02.0f}/{plane.dip_direction:03.0f}")
+        net.great_circle(plane, color=COLOURS[i % len(COLOURS)], linewidth=1.6, label=label)
     if fitted:
         net.key("50 and 90 % of a set", color="grey", linewidth=1)
     if face is not None:
@@ -204,20 +212,34 @@ def _face(net: _Net, face: Plane, friction: Real, mechanism: Mechanism, lateral_
 
 
 def net_of(problem: Problem) -> "Figure | None":
-    """The stereonet of a `kinematic` problem's joints, at its median face and friction."""
-    if problem.model is not kinematic:
+    """The stereonet of a problem's joints and its median face; for a `kinematic` one, with its critical zone."""
+    given, medians = (_planes(dict(each.inputs)) for each in (problem, problem.nominal))
+    if not given:
         return None
-    joints = [problem[name] for name in ("joint_a", "joint_b") if isinstance(problem[name], Distribution)]
+    face = next((name for name in medians if name.split(".")[-1] == "face" or name == "faces.0"), None)
+    joints = [each for name, each in given.items() if name != face]
     lists = {
         each.planes.normal.tobytes(): Survey(planes=each.planes, weights=each.weights)
         for each in joints
         if isinstance(each, MeasuredPlanes)
     }
     fitted = [one for each in joints for one in getattr(each, "sets", [each]) if isinstance(one, JointSet)]
-    median = jax.tree.map(
-        lambda leaf: leaf.central() if isinstance(leaf, Distribution) else leaf,
-        {name: problem[name] for name in ("face", "friction", "lateral_limit")},
-        is_leaf=lambda leaf: isinstance(leaf, Distribution),
-    )
-    mechanism: Mechanism = "planar" if problem["mechanism"] == "any" else problem["mechanism"]
-    return stereonet(functools.reduce(operator.add, lists.values()) if lists else fitted, mechanism=mechanism, **median)
+    circles = {
+        name: medians[name]
+        for name, each in given.items()
+        if name != face and (isinstance(each, Plane) or (lists and isinstance(each, JointSet)))
+    }
+    zone: dict[str, Any] = {}
+    if problem.model is kinematic:
+        zone = {name: problem.nominal[name] for name in ("friction", "lateral_limit")}
+        zone["mechanism"] = "planar" if problem["mechanism"] == "any" else problem["mechanism"]
+    shown = functools.reduce(operator.add, lists.values()) if lists else list(dict.fromkeys(fitted))
+    return stereonet(shown, face=medians[face] if face else None, planes=circles, **zone)
+
+
+def _planes(inputs: Mapping[str, Any]) -> dict[str, Any]:
+    leaves = jax.tree.leaves_with_path(inputs, is_leaf=lambda leaf: isinstance(leaf, Plane | Distribution))
+    named = {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in leaves}
+    return {
+        name: leaf for name, leaf in named.items() if isinstance(leaf, Plane) or getattr(leaf, "yields", None) is Plane
+    }

@@ -12,7 +12,7 @@ from gslope.mechanics.kinematic import kinematic
 from gslope.report.document import environment, plain
 from gslope.rockmass.screening import ScreenResult, screen
 from gslope.rockmass.sets import FoundSet, JointSets
-from gslope.study.study import FORMAT
+from gslope.study.checks import FORMAT
 
 
 def screened(found: JointSets, face: Plane, friction: float) -> ScreenResult:
@@ -28,7 +28,7 @@ def sets_summary(found: JointSets, screening: ScreenResult | None) -> str:
 
 
 def sets_document(found: JointSets, screening: ScreenResult | None, seed: int) -> dict[str, Any]:
-    fields = {name: value for name, value in vars(found).items() if name != "survey"}
+    fields = {name: value for name, value in vars(found).items() if name not in ("survey", "units")}
     facts = {"reading": found.survey.reading, "planes": len(found.labels), "screening": screening, "seed": seed}
     return plain({"format": FORMAT, **fields, **facts, **environment()})
 
@@ -52,6 +52,7 @@ def starter_study(found: JointSets, face: Plane | None, friction: float) -> str:
     description = f"Joints fitted to {found.survey.reading}. Assumed: {assumed}; replace them with your own."
     return f"""format = {FORMAT}
 title = "Starter study"
+units = "SI"
 description = {json.dumps(printable(description), ensure_ascii=False)}
 model = "wedge"
 

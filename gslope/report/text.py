@@ -9,8 +9,18 @@ from gslope.core.record import show
 from gslope.core.result import Result, aligned
 from gslope.mechanics.stability import Stability, label
 from gslope.study.study import Study
+from gslope.study.units import NAMES
 
 _WIDTH = 100
+
+
+def median_rows(study: Study) -> list[tuple[str, ...]]:
+    problem, central = study.problem, study.problem.central
+    rows: list[tuple[str, ...]] = [("Factor of safety", show(central)), ("Failure is below", show(problem.threshold))]
+    if isinstance(central, Stability):
+        mode = label(next(mode for mode in problem.modes if mode == central.mode)).replace("_", " ")
+        rows = [("Factor of safety", f"{central.fos:.4g}, {mode}"), rows[1], *central.details()]
+    return [*rows, ("Units", f"{study.units}: {NAMES[study.units]}")] if study.units else rows
 
 
 def summary(study: Study, results: Mapping[str, Result]) -> str:
@@ -20,15 +30,7 @@ def summary(study: Study, results: Mapping[str, Result]) -> str:
     ]
     blocks += [str(dataclasses.replace(result, warnings=())) for result in results.values()]
 
-    central = problem.central
-    state = (
-        f"{central.fos:.4g}, {label(next(mode for mode in problem.modes if mode == central.mode)).replace('_', ' ')}"
-        if isinstance(central, Stability)
-        else show(central)
-    )
-    rows: list[tuple[str, ...]] = [("Factor of safety", state), ("Failure is below", show(problem.threshold))]
-    rows += central.details() if isinstance(central, Stability) else []
-    blocks.append("\n".join(["With every input at its median", *aligned(rows)]))
+    blocks.append("\n".join(["With every input at its median", *aligned(median_rows(study))]))
     if study.sources:
         fits = {name: "" if name.startswith("analysis.") else f" = {show(problem[name])}" for name in study.sources}
         lines = (f"  {name}{fits[name]}\n    from {source}" for name, source in study.sources.items())

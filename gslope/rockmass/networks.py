@@ -253,7 +253,7 @@ def fracture_networks(
         exposed=exposed.astype(int),
         removable=removables.astype(int),
         removable_share=Spread(low=share, high=share, masses=np.ones(1)),
-        **{name: Spread(low=low[i], high=high[i], masses=masses) for i, name in enumerate(_OUTCOMES)},
+        **{name: Spread(low=low[i], high=high[i], masses=masses) for i, name in enumerate(_OUTCOMES)},  # type: ignore[arg-type]
         edge_volume=np.array(edges),
         sizes=_SIZES * bench.volume,
         size_counts=size_counts,

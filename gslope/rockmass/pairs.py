@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from gslope.core.chart import Chart, bars
 from gslope.core.compilation import optimised
 from gslope.core.precision import Precision, cast
 from gslope.core.quantities import Real, Seed, Whole
@@ -47,6 +48,16 @@ class CombinationsResult(Result):
         error = f" (standard error at most {chance(float(f'{self.error:.2g}'))})" * (self.error > 0)
         block = f"{chance(self.pof_given_block)}; a block forms in {chance(self.blocks)} of pairs"
         return [("Probability of failure", chance(self.pof) + error), ("Given a block", block)]
+
+    def charts(self) -> list[Chart]:
+        return [
+            Chart(
+                "Pairs of planes",
+                "",
+                "Share of pairs",
+                [bars("Share", {"Form a block": self.blocks, "Fail": self.pof})],
+            )
+        ]
 
 
 @method

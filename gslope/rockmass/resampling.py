@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import jax
 import numpy as np
 
+from gslope.core.chart import PROBABILITY, Chart, Series
 from gslope.core.errors import InputError, NotApplicableError, unknown
 from gslope.core.quantities import Probability, Real, Seed, Whole
 from gslope.core.result import Result, chance
@@ -16,7 +17,7 @@ from gslope.distributions.spherical import Fisher, Kent
 from gslope.distributions.tabulated import MeasuredPlanes
 from gslope.engine.method import method, quietly
 from gslope.engine.problem import Problem
-from gslope.reliability.estimates import Samples
+from gslope.engine.stream import Samples
 from gslope.reliability.monte_carlo import monte_carlo
 from gslope.rockmass.clustering import Poles, climb
 from gslope.rockmass.sets import kents, start_from
@@ -46,6 +47,20 @@ class BootstrapResult(Result):
         spread = f"{chance(self.interval[0])} to {chance(self.interval[1])} ({100 * self.confidence:g} % of them)"
         sizes = ", ".join(f"{name} {count:,}" for name, count in self.planes.items())
         return [("Probability of failure", chance(self.pof)), ("Surveys like it give", spread), ("Planes", sizes)]
+
+    def charts(self) -> list[Chart]:
+        curve = Series(
+            "Simulated surveys", np.sort(self.pofs), np.arange(1, len(self.pofs) + 1) / len(self.pofs), "steps"
+        )
+        return [
+            Chart(
+                "The error of the survey",
+                PROBABILITY,
+                "Share of surveys below",
+                [curve],
+                places={"As surveyed": self.pof},
+            )
+        ]
 
 
 @method

@@ -7,6 +7,7 @@ from typing import Annotated
 import jax.numpy as jnp
 import numpy as np
 
+from gslope.core.chart import Chart, Series
 from gslope.core.compilation import compiled
 from gslope.core.errors import NotApplicableError
 from gslope.core.quantities import Azimuth, FaceDip, Real, Seed, Whole
@@ -40,6 +41,22 @@ class ScreenResult(Result):
             for dip, shares in zip(self.face_dips, table, strict=True):
                 rows.append((f"  dip {dip:g}", *(f"{100 * share:.1f}" for share in shares[::every])))
         return rows
+
+    def charts(self) -> list[Chart]:
+        turning = len(self.face_directions) > 1 or len(self.face_dips) == 1
+        across, label = (
+            (self.face_directions, "Face direction (degrees)") if turning else (self.face_dips, "Face dip (degrees)")
+        )
+        names = [f"Dip {dip:g}" for dip in self.face_dips] if turning else ["Possible"]
+        return [
+            Chart(
+                f"Screening: {name.replace('_', ' ')}",
+                label,
+                "Probability",
+                [Series(each, across, row) for each, row in zip(names, table if turning else table.T, strict=True)],
+            )
+            for name, table in self.occurrence.items()
+        ]
 
 
 @method

@@ -1,17 +1,16 @@
 """A study file: a problem and the analyses to run on it. It is data, and never runs code."""
 
+import dataclasses
 import inspect
-import json
 import os
-import tomllib
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, get_args
 from urllib.parse import quote
 
-from gslope.core.errors import GslopeWarning, InputError, NotApplicableError, unknown
-from gslope.core.files import decode, read_bytes
+from gslope.core.errors import Faults, GslopeWarning, InputError, NotApplicableError, for_each, unknown
+from gslope.core.quantities import Number
 from gslope.core.record import conform, hints
 from gslope.core.result import Frozen, Interruption, Result, announce
 from gslope.engine.method import quietly
@@ -19,13 +18,12 @@ from gslope.engine.problem import Problem
 from gslope.engine.system import Kind, System
 from gslope.mechanics.model import is_model
 from gslope.study import catalogue
+from gslope.study.checks import check_format, check_inputs, check_settings, check_size, read_table
+from gslope.study.units import DEFAULTS, Units, labels, unit_doubts
 from gslope.study.values import Builder, at, choose
 
-FORMAT = 1
-MOST_BYTES = 16 * 2**20
-
 _SUPPLIED = "problem", "progress"
-_HEAD = "format", "title", "description", "analysis"
+_HEAD = "format", "title", "description", "units", "analysis"
 _PROBLEM = "model", "inputs", "correlation", "threshold"
 _SYSTEM = "model", "mechanisms", "shared", "correlation"
 
@@ -56,12 +54,14 @@ class Study(Frozen):
     """A checked study, ready to run.
 
     Attributes:
+        units: "SI" or "US", if it declares them.
         models: The models that it could name.
         sources: For each input that comes from a survey, how the file was read.
     """
 
     title: str
     description: str
+    units: Units | None = None
     problem: Problem
     analyses: Mapping[str, Analysis]
     models: Models
@@ -84,11 +84,11 @@ class Study(Frozen):
                 if any(result.interrupted for result in results.values()):
                     raise KeyboardInterrupt
                 taken = {key: value for key, value in settings.items() if key in hints(analysis.method)}
-                results[name] = quietly(analysis.method)(**taken)
+                results[name] = dataclasses.replace(quietly(analysis.method)(**taken), units=self.labels)
             except NotApplicableError as error:
                 results[name] = Skipped(method=name, warnings=(str(error),))
             except InputError as error:
-                raise InputError(f"analysis.{name}: {error}") from None
+                raise error.at(f"analysis.{name}") from None
             except KeyboardInterrupt:
                 if all(isinstance(result, Skipped) for result in results.values()):
                     raise
@@ -98,10 +98,15 @@ class Study(Frozen):
         announce(self.warnings(results))
         return results
 
+    @property
+    def labels(self) -> dict[str, str]:
+        """The unit of each input and output, by name."""
+        return labels(self.problem, self.units) if self.units else {}
+
     def warnings(self, results: Mapping[str, Result]) -> list[str]:
         """Those of the problem and of these results, once each."""
         texts = [text for result in results.values() for text in result.warnings]
-        return list(dict.fromkeys([*texts, *self.problem.warnings]))
+        return list(dict.fromkeys([*texts, *self.problem.warnings, *unit_doubts(self.problem, self.units)]))
 
 
 def read_study(path: str | os.PathLike[str], models: Models | None = None) -> Study:
@@ -111,13 +116,8 @@ def read_study(path: str | os.PathLike[str], models: Models | None = None) -> St
         models: Your own functions, by the names that the study's `model` may then use.
     """
     path = Path(path)
-    text, _ = decode(read_bytes(path, MOST_BYTES), path)
-    from_json = text.lstrip().startswith("{")
-    try:
-        table = json.loads(text) if from_json else tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid {'JSON' if from_json else 'TOML'}: {error}") from None
-    if from_json and "results" in table:
+    table = read_table(path)
+    if "results" in table and "versions" in table:
         table = {key: table[key] for key in (*_HEAD, *_PROBLEM, *_SYSTEM) if key in table}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GslopeWarning)  # the problem carries them
@@ -125,20 +125,27 @@ def read_study(path: str | os.PathLike[str], models: Models | None = None) -> St
 
 
 def _study(table: dict[str, Any], path: Path, models: Models) -> Study:
-    if table.get("format", FORMAT) != FORMAT or isinstance(table.get("format"), bool):
-        raise InputError(f"format = {table['format']!r} must be {FORMAT}; a higher one needs a newer gslope")
-    builder = Builder(path.parent)
-    analyses = conform(table.get("analysis", {}), Mapping, "analysis")
-    known = catalogue.models() | dict(models)
-    _check_keys(table, [*_HEAD, *(_SYSTEM if table.get("model") in get_args(Kind) else _PROBLEM)], "")
-    chosen = {name: _analysis(builder, name, settings) for name, settings in analyses.items()}
-    problem = (_system if table.get("model") in get_args(Kind) else _problem)(builder, table, known)
-    if not chosen and problem.uncertain:
-        usual = "probability_bounds" if problem.evidence else "monte_carlo"
-        chosen[usual] = _analysis(builder, usual, {})
+    check_format(table)
+    check_size(table)
+    faults, known, system = Faults(), catalogue.models() | dict(models), table.get("model") in get_args(Kind)
+    usual: dict[str, Any] = {"title": path.stem, "description": "", "units": None, "analysis": {}}
+    hinted = {"title": str, "description": str, "units": Units | None, "analysis": Mapping}
+    head = usual | faults.each(lambda key: conform(table.get(key, usual[key]), hinted[key], key), usual)
+    with faults.noted():
+        _check_keys(table, [*_HEAD, *(_SYSTEM if system else _PROBLEM)], "")
+    builder, problem = Builder(path.parent, DEFAULTS.get(head["units"])), None
+    with faults.noted():
+        problem = (_system if system else _problem)(builder, table, known)
+    analyses = head["analysis"]
+    if not analyses and problem and problem.uncertain:
+        analyses = {"probability_bounds" if problem.evidence else "monte_carlo": {}}
+    chosen = faults.each(lambda name: _analysis(builder, name, analyses[name], problem), analyses)
+    faults.report()
+    assert problem is not None
     return Study(
-        title=conform(table.get("title", path.stem), str, "title"),
-        description=conform(table.get("description", ""), str, "description").strip(),
+        title=head["title"],
+        description=head["description"].strip(),
+        units=head["units"],
         analyses=chosen,
         problem=problem,
         models=known,
@@ -147,29 +154,42 @@ def _study(table: dict[str, Any], path: Path, models: Models) -> Study:
 
 
 def _check_keys(table: Mapping[str, Any], known: Sequence[str], place: str) -> None:
-    for key in table:
-        if key not in known:
-            raise InputError(place + unknown("key", key, known))
+    if faults := [place + unknown("key", key, known) for key in table if key not in known]:
+        raise InputError(*faults)
 
 
 def _problem(builder: Builder, table: Mapping[str, Any], models: Models, prefix: str = "") -> Problem:
     if "model" not in table or "inputs" not in table:
         raise InputError(f"a study needs an [{prefix}inputs] table and, above it, model = one of {', '.join(models)}")
     model = choose(models, table["model"], "model", f"{prefix}model")
-    if is_model(model):
-        inputs = builder.arguments(table["inputs"], model, f"{prefix}inputs")
-    else:
-        inputs = builder.value(conform(table["inputs"], Mapping, f"{prefix}inputs"), Any, f"{prefix}inputs")
-    parts = model, inputs, _pairs(table.get("correlation", [])), table.get("threshold", 1.0)
-    return at(prefix[:-1], Problem, *parts) if prefix else Problem(*parts)
+    with (faults := Faults()).noted():
+        if is_model(model):
+            inputs = builder.arguments(table["inputs"], model, f"{prefix}inputs")
+        else:
+            inputs = builder.value(conform(table["inputs"], Mapping, f"{prefix}inputs"), Any, f"{prefix}inputs")
+        check_inputs(inputs)
+    with faults.noted():
+        pairs = _pairs(table.get("correlation", []))
+    with faults.noted():
+        threshold = conform(table.get("threshold", 1.0), Number, f"{prefix}threshold")
+    faults.report()
+    return (
+        at(prefix[:-1], Problem, model, inputs, pairs, threshold)
+        if prefix
+        else Problem(model, inputs, pairs, threshold)
+    )
 
 
 def _system(builder: Builder, table: Mapping[str, Any], models: Models) -> System:
-    mechanisms = {}
-    for name, member in conform(table.get("mechanisms", {}), Mapping[str, Mapping], "mechanisms").items():
-        _check_keys(member, _PROBLEM, f"mechanisms.{name}: ")
-        mechanisms[name] = _problem(builder, member, models, f"mechanisms.{name}.")
-    return System(mechanisms, table["model"], table.get("shared", ()), _pairs(table.get("correlation", [])))
+    members = conform(table.get("mechanisms", {}), Mapping[str, Mapping], "mechanisms")
+
+    def mechanism(name: str) -> Problem:
+        _check_keys(members[name], _PROBLEM, f"mechanisms.{name}: ")
+        return _problem(builder, members[name], models, f"mechanisms.{name}.")
+
+    return System(
+        for_each(mechanism, members), table["model"], table.get("shared", ()), _pairs(table.get("correlation", []))
+    )
 
 
 def _pairs(entries: Any) -> dict[tuple[str, str], float]:
@@ -186,13 +206,14 @@ def _pairs(entries: Any) -> dict[tuple[str, str], float]:
     return pairs
 
 
-def _analysis(builder: Builder, name: str, table: Any) -> Analysis:
+def _analysis(builder: Builder, name: str, table: Any, problem: Problem | None) -> Analysis:
     place = f"analysis.{name}"
     rest = dict(conform(table, Mapping, place))
     method = choose(catalogue.methods(), rest.pop("method", name), "method", place)
     parameters = inspect.signature(method).parameters
     defaults = {key: p.default for key, p in parameters.items() if p.default is not p.empty and key not in _SUPPLIED}
     settings = builder.arguments(rest, method, place, _SUPPLIED)
+    at(place, check_settings, method, settings, problem)
     if settings.get("checkpoint"):
         settings["checkpoint"] = builder.path(settings["checkpoint"], f"{place}.checkpoint")
     return Analysis(method=method, settings=defaults | settings)

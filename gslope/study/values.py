@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 import numpy as np
 
-from gslope.core.errors import InputError, unknown
+from gslope.core.errors import Faults, InputError, for_each, unknown
 from gslope.core.quantities import Number, Whole
 from gslope.core.record import Record, check_names, conform, hints, item_hints, options, rule, single
 from gslope.distributions.evidence import Evidence, combine
@@ -49,11 +49,12 @@ class Builder:
     """Builds values, naming the place in the study of anything wrong.
 
     Attributes:
+        defaults: For arguments with these names, wherever they are left out.
         sources: How each survey was read, by the place that uses it.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, defaults: Mapping[str, Any] | None = None) -> None:
+        self.folder, self.defaults = folder, defaults or {}
         self.sources: dict[str, str] = {}
 
     def arguments(
@@ -61,16 +62,27 @@ class Builder:
     ) -> dict[str, Any]:
         """Checked keyword arguments for a function or record class, but for those `supplied` elsewhere."""
         expected = {name: hint for name, hint in hints(target).items() if name not in supplied}
-        at(place, check_names, target, conform(table, Mapping, place), "key", supplied)
-        built = {name: self.value(raw, expected[name], f"{place}.{name}") for name, raw in table.items()}
-        return {name: conform(value, expected[name], f"{place}.{name}") for name, value in built.items()}
+        table = {name: value for name, value in self.defaults.items() if name in expected} | dict(
+            conform(table, Mapping, place)
+        )
+
+        def argument(name: str) -> Any:
+            return conform(
+                self.value(table[name], expected[name], f"{place}.{name}"), expected[name], f"{place}.{name}"
+            )
+
+        with (faults := Faults()).noted():
+            at(place, check_names, target, table, "key", supplied)
+        built = faults.each(argument, (name for name in table if name in expected))
+        faults.report()
+        return built
 
     def value(self, raw: Any, hint: Any, place: str) -> Any:
         if isinstance(raw, list):
             items = next(
                 (found for option in options(hint) if (found := item_hints(option, len(raw)))), [Any] * len(raw)
             )
-            return [self.value(raw[i], item, f"{place}.{i}") for i, item in enumerate(items)]
+            return list(for_each(lambda i: self.value(raw[i], items[i], f"{place}.{i}"), range(len(raw))).values())
         if raw in ("inf", "-inf") and any(map(rule, options(hint))):  # JSON has no infinity
             return math.inf if raw == "inf" else -math.inf
         if not isinstance(raw, dict):
@@ -96,7 +108,7 @@ class Builder:
             item_hint = (get_args(tables[0]) or [Any])[-1]
             named = get_origin(item_hint) in (Sequence, tuple, Annotated)
             entries = dotted(raw, lambda item: item and "start" not in item) if named else raw
-            return {name: self.value(item, item_hint, f"{place}.{name}") for name, item in entries.items()}
+            return for_each(lambda name: self.value(entries[name], item_hint, f"{place}.{name}"), entries)
         if any(get_origin(option) is Sequence for option in options(hint)):
             if set(raw) == set(hints(_even)):
                 return _even(**self.arguments(raw, _even, place))
@@ -184,7 +196,7 @@ def at(place: str, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -
     try:
         return function(*args, **kwargs)
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise error.at(place) from None
 
 
 def choose(known: Mapping[str, Any], name: Any, kind: str, place: str) -> Any:

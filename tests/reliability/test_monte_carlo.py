@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import gslope as gs
-from gslope.reliability import binomial
+from gslope.numerics import binomial
 from tests.helpers import assert_sampled, gibson_inputs, linear
 from tests.reference import CASES
 

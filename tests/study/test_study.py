@@ -8,7 +8,7 @@ from gslope import examples
 from gslope.report.document import document, dumps
 from gslope.report.text import summary
 from gslope.study import catalogue
-from tests.helpers import margin
+from tests.helpers import assert_loads_again, margin
 
 OWN = """
 model = "mine"
@@ -50,8 +50,10 @@ def test_every_method_runs_from_a_study_or_says_why_not(method, tmp_path):
     results = study.run()
     assert hasattr(results["it"], "applicable") == (method in NEED_A_SLOPE)
     assert results["it"].heading() in summary(study, results)
+    assert results["it"].plot().axes
     again = repeated(study, results, tmp_path, models=dict(mine=margin))
     assert json.loads(dumps(document(again, results)))["analysis"] == document(study, results)["analysis"]
+    assert_loads_again(results, tmp_path / "result.json")
 
 
 def test_every_method_has_an_example():

@@ -1,4 +1,4 @@
-"""What counts of failures can tell: intervals, sample sizes, and failures along a wall."""
+"""What counts of failures can tell: intervals and sample sizes."""
 
 import math
 

@@ -1,0 +1,76 @@
+"""A run as one page of HTML that needs no other file and runs no script."""
+
+import base64
+import datetime
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gslope.core.errors import printable
+from gslope.core.result import Result, html_table
+from gslope.design.criteria import AcceptanceResult
+from gslope.report.document import dumps
+from gslope.report.tables import input_rows
+from gslope.report.text import median_rows
+from gslope.study.study import Study
+
+Pictures = Mapping[str, bytes]
+
+_VERDICTS = {"pass": "Passes", "fail": "Fails", "undecided": "Undecided"}
+
+
+def page(
+    study: Study,
+    results: Mapping[str, Result],
+    content: Mapping[str, Any],
+    slope: Pictures,
+    pictures: Mapping[str, Pictures],
+) -> str:
+    """`content` is the run's `document`, and the pictures are PNG by title."""
+    import jinja2
+    from markupsafe import Markup
+
+    judged = [result for result in results.values() if isinstance(result, AcceptanceResult)]
+    verdict = min((result.verdict for result in judged), key=("fail", "undecided", "pass").index, default="")
+    findings = [
+        (name, row[1])
+        for name, result in results.items()
+        for row in result.rows()[:1]
+        if row[0] == "Probability of failure" and len(row) == 2
+    ]
+    repeat = dumps(
+        {key: value for key, value in content.items() if key not in ("central", "warnings")} | {"results": {}}
+    )
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {
+        "table": lambda rows: Markup(html_table(rows)),
+        "base64": lambda data: base64.b64encode(data).decode(),
+    }
+    return printable(
+        environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8")).render(
+            study=study,
+            results=results,
+            content=content,
+            verdict=verdict,
+            verdict_text=_VERDICTS.get(verdict, "No verdict"),
+            criteria=[(name, f"{r.verdicts[name]}: {each}") for r in judged for name, each in r.criteria.items()],
+            findings=findings,
+            median=median_rows(study),
+            warnings=study.warnings(results),
+            slope=slope,
+            pictures=pictures,
+            inputs=[("Input", "Value", "Unit" if study.units else ""), *input_rows(study)],
+            settings=[(name, _settings(each)) for name, each in content["analysis"].items()],
+            repeat=repeat.encode(),
+            digest=hashlib.sha256(dumps(content).encode()).hexdigest(),
+            date=datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%d %H:%M UTC"),
+        )
+    )
+
+
+def _settings(table: Mapping[str, Any]) -> str:
+    texts = {key: str(value) for key, value in table.items() if value is not None}
+    return ", ".join(f"{key} = {text if len(text) < 400 else '(in the study below)'}" for key, text in texts.items())

@@ -1,0 +1,84 @@
+"""A commented study to start from: a model's own documentation, with the values of a bundled example."""
+
+import inspect
+import json
+import textwrap
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from gslope.core.record import Record
+from gslope.study import catalogue
+from gslope.study.checks import FORMAT
+from gslope.study.schema import described
+from gslope.study.units import NAMES
+from gslope.study.values import choose
+
+_WIDTH = 110
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Record | dict):
+        items = vars(value) if isinstance(value, Record) else value
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in items.items()) + " }"
+    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list | tuple) else json.dumps(value)
+
+
+def _lines(name: str, value: Any) -> list[str]:
+    """A table that is too long for one line becomes dotted keys, and a list gets a line for each item."""
+    if len(line := f"{name} = {_toml(value)}") <= _WIDTH:
+        return [line]
+    if isinstance(value, dict):
+        return [part for key, item in value.items() for part in _lines(f"{name}.{key}", item)]
+    return [f"{name} = [", *(f"  {_toml(item)}," for item in value), "]"]
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(text.replace("`", ""), _WIDTH, initial_indent="# ", subsequent_indent="# ")
+
+
+def starter(name: str, examples: Iterable[Path]) -> str:
+    model = choose(catalogue.models(), name, "model", "new")
+    texts = (path.read_text("utf-8") for path in examples)
+    studies = [
+        study for text in texts if "survey =" not in text and (study := tomllib.loads(text))["model"] == model.__name__
+    ]
+    plain = [study for study in studies if "evidence" not in str(study["inputs"])] or studies
+    chosen: dict[str, Any] = min(
+        plain, key=lambda study: (study["units"] != "SI", len(study["inputs"])), default={"units": "SI", "inputs": {}}
+    )
+
+    lines = [
+        *_comment((inspect.getdoc(model) or "").partition("\n\n")[0]),
+        *_comment("Every value below is only an example: replace it with your own. `gslope check` finds mistakes."),
+        f"format = {FORMAT}",
+        'title = "My slope"',
+        f'units = "{chosen["units"]}" # '
+        + "; ".join(f"{key} is {text}" for key, text in NAMES.items())
+        + ". Angles are degrees.",
+        f'model = "{model.__name__}"',
+        "",
+        "[inputs]",
+        *_comment(
+            'Any number may be uncertain: { distribution = "normal", mean = 30, sd = 3 }, or { interval = [25, 35] }.'
+        ),
+    ]
+    said, last = described(model), None
+    for key, parameter in inspect.signature(model).parameters.items():
+        if said.get(key) != last or key not in said:
+            lines += ["", *_comment(last := said.get(key, ""))]
+        default = "..." if parameter.default in (None, parameter.empty) else _toml(parameter.default)
+        if key == "water_unit_weight":
+            default = "... # follows units"
+        lines += _lines(key, chosen["inputs"][key]) if key in chosen["inputs"] else [f"# {key} = {default}"]
+    samples = 1000 if getattr(model, "width", None) else 10**6
+    lines += [
+        "",
+        "[analysis.monte_carlo]",
+        f"samples = {samples:_}",
+        "",
+        "# [analysis.acceptance]",
+        '# criteria = "gibson-bench"',
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,78 @@
+"""The two systems of units that a study may declare. Models need only consistent units, so nothing is converted."""
+
+import inspect
+import re
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from gslope.core.quantities import Quantity
+from gslope.core.record import hints, quantities
+from gslope.engine.problem import Problem
+from gslope.engine.system import System
+from gslope.mechanics.model import is_model
+
+Units = Literal["SI", "US"]
+
+NAMES: Mapping[Any, str] = {"SI": "m, kN and kPa", "US": "ft, lbf and psf"}
+#: What the defaults that assume a unit become.
+DEFAULTS: Mapping[Any, Mapping[str, Any]] = {
+    "SI": {"length_unit": "m"},
+    "US": {"length_unit": "ft", "water_unit_weight": 62.4},
+}
+
+_SYMBOLS = {"SI": ("m", "kN", "kPa", "kN/m³"), "US": ("ft", "lbf", "psf", "pcf")}
+_WEIGHTS = {"SI": (8, 60), "US": (50, 400)}  # of any rock or soil
+#: The outputs that results name, by kind.
+_OUTPUTS = {
+    "length": "Crest loss, Catch width, Ritchie, Height, From x, Surface, critical_distance, crack_depth",
+    "volume": "Failed volume, Volume, Block volume, Volume of the largest failure, volume",
+    "force": "weight, uplift, crack_force, normal_force, driving_force, resisting_force, toe_force",
+}
+
+
+def ranges(problem: Problem) -> dict[str, tuple[Any, Quantity]]:
+    """Every number among the inputs and the defaults, with its range, by dotted name."""
+    if isinstance(problem, System):
+        return {
+            f"{name}.{key}": each for name, part in problem.mechanisms.items() for key, each in ranges(part).items()
+        }
+    if not is_model(problem.model):
+        return {}
+    found = (
+        quantities(problem.nominal[name], hints(problem.model)[name], name)
+        for name in inspect.signature(problem.model).parameters
+    )
+    return {name: (value, limits) for each in found for name, value, limits in each}
+
+
+def labels(problem: Problem, units: Units) -> dict[str, str]:
+    """The unit of each input and output, by name. In a section, forces and volumes are per unit length of wall."""
+    length, force, stress, weight = _SYMBOLS[units]
+    numbers = ranges(problem)
+
+    def symbols(prefix: str) -> dict[str, str]:
+        solid = any(re.match(rf"{prefix}(joint_a|joints)\.", name) for name in numbers)
+        kinds = {"length": length, "stress": stress, "wall strength": stress, "unit weight": weight}
+        sizes = {"force": force, "volume": f"{length}³"}
+        return kinds | {"degrees": "degrees", "g": "g"} | {k: v if solid else f"{v}/{length}" for k, v in sizes.items()}
+
+    found = {}
+    for name, (_, limits) in numbers.items():
+        unit = symbols(name.partition(".")[0] + r"\." if isinstance(problem, System) else "").get(limits.unit)
+        # The last number of these points is a pressure or a ratio, though they are all checked as lengths.
+        if unit and not re.search(r"surface_pressure|(ru|pore_pressure|undrained)\.points", name):
+            found[name] = unit
+            found |= {f"{name}.{part}": unit for part in ("mean", "sd", "low", "high") if name in problem.distributions}
+    outputs = symbols("") if is_model(problem.model) else {}
+    return {name: outputs[kind] for kind, names in _OUTPUTS.items() if outputs for name in names.split(", ")} | found
+
+
+def unit_doubts(problem: Problem, units: Units | None) -> list[str]:
+    if units is None:
+        return []
+    low, high = _WEIGHTS[units]
+    return [
+        f"{name} = {value:g} is far from any in {_SYMBOLS[units][3]}, yet the study declares {units} units"
+        for name, (value, limits) in ranges(problem).items()
+        if limits.unit == "unit weight" and isinstance(value, float) and not low <= value <= high
+    ]

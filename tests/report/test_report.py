@@ -1,0 +1,167 @@
+import base64
+import csv
+import json
+import os
+import re
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+import gslope as gs
+from gslope import examples
+from gslope.report.charts import figure_of
+from gslope.report.drawings import drawings
+from tests.helpers import assert_loads_again, linear
+from tests.test_cli import command
+
+NASTY = "=1+1 <script>alert(1)</script> $x^{$ \x1b[31m\u202e"
+NORMAL = '{ distribution = "normal", mean = 30, sd = 3 }'
+STUDY = f"""
+title = {json.dumps(NASTY)}
+description = {json.dumps(NASTY)}
+units = "US"
+model = "planar"
+inputs = {{ height = 50, face_dip = 60, plane_dip = 35, unit_weight = 165, crack_distance = 10, """
+STUDY += f"""crack_water_depth = 5, strength = {{ cohesion = 200, friction = {NORMAL} }} }}
+analysis.acceptance = {{ criteria = "gibson-bench", samples = 20_000 }}
+analysis.monte_carlo.samples = 200_000
+analysis.sweep = {{ values.height = [40, 50], samples = 1000 }}
+analysis."../up" = {{ method = "station_structure", stations.{json.dumps(NASTY)} = [{{ height = 40 }}] }}
+analysis.cases = {{ method = "bounds_by_case", samples = 1000, cases.{json.dumps(NASTY)}.height = 45 }}
+"""
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    (folder / "study.toml").write_text(STUDY)
+    study = gs.read_study(folder / "study.toml")
+    results = study.run()
+    gs.write_report(study, results, folder / "out")
+    return study, results, folder / "out"
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_page_leads_with_the_verdict_and_needs_nothing_else(report, tmp_path):
+    study, results, out = report
+    page = Page((out / "report.html").read_text("utf-8"))
+    order = "Fails", "Probability of failure", "The slope", "Monte Carlo", "Inputs", "pcf", "To repeat", "Checked by"
+    places = [page.text.index(words) for words in order]
+    assert places == sorted(places)
+    assert all(link.startswith("data:") for link in page.links)
+    assert len(page.links) == 1 + len(list(out.glob("*.png")))
+    (tmp_path / "study.json").write_bytes(base64.b64decode(page.links[-1].partition(",")[2]))
+    again = gs.read_study(tmp_path / "study.json")
+    assert (again.problem.inputs, again.units) == (study.problem.inputs, "US")
+    assert_loads_again(results, out)
+
+
+def test_labels_stay_text_everywhere(report):
+    _, results, out = report
+    for html in ((out / "report.html").read_text("utf-8"), results["cases"]._repr_html_()):
+        assert "script" not in Page(html).tags
+        assert "<script>alert(1)</script>" in Page(html).text
+    cells = [
+        c for path in out.glob("*.csv") for row in csv.reader(path.read_text("utf-8-sig").splitlines()) for c in row
+    ]
+    assert any(cell.startswith("'=1+1") for cell in cells)
+    assert not any(cell.startswith("=") for cell in cells)
+    assert not re.search("[\x1b\u202e]", (out / "summary.txt").read_text("utf-8") + str(results["cases"]))
+    assert {path.name for path in out.parent.iterdir()} == {"study.toml", "out"}
+
+
+def test_declared_units_label_the_output_and_set_the_water(report):
+    study, results, out = report
+    assert study.problem["water_unit_weight"] == 62.4
+    assert "Failed volume (ft³/ft)" in str(results["monte_carlo"])
+    assert results["sweep"].plot().axes[0].get_xlabel() == "height (ft)"
+    assert "unit_weight,165,pcf" in (out / "inputs.csv").read_text("utf-8")
+    table = np.loadtxt(out / "monte_carlo-convergence.csv", delimiter=",", skiprows=1, usecols=(1, 2))
+    assert table[-1].tolist() == [200_000, results["monte_carlo"].pof]
+
+
+def test_a_new_report_clears_the_old_ones_files_and_no_others(report, tmp_path):
+    study, results, out = report
+    shutil.copytree(out, tmp_path / "out")
+    (tmp_path / "out" / "mine.png").write_text("mine")
+    gs.write_report(study, {"acceptance": results["acceptance"]}, tmp_path / "out")
+    assert not list((tmp_path / "out").glob("monte_carlo*"))
+    assert (tmp_path / "out" / "mine.png").exists()
+
+
+def test_a_browser_shows_every_picture_and_prints(report, tmp_path):
+    browser = os.environ.get("GSLOPE_BROWSER") or next(
+        filter(None, map(shutil.which, ("chromium", "google-chrome"))), None
+    )
+    if not browser:
+        pytest.skip("needs Chromium on the PATH, or GSLOPE_BROWSER")
+    # The report forbids scripts, so a page of our own frames it and looks.
+    shutil.copy(report[2] / "report.html", tmp_path)
+    look = "const d = this.contentDocument; document.title = JSON.stringify([[...d.images].map(i => i.naturalWidth), "
+    look += "d.documentElement.scrollWidth, d.querySelector('.verdict').getBoundingClientRect().top, d.scripts.length])"
+    (tmp_path / "frame.html").write_text(f'<iframe width=900 height=700 src="report.html" onload="{look}"></iframe>')
+    flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking", "--disable-sync"]
+    flags += ["--disable-component-update", "--allow-file-access-from-files", f"--user-data-dir={tmp_path / 'profile'}"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+
+    def run(action, name):
+        return subprocess.run(
+            [browser, *flags, action, (tmp_path / name).as_uri()],
+            capture_output=True,
+            text=True,
+            check=True,
+            timeout=90,
+        )
+
+    widths, width, top, scripts = json.loads(
+        re.search("<title>(.*)</title>", run("--dump-dom", "frame.html").stdout)[1]
+    )
+    assert len(widths) > 6
+    assert (min(widths) > 500, width <= 900, top < 250, scripts) == (True, True, True, 0)
+    run(f"--print-to-pdf={tmp_path / 'report.pdf'}", "report.html")
+    assert 2 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "report.pdf").read_bytes())) <= 8
+
+
+def test_the_drawn_block_has_the_models_area(report):
+    problem = report[0].problem
+    block = next(p for p in figure_of(*drawings(problem).values()).axes[0].patches if p.get_label() == "Block")
+    x, y = block.get_xy().T
+    assert abs(x[:-1] @ y[1:] - y[:-1] @ x[1:]) / 2 == pytest.approx(problem.central.volume)
+
+
+def test_single_results_are_saved_with_their_draws_and_junk_is_refused(tmp_path):
+    results = dict(a=gs.monte_carlo(linear(1), 5000, keep=7), b=gs.fosm(linear(1)))
+    gs.save_results(results, tmp_path / "saved.json")
+    assert_loads_again(results, tmp_path / "saved.json")
+    assert gs.load_results(tmp_path / "saved.json")["a"].quantiles[0.5] == results["a"].quantiles[0.5]
+    assert results["a"].plot()._repr_png_().startswith(b"\x89PNG")
+    for text in ('{"results": {"a": {"pof": 1}}, "kinds": {"a": "Bounds"}}', '{"format": 1}', "title = 3"):
+        (tmp_path / "junk.json").write_text(text)
+        with pytest.raises(gs.InputError, match=r"junk\.json does not hold"):
+            gs.load_results(tmp_path / "junk.json")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in examples.paths() if not name.endswith("-full")])
+def test_every_example_writes_a_report_that_loads_again(name, tmp_path):
+    assert command("example", name, "--out", tmp_path).exit_code == 0
+    saved = json.loads((tmp_path / "result.json").read_text())
+    gs.save_results(loaded := gs.load_results(tmp_path), tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text())["results"] == saved["results"]
+    assert all(result.plot().axes for result in loaded.values())

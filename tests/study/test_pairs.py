@@ -1,0 +1,54 @@
+"""Every model with every method, from a study. Each pair gives a result that can be shown, or says why it cannot."""
+
+import json
+
+import pytest
+
+import gslope as gs
+from gslope.report.document import document
+from gslope.study import catalogue
+from tests.helpers import MODEL_EXAMPLES, assert_loads_again
+
+
+def small_settings(problem):
+    """For each method, the least work that exercises it."""
+    name = next(n for n in (*problem.distributions, "seismic") if isinstance(problem.nominal[n], float | int))
+    middle = problem.nominal[name]
+    span, few = [middle, 1.02 * middle + 0.01], dict(samples=64)
+    face = problem.nominal.inputs.get("faces", [gs.Plane(70, 180)])[0]
+    bench = dict(length=8, height=4, depth=8, face_dip=face.dip, dip_direction=face.dip_direction)
+    return {
+        "acceptance": few | dict(criteria="schellman-bench"),
+        "bench_design": dict(spacing=2, samples=1000),
+        "bounds_by_case": few | dict(cases=dict(a={name: dict(interval=span)})),
+        "design_value": few | dict(name=name, pof=0.1, bounds=span, points=2),
+        "form_batch": dict(values={name: span}),
+        "fracture_networks": dict(bench=bench, sets=[dict(radius=4, p32=0.5)] * 3, networks=2),
+        "optimise": few | dict(variables={name: span}, cost=dict(rates={name: 1}), pof=0.3, steps=10, starts=1),
+        "pit_map": few | dict(pof=0.2, directions=[0]),
+        "pof_gradient": few
+        | dict(names=["seismic" if name == "seismic" or problem.model is not gs.kinematic else "lateral_limit"]),
+        "sample_size": dict(relative_error=0.1),
+        "station_structure": dict(stations=dict(a=[{}, {name: span[1]}])),
+        "sweep": few | dict(values={name: span}),
+        "wall_failures": few | dict(trials=3),
+        **dict.fromkeys(["monte_carlo", "probability_bounds", "statistics"], few),
+        **{each: dict(samples=256) for each in ("sobol", "derivative_indices", "latin_hypercube", "quasi_monte_carlo")},
+    }
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", catalogue.methods())
+@pytest.mark.parametrize("model", catalogue.models())
+def test_a_pair_works_or_says_why_not(model, method, tmp_path):
+    example = gs.read_study(gs.example(MODEL_EXAMPLES[model]))
+    table = document(example, {}) | dict(analysis={method: small_settings(example.problem).get(method, {})})
+    (tmp_path / "study.json").write_text(json.dumps(table))
+    try:
+        results = gs.read_study(tmp_path / "study.json").run()
+    except gs.NotApplicableError as error:
+        assert len(str(error).split()) > 6
+        return
+    gs.save_results(results, tmp_path / "saved.json")
+    assert_loads_again(results, tmp_path / "saved.json")
+    assert results[method].plot()._repr_png_()
