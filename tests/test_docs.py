@@ -1,21 +1,44 @@
 import re
+import shutil
 from pathlib import Path
 
 import pytest
+
+import gslope as gs
+from tests.reference import published
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda page: page.name
+    "page", [page for page in PAGES if "```python" in page.read_text("utf-8")], ids=lambda page: page.name
 )
 def test_the_code_on_a_page_runs(page, capsys):
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)), {})
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)), {})
     assert capsys.readouterr().out
 
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():
-    links = {page: {page.parent / link for link in re.findall(r"\]\(([^)#]+)", page.read_text())} for page in PAGES}
+    links = {
+        page: {page.parent / link for link in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))} for page in PAGES
+    }
     assert all(link.exists() for found in links.values() for link in found)
-    assert links[PAGES[0]] >= set(PAGES[1:])
+    assert links[PAGES[0]] >= {page for page in PAGES[1:] if page.stem != "index"}
+
+
+@pytest.mark.parametrize("group", published.GROUPS)
+def test_the_verification_page_is_true(group):
+    page = published.PAGE.read_text("utf-8")
+    for row in group():
+        assert row.ours == pytest.approx(row.published if row.right is None else row.right, abs=row.tolerance), row
+        assert row.line() in page, "run python -m tests.reference.published"
+
+
+def test_the_studies_in_the_docs_are_valid(tmp_path):
+    shutil.copy(gs.example("pedregal").with_name("pedregal-simulated.csv"), tmp_path / "joints.csv")
+    texts = [text for page in PAGES for text in re.findall(r"```toml\n(.*?)```", page.read_text("utf-8"), re.DOTALL)]
+    assert texts
+    for text in texts:
+        (tmp_path / "study.toml").write_text(text, "utf-8")
+        assert gs.read_study(tmp_path / "study.toml").analyses

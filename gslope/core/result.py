@@ -145,8 +145,8 @@ def html_table(rows: Sequence[tuple[str, ...]]) -> str:
     columns = max(map(len, rows), default=0)
 
     def cell(text: str, span: int) -> str:
-        style = "text-align:left" + ";padding-left:1.5em" * text.startswith(" ")
-        return f'<td colspan="{span}" style="{style}">{html.escape(printable(text))}</td>'
+        style = "text-align:left;white-space:pre-wrap" + ";padding-left:1.5em" * text.startswith(" ")
+        return f'<td colspan="{span}" style="{style}">{html.escape(printable(text.strip()))}</td>'
 
     lines = (
         "".join(cell(text, 1 if i < len(row) else columns - i + 1) for i, text in enumerate(row, 1)) for row in rows

@@ -91,7 +91,9 @@ class TruncatedNormal(Scalar):
         mass = -jnp.expm1(cut_below) * jnp.exp(log_below)
         tails = [(jnp.exp(cut), -jnp.expm1(cut)) for cut in (cut_below, cut_above)]
         balance = jnp.exp(log_below) - jnp.exp(log_above)
-        return Partial(_truncated, self, tails, balance, mass, -log_below - log_above)
+        return Partial(
+            _truncated, (self.mean, self.sd, self.low, self.high), tails, balance, mass, -log_below - log_above
+        )
 
     def share_below(self, value: Real) -> Real:
         # Work in whichever tail holds the range, so that the differences keep their digits.
@@ -101,11 +103,11 @@ class TruncatedNormal(Scalar):
         return (here - start) / (end - start)
 
 
-def _truncated(parent: TruncatedNormal, tails: Real, balance: Real, mass: Real, depth: Real, v: Variate) -> Real:
-    (cut_below, kept_below), (cut_above, kept_above) = tails
+def _truncated(parent: Real, tails: Real, balance: Real, mass: Real, depth: Real, v: Variate) -> Real:
+    (mean, sd, low, high), ((cut_below, kept_below), (cut_above, kept_above)) = parent, tails
     depth += tail_depth(cut_below + kept_below * v.lower, cut_above + kept_above * v.upper)
     z = normal_quantile(balance + mass * (v.lower - v.upper), depth)
-    return jnp.clip(parent.mean + parent.sd * z, parent.low, parent.high)
+    return jnp.clip(mean + sd * z, low, high)
 
 
 class Uniform(Scalar):
@@ -157,12 +159,12 @@ class Exponential(Scalar):
 
     def build(self, short: bool) -> Partial:
         span = at_most(self.high - self.low, 700 * self.scale) / self.scale
-        return Partial(_exponential, self, jnp.exp(-span), -jnp.expm1(-span))
+        return Partial(_exponential, self.scale, self.low, self.high, jnp.exp(-span), -jnp.expm1(-span))
 
 
-def _exponential(parent: Exponential, cut: Real, kept: Real, v: Variate) -> Real:
+def _exponential(scale: Real, low: Real, high: Real, cut: Real, kept: Real, v: Variate) -> Real:
     within = Variate.from_tails(kept * v.lower, cut + kept * v.upper)
-    return at_most(parent.low + parent.scale * within.exponential(), parent.high)
+    return at_most(low + scale * within.exponential(), high)
 
 
 class Gumbel(ByMoments):

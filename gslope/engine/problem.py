@@ -5,23 +5,24 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping
 from enum import IntEnum
 from types import MappingProxyType
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 import jax
 import numpy as np
 
 from gslope.core.compilation import compiled
-from gslope.core.errors import InputError, NotApplicableError, unknown
-from gslope.core.precision import Precision, cast, in_float64, is_float, is_traced
+from gslope.core.errors import InputError, NotApplicableError, for_each, unknown
+from gslope.core.precision import Precision, cast, is_float, is_traced
 from gslope.core.quantities import Number, Quantity, Real
-from gslope.core.record import conform, conform_all, hints, quantities, show, single
+from gslope.core.record import check_names, conform, conform_all, hints, quantities, show, single
 from gslope.core.result import chance
 from gslope.distributions import correlation as nataf
 from gslope.distributions.base import Distribution, Scalar
 from gslope.distributions.evidence import Evidence
 from gslope.engine import stream
-from gslope.engine.evaluator import Evaluator, MomentEvaluator, NormalEvaluator, outcome
+from gslope.engine.evaluator import Evaluator, MomentEvaluator, NormalEvaluator
 from gslope.engine.inputs import lookup, named_leaves, replaced, tied
+from gslope.engine.own import own_inputs, try_own
 from gslope.mechanics.model import is_model
 from gslope.mechanics.stability import Mode, Stability
 from gslope.numerics.quadrature import normal_grid
@@ -69,7 +70,12 @@ class Problem:
     ) -> None:
         if not callable(model) or not isinstance(inputs, Mapping):
             raise InputError("Problem takes a model, such as gslope.wedge, then a dict of its inputs")
-        inputs = conform_all(model, inputs) if is_model(model) else _own_inputs(model, inputs)
+        self._hold(
+            model, conform_all(model, inputs) if is_model(model) else own_inputs(model, inputs), correlation, threshold
+        )
+
+    def _hold(self, model: Any, inputs: dict[str, Any], correlation: nataf.Pairs | None, threshold: Real) -> Self:
+        """Take inputs that are already conformed."""
         leaves = named_leaves(inputs)[0]
         distributions = {name: leaf for name, leaf in leaves.items() if isinstance(leaf, Distribution)}
         vars(self).update(
@@ -82,6 +88,7 @@ class Problem:
         )
         if not is_traced((inputs, dict(self.correlation))):
             self._normal_correlations, self._examined  # noqa: B018 - refuse bad input now, not at first use
+        return self
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a Problem is immutable; use replace()")
@@ -102,18 +109,24 @@ class Problem:
 
         An input that becomes fixed, or evidence, loses its correlations.
         """
-        inputs = replaced(self._with_defaults(changes), changes)
+        inputs = self._changed(changes)
         fixed = self.distributions.keys() - {
             n for n, leaf in named_leaves(inputs)[0].items() if isinstance(leaf, Scalar)
         }
         pairs = {pair: value for pair, value in self.correlation.items() if fixed.isdisjoint(pair)}
-        return Problem(self.model, inputs, pairs, self.threshold)
+        return object.__new__(Problem)._hold(self.model, inputs, pairs, self.threshold)
+
+    def _changed(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        inputs = replaced(self._with_defaults(changes), changes)
+        if not is_model(self.model):
+            return own_inputs(self.model, inputs)
+        check_names(self.model, inputs, "input")
+        heads = dict.fromkeys(name.partition(".")[0] for name in changes)
+        return inputs | for_each(lambda name: conform(inputs[name], hints(self.model)[name], name), heads)
 
     def check_range(self, changes: Mapping[str, float]) -> None:
         """Refuse numbers that are out of their own range, whether or not they would fit the other inputs."""
-        changes = _untied(changes)
-        inputs = replaced(self._with_defaults(changes), changes)
-        conform_all(self.model, inputs) if is_model(self.model) else _own_inputs(self.model, inputs)
+        self._changed(_untied(changes))
 
     def vary(self, changes: Mapping[str, float]) -> "Problem":
         """`replace` for numbers, such that all problems varied in the same names share one compilation."""
@@ -123,8 +136,10 @@ class Problem:
 
     @functools.cached_property
     def nominal(self) -> "Problem":
-        """The same problem with every input at its median."""
-        return self.replace(self._medians())
+        """The same problem with every input at its median, which like any draw may lie a little out of range."""
+        leaves, structure = named_leaves(self.inputs)
+        inputs = structure.unflatten((leaves | self._medians()).values())
+        return object.__new__(Problem)._hold(self.model, inputs, None, self.threshold)
 
     @property
     def uncertain(self) -> dict[str, Any]:
@@ -300,7 +315,7 @@ class Problem:
                 raise InputError(f"{name} = {distribution} must be {limits}, but its median is {median:g}")
         inputs = structure.unflatten((leaves | medians).values())
         if not is_model(self.model):
-            return _try_own(self.model, inputs), []
+            return try_own(self.model, inputs), []
         result, doubts = self.model.examine(inputs)  # type: ignore[attr-defined]
         if np.ndim(result.fos):
             arrays = ", ".join(name for name, leaf in (leaves | medians).items() if getattr(leaf, "ndim", 0))
@@ -317,40 +332,6 @@ def _untied(changes: Mapping[str, float]) -> dict[str, float]:
 
 def _one_number(value: Any, hint: Any, name: str) -> Real:
     return single(conform(value, hint, name), name)
-
-
-def _own_inputs(model: Callable[..., Any], inputs: Mapping[str, Any]) -> dict[str, Any]:
-    """Check the inputs of a user's function, whose annotations say nothing about ranges."""
-    signature = inspect.signature(model)
-    try:
-        signature.bind(**inputs)
-    except TypeError as error:
-        extra = [name for name in inputs if name not in signature.parameters]
-        open_ended = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
-        cause = unknown("input", extra[0], signature.parameters) if extra and not open_ended else error
-        raise InputError(f"the inputs do not fit the model: {cause}") from None
-    for name, leaf in named_leaves(inputs)[0].items():
-        if is_float(leaf) and not is_traced(leaf) and np.isnan(leaf).any():
-            raise InputError(f"{name} = {show(leaf)} must be a number")
-    return dict(inputs)
-
-
-@in_float64
-def _try_own(model: Callable[..., Any], inputs: dict[str, Any]) -> Any:
-    try:
-        return _run_own(model, inputs)
-    except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
-        raise InputError(
-            "the model must be a JAX function: use jax.numpy in place of numpy and math, and jnp.where in place "
-            f"of `if`. JAX said: {str(error).splitlines()[0]}"
-        ) from error
-
-
-@compiled
-def _run_own(model: Callable[..., Any], inputs: dict[str, Any]) -> Any:
-    result = model(**inputs)
-    checked = outcome(result)
-    return result if isinstance(result, Stability) else checked.fos
 
 
 def _checked_pairs(pairs: nataf.Pairs, distributions: Mapping[str, Distribution]) -> dict[tuple[str, str], Real]:

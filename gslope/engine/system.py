@@ -148,6 +148,10 @@ class System(Problem):
         between = {pair: value for pair, value in self.between.items() if uncertain >= set(pair)}
         return System(changed, self.kind, still, between, by_name=False)
 
+    @functools.cached_property
+    def nominal(self) -> "System":
+        return System({name: problem.nominal for name, problem in self.mechanisms.items()}, self.kind)
+
     def check_range(self, changes: Mapping[str, float]) -> None:
         for name, value in changes.items():
             for mechanism, rest in map(self._split, tied(name)):

@@ -190,6 +190,6 @@ def fos_range(problem: Problem) -> tuple[float, float]:
     if not problem.evidence:
         return problem.fos, problem.fos
     hulls = {name: Evidence.interval(*each.hull) for name, each in problem.evidence.items()}
-    medians = {name: each.central() for name, each in problem.distributions.items()}
-    structure = bound(problem.replace(medians | hulls), Options()).structure
+    hulls |= {alias: hulls[name] for alias, name in getattr(problem, "sources", {}).items() if name in hulls}
+    structure = bound(problem.nominal.replace(hulls), Options()).structure
     return structure.hull if structure else (np.nan, np.nan)

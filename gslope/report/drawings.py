@@ -174,7 +174,7 @@ def _draw(name: str, problem: Problem, unit: str, new_axes: Any) -> None:
     if problem.model in _SOLIDS:
         axes = _SOLIDS[problem.model](problem.nominal, problem.central, new_axes, unit)
     else:
-        axes = new_axes(aspect="equal", xlabel=f"x{unit}", ylabel=f"y{unit}")
+        axes = new_axes(aspect="equal", adjustable="datalim", xlabel=f"x{unit}", ylabel=f"y{unit}")
         _SECTIONS[problem.model](problem.nominal, problem.central, axes)
         axes.spines[["top", "right"]].set_visible(False)
     axes.set_title(literal(f"{name}: factor of safety {problem.fos:.3g} at the median inputs"), loc="left", fontsize=11)

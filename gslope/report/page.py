@@ -7,9 +7,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from gslope.core.chart import PROBABILITY
 from gslope.core.errors import printable
-from gslope.core.result import Result, html_table
+from gslope.core.result import Result, chance, html_table
 from gslope.design.criteria import AcceptanceResult
+from gslope.reliability.compare import Comparison
 from gslope.report.document import dumps
 from gslope.report.tables import input_rows
 from gslope.report.text import median_rows
@@ -33,12 +35,6 @@ def page(
 
     judged = [result for result in results.values() if isinstance(result, AcceptanceResult)]
     verdict = min((result.verdict for result in judged), key=("fail", "undecided", "pass").index, default="")
-    findings = [
-        (name, row[1])
-        for name, result in results.items()
-        for row in result.rows()[:1]
-        if row[0] == "Probability of failure" and len(row) == 2
-    ]
     repeat = dumps(
         {key: value for key, value in content.items() if key not in ("central", "warnings")} | {"results": {}}
     )
@@ -57,7 +53,7 @@ def page(
             verdict=verdict,
             verdict_text=_VERDICTS.get(verdict, "No verdict"),
             criteria=[(name, f"{r.verdicts[name]}: {each}") for r in judged for name, each in r.criteria.items()],
-            findings=findings,
+            findings=_findings(results),
             median=median_rows(study),
             warnings=study.warnings(results),
             slope=slope,
@@ -69,6 +65,18 @@ def page(
             date=datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%d %H:%M UTC"),
         )
     )
+
+
+def _findings(results: Mapping[str, Result]) -> list[tuple[str, str]]:
+    """Each different probability of the slope as it stands, with those that have an interval first."""
+    found: dict[str, str] = {}
+    for name, result in sorted(results.items(), key=lambda item: not hasattr(item[1], "interval")):
+        if isinstance(result, Comparison):
+            found.setdefault(chance(result.entries[result.reference].pof), f"{result.reference}, in {name}")
+        for row in result.rows():
+            if row[0] == PROBABILITY and len(row) == 2:
+                found.setdefault(row[1], name)
+    return [(name, text) for text, name in found.items()]
 
 
 def _settings(table: Mapping[str, Any]) -> str:

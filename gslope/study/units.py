@@ -63,8 +63,10 @@ def labels(problem: Problem, units: Units) -> dict[str, str]:
         if unit and not re.search(r"surface_pressure|(ru|pore_pressure|undrained)\.points", name):
             found[name] = unit
             found |= {f"{name}.{part}": unit for part in ("mean", "sd", "low", "high") if name in problem.distributions}
-    outputs = symbols("") if is_model(problem.model) else {}
-    return {name: outputs[kind] for kind, names in _OUTPUTS.items() if outputs for name in names.split(", ")} | found
+    outputs = symbols("") if is_model(problem.model) else {"length": length}  # a system may mix sections and solids
+    return {
+        name: outputs[kind] for kind, names in _OUTPUTS.items() if kind in outputs for name in names.split(", ")
+    } | found
 
 
 def unit_doubts(problem: Problem, units: Units | None) -> list[str]:

@@ -100,3 +100,10 @@ def test_unphysical_draws_earn_a_warning_on_every_result():
         assert gs.fosm(gibson()).warnings[0] == gibson().warnings[0]
     assert "count as invalid" in gs.Problem(gs.planar, SLOPE | dict(height=gs.Normal(10, 5))).warnings[0]
     assert "density" in gs.Problem(gs.planar, SLOPE | dict(unit_weight=gs.Normal(2600, 50))).warnings[0]
+
+
+@pytest.mark.parametrize("name", ["canmet-wedge", "canmet-step-path", "two-mechanisms"])
+def test_the_nominal_problem_has_the_central_result_and_can_be_varied(name):
+    problem = gs.read_study(gs.example(name)).problem
+    assert (problem.nominal.fos, problem.nominal.uncertain) == (problem.fos, {})
+    assert problem.nominal.vary({"plane.height" if name == "two-mechanisms" else "height": 300}).fos != problem.fos

@@ -157,7 +157,7 @@ def test_single_results_are_saved_with_their_draws_and_junk_is_refused(tmp_path)
             gs.load_results(tmp_path / "junk.json")
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", [name for name in examples.paths() if not name.endswith("-full")])
 def test_every_example_writes_a_report_that_loads_again(name, tmp_path):
     assert command("example", name, "--out", tmp_path).exit_code == 0

@@ -37,7 +37,7 @@ def small_settings(problem):
     }
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("method", catalogue.methods())
 @pytest.mark.parametrize("model", catalogue.models())
 def test_a_pair_works_or_says_why_not(model, method, tmp_path):

@@ -1,0 +1,61 @@
+"""Builds the manual as a site: `sphinx-build -W docs docs/_site`."""
+
+import collections
+from typing import Any
+
+import gslope
+
+project = "gslope"
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["_site"]
+html_theme = "furo"
+html_title = "gslope"
+html_show_copyright = False
+default_role = "code"
+myst_heading_anchors = 3
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+autodoc_preserve_defaults = True
+napoleon_use_ivar = True
+
+_SECTIONS = {
+    "mechanics": "Models, strengths and loads",
+    "geometry": "Geometry",
+    "distributions": "Uncertain inputs",
+    "engine": "Problems",
+    "reliability": "Reliability",
+    "evidence": "Evidence",
+    "design": "Design",
+    "rockmass": "Surveys, sets and blocks",
+    "study": "Studies",
+    "report": "Reports",
+}
+
+
+def _reference() -> str:
+    """Every export, each method followed by its result."""
+    entries, seen = collections.defaultdict(list), set()
+    for name in gslope.__all__:
+        if not callable(value := getattr(gslope, name)):
+            continue
+        section = entries[_SECTIONS.get(value.__module__.split(".")[1], "Errors, devices and examples")]
+        result = getattr(value, "__annotations__", {}).get("return")
+        if isinstance(value, type):
+            section.append(f".. autoclass:: gslope.{name}\n   :members:\n")
+            continue
+        section.append(f".. autofunction:: gslope.{name}\n")
+        own = isinstance(result, type) and result.__module__.startswith("gslope")
+        if own and result.__name__ not in gslope.__all__ and result not in seen:
+            seen.add(result)
+            section.append(f".. autoclass:: {result.__module__}.{result.__name__}()\n   :members:\n")
+    titles = sorted(entries, key=lambda title: [*_SECTIONS.values(), title].index(title))
+    return "".join(f"\n## {title}\n\n```{{eval-rst}}\n" + "\n".join(entries[title]) + "```\n" for title in titles)
+
+
+def _fill(app: object, name: str, source: list[str]) -> None:
+    if name == "api":
+        source[0] += _reference()
+
+
+def setup(app: Any) -> None:
+    app.connect("source-read", _fill)
