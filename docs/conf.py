@@ -16,7 +16,6 @@ myst_heading_anchors = 3
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
-napoleon_use_ivar = True
 
 _SECTIONS = {
     "mechanics": "Models, strengths and loads",

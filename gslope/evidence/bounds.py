@@ -203,7 +203,8 @@ def bound(
     treatments, evaluations = {"auto": checked, "interior": everywhere, "vertex": corners}[options.extremes], 0
     while True:
         part = f"{name} {scale:.5g} {' '.join(treatments)}"  # under which a checkpoint keeps these totals
-        route, members = Route.of(treatments, effort), effort.members * ("searched" in treatments)
+        route, searched = Route.of(treatments, effort), treatments.count("searched")
+        members = 1 + effort.rivals(searched) if searched else 0
         setting = cast(Setting(evaluator, slots, route, members, width, scale), np.dtype(precision))
         shares = (
             _drawn(problem, setting, options, sampled, run, part) if kind == "drawn" else _exact(structures, setting)

@@ -17,6 +17,7 @@ from gslope.core.quantities import Real
 from gslope.evidence.monotony import Treatment
 
 _SCATTERED = 64  # points, whose nearest corners are all the corners for up to six inputs
+_BEST = 0  # the member that holds the best point so far
 _MOST_CORNERS = 12  # as a power of two
 
 
@@ -26,6 +27,10 @@ class Effort(NamedTuple):
     generations: int  # for each input searched
     halvings: int  # in the polish
 
+    def rivals(self, searched: int) -> int:
+        """Members beside the best. Along one input, the scan and the polish are enough for each of many draws."""
+        return self.members if searched > 1 or (searched and self is THOROUGH) else 0
+
 
 #: For each of many draws, and for a box with nothing random.
 QUICK, THOROUGH = Effort(9, 24, 4, 6), Effort(65, 64, 20, 20)
@@ -33,8 +38,6 @@ QUICK, THOROUGH = Effort(9, 24, 4, 6), Effort(65, 64, 20, 20)
 
 class Route(NamedTuple):
     """Steps through a unit box. Each visits `offset` plus a weighted sum of four members of the population.
-
-    The population has a last, extra member, which is the best point so far.
 
     Attributes:
         parents, weights: Those members, and their weights for each input. The point challenges the first of them.
@@ -62,11 +65,18 @@ class Route(NamedTuple):
         trials = np.zeros((len(inner) * 2 ** ends.sum(), len(kinds)))
         order = [*np.flatnonzero(searched), *np.flatnonzero(ends)]
         trials[:, order] = [[*a, *b] for a in inner for b in itertools.product((0, 1), repeat=ends.sum())]
-        members, none = min(effort.members, len(trials)), np.zeros((4, len(kinds)))
+        members, none = min(effort.rivals(searched.sum()), len(trials)), np.zeros((4, len(kinds)))
 
         def seeking(sense: float, points: Real) -> Iterator[tuple[Real, ...]]:
             for i, point in enumerate(points):
-                yield point, [i % members] * 4, none, sense, (i < members) + (i == 0), sense < 0
+                yield (
+                    point,
+                    [1 + i % members if members else _BEST] * 4,
+                    none,
+                    sense,
+                    2 if i == 0 else int(i < members),
+                    sense < 0,
+                )
             for offset, parents, weights in _search(searched, members, gap, effort):
                 yield offset, parents, weights, sense, 0, False
 
@@ -88,13 +98,13 @@ class Route(NamedTuple):
 
 def _search(searched: Real, members: int, gap: float, effort: Effort) -> Iterator[tuple[Real, Sequence[int], Real]]:
     """The offset, parents and weights of each step after the scan."""
-    count, random, best = searched.sum(), np.random.default_rng(0), effort.members
-    total = members * effort.generations * count * (count > 1 or effort is THOROUGH)
+    count, random, best = searched.sum(), np.random.default_rng(0), _BEST
+    total = members * effort.generations * count
     for step in range(total):
         # A difference between two members, added to a third or, ever more often, to the best.
-        base, plus, minus = random.choice(members, 3, replace=False)
+        base, plus, minus = 1 + random.choice(members, 3, replace=False)
         taken, scale = searched & (random.uniform(size=len(searched)) < 0.9), random.uniform(0.4, 1)
-        parents = [step % members, best if random.uniform() < (step / total) ** 2 else base, plus, minus]
+        parents = [1 + step % members, best if random.uniform() < (step / total) ** 2 else base, plus, minus]
         yield 0.0 * taken, parents, np.array([~taken, taken, scale * taken, -scale * taken])
     for halving, axis, sign in itertools.product(range(effort.halvings), np.eye(len(searched))[searched], (1, -1)):
         yield sign * gap * 0.5 ** (halving + 1) * axis, [best] * 4, np.outer([1.0, 0, 0, 0], np.ones(len(searched)))
@@ -128,26 +138,29 @@ def extremes(
     """
     size, noise = len(low), 100 * float(jnp.finfo(like.dtype).eps) ** 0.75
 
+    def place_of(i: Real, points: Real) -> Real:
+        if not members:
+            return route.offset[i]
+        mixed = sum(route.weights[i, k, :, None] * points[route.parents[i, k]] for k in range(4))
+        return jnp.clip(route.offset[i, :, None] + mixed, 0, 1)
+
     def visit(i: Real, state: Real) -> Real:
-        least, most, unsolved, surprised, points, scores = state
-        step = jax.tree.map(lambda column: column[i], route[:-1])
-        place, parents, weights, sense, fresh, watched = step
-        if members:
-            place = jnp.clip(place[:, None] + sum(weights[k, :, None] * points[parents[k]] for k in range(4)), 0, 1)
+        least, most, unsolved, surprised, place, points, scores = state
         fos = fos_at([jnp.where(place[k] < 1, low[k] + place[k] * (high[k] - low[k]), high[k]) for k in range(size)])
-        surprised |= watched & (fos + noise * (1 + jnp.abs(fos)) < least)
-        for member, forced in ((parents[0], fresh > 0), (members, fresh > 1)) if members else ():
-            score = jnp.where(jnp.isnan(fos), jnp.inf, sense * fos)
-            wins = forced | (score <= scores[member])
-            points = points.at[member].set(jnp.where(wins, place, points[member]))
-            scores = scores.at[member].set(jnp.where(wins, score, scores[member]))
+        surprised |= route.watched[i] & (fos + noise * (1 + jnp.abs(fos)) < least)
+        score = jnp.where(jnp.isnan(fos), jnp.inf, route.sense[i] * fos)
+        for rank, member in enumerate((route.parents[i, 0], _BEST) if members else ()):
+            scores = scores.at[member].set(
+                jnp.where((route.fresh[i] > rank) | (score <= scores[member]), score, scores[member])
+            )
+            points = points.at[member].set(jnp.where(scores[member] == score, place, points[member]))
         least, most = jnp.where(fos < least, fos, least), jnp.where(fos > most, fos, most)
-        return least, most, unsolved | jnp.isnan(fos), surprised, points, scores
+        # Reading the population only after it is written spares XLA from copying it in every step.
+        return least, most, unsolved | jnp.isnan(fos), surprised, place_of(i + 1, points), points, scores
 
     zero, never = jnp.zeros_like(like), jnp.zeros(like.shape, bool)
-    population = [
-        jnp.zeros((members + 1, *shape, len(like)), like.dtype) if members else None for shape in ((size,), ())
-    ]
-    return jax.lax.fori_loop(
-        np.int32(0), route.count, visit, (zero + jnp.inf, zero - jnp.inf, never, never, *population)
-    )[:4]
+    points, scores = (
+        jnp.zeros((members, *shape, len(like)), like.dtype) if members else None for shape in ((size,), ())
+    )
+    start = zero + jnp.inf, zero - jnp.inf, never, never, place_of(0, points), points, scores
+    return jax.lax.fori_loop(np.int32(0), route.count, visit, start)[:4]

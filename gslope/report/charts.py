@@ -123,4 +123,4 @@ def _bars(axes: "Axes", series: Series, colour: str, place: int, count: int) -> 
     if series.low is not None:
         axes.hlines(middles, _finite(series.low), _finite(series.high), color="black", linewidth=1.2)
     axes.set_yticks(rows, list(map(literal, series.x)))
-    axes.set_ylim(len(rows) - 0.4, -0.6)
+    axes.set_ylim(max(len(rows), 4) - 0.4, -0.6)

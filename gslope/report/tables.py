@@ -40,10 +40,14 @@ def tables(result: Result) -> dict[str, Table]:
 
 def input_rows(study: Study) -> list[tuple[str, ...]]:
     """Each input with its unit, and then the correlations."""
-    units = study.labels
+    units, mechanisms = study.labels, getattr(study.problem, "mechanisms", ())
 
     def unit(name: str) -> str:
-        return ", ".join(dict.fromkeys(unit for key, unit in units.items() if f"{key}.".startswith(f"{name}.")))
+        return ", ".join(
+            dict.fromkeys(
+                unit for key, unit in units.items() if f"{key}.".startswith(f"{name}.") and name not in mechanisms
+            )
+        )
 
     rows: list[tuple[str, ...]] = [(name, text, unit(name)) for name, text in _inputs(study.problem, "")]
     pairs = study.problem.correlation.items()
