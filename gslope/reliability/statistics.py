@@ -3,21 +3,17 @@
 import math
 from collections.abc import Mapping, Sequence
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from gslope.core.chart import Chart, Series
-from gslope.core.compilation import optimised
 from gslope.core.errors import InputError, NotApplicableError, unknown
 from gslope.core.precision import Precision
 from gslope.core.quantities import Real, Seed
 from gslope.core.result import Frozen, Result, amount, chance
-from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
-from gslope.engine.jobs import PASS, batches, in_parallel
+from gslope.engine.jobs import PASS, Job, Span
 from gslope.engine.method import method
-from gslope.engine.problem import Problem
+from gslope.engine.problem import Problem, first_results
 from gslope.engine.stream import Samples
 from gslope.mechanics.stability import Stability
 
@@ -85,18 +81,17 @@ def statistics(
             raise InputError(f"names: {unknown('output', name, known)}")
     names, evaluator = tuple(names or known), problem.evaluator(precision)
 
-    def table(batch: tuple[int, int]) -> tuple[Real, int]:
-        block, place = divmod(batch[0], stream.BLOCK)
-        keys = stream.keys(seed, block, problem.dimension)
-        fos, *columns = np.array(_outputs(evaluator, keys, np.asarray(place, np.int32), ("fos", *names)), float)[
-            :, : batch[1]
-        ]
+    width = min(problem.width or PASS, PASS)
+    job = Job(_outputs, (evaluator, ("fos", *names), width), problem.dimension, seed, width)
+
+    def table(result: tuple[int, int, list[Real]]) -> tuple[Real, int]:
+        fos, *columns = np.array(result[2][0], float)[:, : result[1]]
         return np.ma.masked_where(~np.isfinite(columns) | np.isnan(fos), columns), int(np.isnan(fos).sum())
 
     kept: list[Real] = []
     unsolved, centre = 0, None
     sums, least, most = np.zeros((3, len(names))), np.full(len(names), np.nan), np.full(len(names), np.nan)
-    for values, missing in in_parallel(table, batches(0, samples, PASS)):
+    for values, missing in map(table, job.results(0, samples)):
         centre = values.mean(axis=1).filled(0)[:, None] if centre is None else centre
         offsets = (values - centre).filled(0)
         sums += values.count(axis=1), offsets.sum(axis=1), np.sum(offsets**2, axis=1)
@@ -104,7 +99,7 @@ def statistics(
             np.fmin(least, values.min(axis=1).filled(np.nan)),
             np.fmax(most, values.max(axis=1).filled(np.nan)),
         )
-        kept += [values] * (len(kept) * PASS < _SORTED)
+        kept += [values] * (len(kept) * width < _SORTED)
         unsolved += missing
 
     outputs = {}
@@ -128,8 +123,6 @@ def statistics(
     )
 
 
-@optimised
-def _outputs(evaluator: NormalEvaluator, keys: Real, first: Real, names: tuple[str, ...]) -> list[Real]:
-    drawn = stream.variates(keys, first + jnp.arange(PASS, dtype=jnp.int32), evaluator.threshold.dtype)
-    results = jax.vmap(lambda case: evaluator.run(evaluator.values(case)), axis_size=PASS)(drawn)
+def _outputs(evaluator: NormalEvaluator, names: tuple[str, ...], width: int, _: None, span: Span) -> list[Real]:
+    results = first_results(evaluator, span.keys, width, span.first)
     return [getattr(results, name) for name in names]

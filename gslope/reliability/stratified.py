@@ -12,7 +12,7 @@ from gslope.core.precision import Precision
 from gslope.core.quantities import Probability, Real, Seed, Whole
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
-from gslope.engine.jobs import BATCH, PASS, batches, in_parallel
+from gslope.engine.jobs import batch_size, batches, in_parallel, pass_width
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
 from gslope.numerics import binomial, designs
@@ -89,14 +89,17 @@ def _run(
     bits = max(1, math.ceil(math.log2(samples / replicates)))
     size, evaluator = 2**bits, problem.evaluator(precision)
     directions = designs.sobol_directions(problem.dimension, bits) if "Sobol" in design else None
+    width = pass_width(problem.width)
 
     def count(task: tuple[int, tuple[int, int]]) -> Real:
         keys = stream.keys(seed, task[0], problem.dimension, design)
         totals = np.zeros((replicates, 2), np.int64)
-        totals[task[0]] = np.sum(_count(evaluator, keys, np.array([*task[1], bits], np.uint32), directions), axis=1)
+        totals[task[0]] = np.sum(
+            _count(evaluator, keys, np.array([*task[1], bits], np.uint32), directions, width), axis=1
+        )
         return totals
 
-    tasks = ((replicate, batch) for replicate in range(replicates) for batch in batches(0, size, BATCH))
+    tasks = ((replicate, batch) for replicate in range(replicates) for batch in batches(0, size, batch_size(width)))
     counts = np.sum(list(in_parallel(count, tasks)), axis=0)
     samples, (failures, unsolved) = size * replicates, counts.sum(axis=0).tolist()
     pof, cov = mean_and_cov(counts[:, 0] / size)
@@ -127,13 +130,15 @@ def _run(
 
 
 @optimised
-def _count(evaluator: NormalEvaluator, keys: Real, span: Real, directions: Real | None) -> tuple[Real, Real]:
+def _count(
+    evaluator: NormalEvaluator, keys: Real, span: Real, directions: Real | None, width: int
+) -> tuple[Real, Real]:
     """Failed and unsolved draws among `span[1]` from index `span[0]`, in a design of 2**`span[2]` points."""
     first, samples, bits = span
     scramblers = [words(key, jnp.arange(designs.KEYS, dtype=jnp.uint32)) for key in keys]
 
     def step(i: Real, totals: tuple[Real, Real]) -> tuple[Real, Real]:
-        places = i * PASS + jnp.arange(PASS, dtype=jnp.uint32)
+        places = i * width + jnp.arange(width, dtype=jnp.uint32)
         index = first + places
         fractions = [
             designs.latin(index, bits, scrambler, words(keys[j], designs.KEYS + index))
@@ -145,5 +150,5 @@ def _count(evaluator: NormalEvaluator, keys: Real, span: Real, directions: Real 
         fos, wanted = jax.vmap(evaluator.at_variates)(drawn).fos, places < samples
         return totals[0] + (wanted & (fos < evaluator.threshold)), totals[1] + (wanted & jnp.isnan(fos))
 
-    zero = jnp.zeros(PASS, jnp.int32)
-    return jax.lax.fori_loop(np.uint32(0), (samples - 1) // PASS + 1, step, (zero, zero))
+    zero = jnp.zeros(width, jnp.int32)
+    return jax.lax.fori_loop(np.uint32(0), (samples - 1) // width + 1, step, (zero, zero))

@@ -9,6 +9,13 @@ from gslope.report.document import document
 from gslope.study import catalogue
 from tests.helpers import MODEL_EXAMPLES, assert_loads_again
 
+SEARCH = """
+model = "%s"
+inputs = { method = "%s", count = 10, section.base = 20, section.layers = [
+  { top = [[20, 25], [30, 25], [50, 35], [70, 35]], unit_weight = 20, strength = { cohesion = 5, friction = NORMAL } },
+] }
+""".replace("NORMAL", '{ distribution = "normal", mean = 19, sd = 2 }')
+
 
 def small_settings(problem):
     """For each method, the least work that exercises it."""
@@ -21,6 +28,10 @@ def small_settings(problem):
         "acceptance": few | dict(criteria="schellman-bench"),
         "bench_design": dict(spacing=2, samples=1000),
         "bounds_by_case": few | dict(cases=dict(a={name: dict(interval=span)})),
+        "compare": dict(samples=2000, methods=["fosm"]),
+        "bootstrap": few | dict(resamples=20),
+        "subset_simulation": dict(samples=2000, replicates=4),
+        "importance_sampling": dict(samples=2000),
         "design_value": few | dict(name=name, pof=0.1, bounds=span, points=2),
         "form_batch": dict(values={name: span}),
         "fracture_networks": dict(bench=bench, sets=[dict(radius=4, p32=0.5)] * 3, networks=2),
@@ -28,11 +39,11 @@ def small_settings(problem):
         "pit_map": few | dict(pof=0.2, directions=[0]),
         "pof_gradient": few
         | dict(names=["seismic" if name == "seismic" or problem.model is not gs.kinematic else "lateral_limit"]),
-        "sample_size": dict(relative_error=0.1),
+        "sample_size": dict(relative_error=0.1, pof=0.1),
         "station_structure": dict(stations=dict(a=[{}, {name: span[1]}])),
         "sweep": few | dict(values={name: span}),
         "wall_failures": few | dict(trials=3),
-        **dict.fromkeys(["monte_carlo", "probability_bounds", "statistics"], few),
+        **dict.fromkeys(["monte_carlo", "critical_dip", "probability_bounds", "statistics"], few),
         **{each: dict(samples=256) for each in ("sobol", "derivative_indices", "latin_hypercube", "quasi_monte_carlo")},
     }
 
@@ -41,7 +52,8 @@ def small_settings(problem):
 @pytest.mark.parametrize("method", catalogue.methods())
 @pytest.mark.parametrize("model", catalogue.models())
 def test_a_pair_works_or_says_why_not(model, method, tmp_path):
-    example = gs.read_study(gs.example(MODEL_EXAMPLES[model]))
+    (tmp_path / "search.toml").write_text(SEARCH % (model, "bishop" if model == "critical_circle" else "janbu"))
+    example = gs.read_study(tmp_path / "search.toml" if "critical" in model else gs.example(MODEL_EXAMPLES[model]))
     table = document(example, {}) | dict(analysis={method: small_settings(example.problem).get(method, {})})
     (tmp_path / "study.json").write_text(json.dumps(table))
     try:

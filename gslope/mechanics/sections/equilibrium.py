@@ -26,6 +26,7 @@ _MOST_BACKWARD = -0.27  # 15 degrees, where the slices also pull on each other
 _LEAST_DIVISOR = 0.02  # the same measured from the side forces, short of its pole
 _STEPS, _TRIAL_STEPS = 20, 9  # of Newton's method
 _SWEEP = np.tan(np.radians([*range(0, 81, 5), *range(0, -46, -5)]))
+_TRIAL_ROUNDS = 5
 _ROUNDS = 12  # of following a curved envelope
 
 
@@ -241,18 +242,18 @@ def solve(
         return _iterate(row, total, balance, found, _TRIAL_STEPS if trial else 3 * _STEPS), jnp.bool_(False)
 
     if curved:
+        # Each round squares the error. In a search, a hopeless trial would hold all the others to the last round.
+        rounds, tolerance = (_TRIAL_ROUNDS, 1e-3) if trial else (_ROUNDS, 1e-5 if is_single(moment) else 1e-10)
 
         def follow(state: tuple[Real, Root, Real, Real, Real]) -> tuple[Real, Root, Real, Real, Real]:
             normals, last, _, _, count = state
             found, rootless = settle(row_at(normals), last)
-            steady = (
-                jnp.abs(found.mobilised - last.mobilised) < (1e-5 if is_single(moment) else 1e-10) * found.mobilised
-            )
+            steady = jnp.abs(found.mobilised - last.mobilised) < tolerance * found.mobilised
             return jax.lax.stop_gradient(forces(row_at(normals), found)[2]), found, rootless, steady, count + 1
 
         start: Real = jax.lax.stop_gradient((pressing + 0 * row.cohesion, found, *[jnp.bool_(False)] * 2, jnp.int32(0)))
         normals, found, rootless, steady, _ = jax.lax.while_loop(
-            lambda s: ~s[2] & ~s[3] & (s[4] < _ROUNDS), follow, start
+            lambda s: ~s[2] & ~s[3] & (s[4] < rounds), follow, start
         )
         row, found = row_at(normals), found._replace(converged=found.converged & steady)
     else:
