@@ -114,9 +114,9 @@ from .report.folder import write_report as write_report
 from .report.nets import stereonet as stereonet
 from .report.saved import load_results as load_results
 from .report.saved import save_results as save_results
+from .rockmass.block_stability import block_stability as block_stability
 from .rockmass.block_theory import BlockType as BlockType
 from .rockmass.block_theory import block_theory as block_theory
-from .rockmass.blocks import block_stability as block_stability
 from .rockmass.blocks import find_blocks as find_blocks
 from .rockmass.fractures import FractureSet as FractureSet
 from .rockmass.fractures import fracture_network as fracture_network

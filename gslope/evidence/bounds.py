@@ -1,32 +1,29 @@
 """Belief and plausibility of failure: the least and the most that its probability can be."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, NamedTuple
+from collections.abc import Mapping
+from typing import Annotated
 
 import numpy as np
 
 from gslope.core.chart import FOS, Chart, Series
-from gslope.core.errors import InputError
 from gslope.core.precision import Precision, cast
 from gslope.core.quantities import Probability, Real, Seed, Whole
 from gslope.core.record import conform
 from gslope.core.result import Remark, Result, chance, section
-from gslope.distributions.evidence import Evidence, share_up_to
-from gslope.engine import stream
-from gslope.engine.jobs import PASS, Job, batch_size, pass_width
+from gslope.distributions.evidence import Evidence
+from gslope.engine.jobs import PASS, pass_width
 from gslope.engine.method import method_with
-from gslope.engine.pairs import Pairs
 from gslope.engine.problem import Problem
-from gslope.engine.runs import CheckpointPath, Run, Totals, long_run
+from gslope.engine.runs import CheckpointPath, Run, long_run
 from gslope.engine.stream import Samples
 from gslope.evidence import propagation
 from gslope.evidence.extremes import QUICK, THOROUGH, Route
 from gslope.evidence.monotony import Treatment, survey
-from gslope.evidence.propagation import GROUP, SIDE, UNSOLVED, Setting
+from gslope.evidence.propagation import SIDE, Setting
+from gslope.evidence.shares import Extremes, Options, drawn_shares, exact_shares
 from gslope.numerics import binomial
 
-Extremes = Literal["auto", "vertex", "interior"]
 BoxCount = Annotated[int, Whole(1, 10**6)]
 
 _SHOWN = slice(SIDE // 10, -SIDE // 10)  # the edges within nine scales of the threshold
@@ -116,22 +113,6 @@ class Bounds(Result):
         return [Chart("Bounding curves", FOS, CURVES, [self.band("Bounds")], places={"Failure": self.threshold})]
 
 
-class Options(NamedTuple):
-    """The settings of `probability_bounds`, for the methods that are built on it."""
-
-    samples: int = 10**5
-    seed: int = 0
-    extremes: Extremes = "auto"
-    pairs: bool = False
-    most_boxes: int | None = None
-    confidence: float = 0.95
-    precision: Precision = "float32"
-
-    def identity(self) -> dict[str, Any]:
-        """Those that a checkpoint's totals depend on."""
-        return {name: value for name, value in self._asdict().items() if name not in ("samples", "confidence")}
-
-
 @method_with(evidence=True)
 def probability_bounds(
     problem: Problem,
@@ -162,17 +143,6 @@ def probability_bounds(
     options = Options(samples, seed, extremes, pairs, most_boxes, confidence, precision)
     with long_run("probability_bounds", problem, options.identity(), checkpoint, progress) as run:
         return bound(problem, options, run=run)
-
-
-class _Shares(NamedTuple):
-    """Of the mass, for the least and then the most: below each edge, and unsolved."""
-
-    below: Real
-    unsolved: Real
-    surprises: int
-    samples: int
-    effective: float  # the draws that set the sampling error; 0 if there is none
-    structure: Evidence | None = None
 
 
 def bound(
@@ -207,7 +177,9 @@ def bound(
         members = 1 + effort.rivals(searched) if searched else 0
         setting = cast(Setting(evaluator, slots, route, members, width, scale), np.dtype(precision))
         shares = (
-            _drawn(problem, setting, options, sampled, run, part) if kind == "drawn" else _exact(structures, setting)
+            drawn_shares(problem, setting, options, sampled, run, part)
+            if kind == "drawn"
+            else exact_shares(structures, setting)
         )
         evaluations += int(route.count) * max(shares.samples, 1) * (1 if sampled else boxes)
         if not shares.surprises:
@@ -267,53 +239,3 @@ def _interval(share: float, unsolved: float, samples: float, confidence: float) 
     if not samples:
         return float(share), float(min(share + unsolved, 1))
     return binomial.interval(share * samples, samples, confidence, unsolved * samples)
-
-
-def _exact(structures: Sequence[Evidence], setting: Setting) -> _Shares:
-    lows, highs, masses = propagation.boxes_of(structures)
-    width = min(setting.width, 16 if len(masses) <= 64 else 256)
-    groups = np.arange(len(masses) + -len(masses) % width).reshape(-1, width) % len(masses)
-    parts = [propagation.box_ends(setting._replace(width=width), lows[:, group], highs[:, group]) for group in groups]
-    least, most, surprised = (np.concatenate(part)[: len(masses)] for part in zip(*parts, strict=True))
-    grid = propagation.edges(setting.evaluator.threshold, setting.scale)
-    below = np.array([share_up_to(ends, masses, grid, "left") for ends in (least, most)])
-    unsolved = np.isnan([least, most]) @ masses
-    elements = list(zip(least.tolist(), most.tolist(), masses.tolist(), strict=True))
-    structure = Evidence.unchecked(**vars(Evidence.interval(0, 0)) | {"focal_elements": elements})
-    return _Shares(below, unsolved, surprised.sum(), 0, 0, None if unsolved.any() else structure)
-
-
-def _drawn(problem: Problem, setting: Setting, options: Options, sampled: bool, run: Run, name: str) -> _Shares:
-    structures, dtype = list(problem.evidence.values()), setting.evaluator.threshold.dtype
-    lows, highs, masses = propagation.boxes_of([] if sampled else structures)
-    samples, batch = options.samples, batch_size(setting.width, min(len(masses), GROUP) * int(setting.route.count))
-    effective: float = samples
-    if sampled:
-        setting = setting._replace(lottery=cast(propagation.lottery(structures), dtype))
-    if options.pairs:
-        pairs = Pairs.of(problem)
-        samples, batch, setting = math.prod(pairs.shape), min(batch, PASS), setting._replace(pairs=cast(pairs, dtype))
-        if samples > stream.BLOCK:
-            raise InputError(f"{samples:,} pairs are more than the {stream.BLOCK:,} allowed; draw them at random")
-        kish = math.prod(weights.sum() ** 2 / np.sum(weights**2) for _, weights in pairs.tables)
-        effective = kish if sampled or len(problem.distributions) > 2 else 0
-
-    parts = []
-    for first in range(0, len(masses), GROUP):
-        group, count = (first + np.arange(GROUP)) % len(masses), min(GROUP, len(masses) - first)
-        parts.append((lows[:, group].astype(dtype), highs[:, group].astype(dtype), np.asarray(count, np.int32)))
-    dimension = problem.dimension + sampled * len(structures)
-    job = Job(propagation.tally_boxes, (setting,), dimension, options.seed, batch, parts)
-
-    def add(totals: Totals, start: int, length: int, results: list[Any]) -> Totals:
-        bins = np.concatenate([counts for counts, _ in results])[: len(masses)].astype(float)
-        return {"bins": totals["bins"] + bins, "surprises": totals["surprises"] + sum(int(n) for _, n in results)}
-
-    bins, surprises = run.total(job, samples, {"bins": 0, "surprises": 0}, add, name).values()
-    if run.done < samples:
-        if options.pairs:
-            raise KeyboardInterrupt  # the first pairs are no fair sample of them all
-        samples = effective = run.done
-    totals = bins[0, 0].sum()
-    below, unsolved = np.cumsum(bins[..., : UNSOLVED - 1], axis=-1) / totals, bins[..., UNSOLVED] / totals
-    return _Shares(np.tensordot(masses, below, 1).clip(0, 1), masses @ unsolved, surprises, samples, effective)

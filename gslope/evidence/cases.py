@@ -16,7 +16,8 @@ from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.runs import CheckpointPath, long_run
 from gslope.engine.stream import Samples
-from gslope.evidence.bounds import CURVES, Bounds, BoxCount, Extremes, Options, bound
+from gslope.evidence.bounds import CURVES, Bounds, BoxCount, bound
+from gslope.evidence.shares import Extremes, Options
 
 Changes = Mapping[str, Any]
 

@@ -14,7 +14,8 @@ from gslope.distributions.evidence import Evidence
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
-from gslope.evidence.bounds import Extremes, Options, bound
+from gslope.evidence.bounds import bound
+from gslope.evidence.shares import Extremes, Options
 
 _OUTCOMES = 9  # of a test
 _LOCAL = 0.05  # of the range

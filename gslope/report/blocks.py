@@ -14,8 +14,9 @@ from gslope.geometry.discs import SIDES, Bench, Discs
 from gslope.geometry.plane import Plane
 from gslope.geometry.polygons import Polygons
 from gslope.report.charts import COLOURS, CRITICAL, figure_of
+from gslope.rockmass.block_stability import BlockStates
 from gslope.rockmass.block_theory import BlockType, type_name
-from gslope.rockmass.blocks import Blocks, BlockStates, find_blocks
+from gslope.rockmass.blocks import Blocks, find_blocks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,7 +9,7 @@ from gslope.design.pit import PitMap
 from gslope.report import blocks, charts, pit
 from gslope.report.charts import Panel, figure_of
 from gslope.report.nets import stereonet
-from gslope.rockmass.blocks import BlockStates
+from gslope.rockmass.block_stability import BlockStates
 from gslope.rockmass.networks import Networks
 from gslope.rockmass.sets import JointSets
 

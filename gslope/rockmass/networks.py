@@ -23,24 +23,15 @@ from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.progress import progress_bar
 from gslope.evidence.propagation import boxes_of
-from gslope.geometry.cells import cut_task
 from gslope.geometry.discs import Bench, Discs
+from gslope.geometry.pieces import cut_task
 from gslope.mechanics.key_block import key_block
 from gslope.mechanics.pyramids import Loading
 from gslope.mechanics.strength import Strength, stacked
 from gslope.rockmass import fractures
+from gslope.rockmass.block_stability import BlockStates, assess, check_sets, edge_doubts, edge_volume, joint_faces
 from gslope.rockmass.block_theory import BlockType
-from gslope.rockmass.blocks import (
-    Blocks,
-    BlockStates,
-    assess,
-    check_sets,
-    cutting_task,
-    edge_doubts,
-    edge_volume,
-    joint_faces,
-    missing_doubts,
-)
+from gslope.rockmass.blocks import Blocks, cutting_task, missing_doubts
 from gslope.rockmass.fractures import FractureSet
 
 _MOST_CORNERS = 4096

@@ -110,7 +110,95 @@ def cut(
     cos = once(1 / root(1 + slope**2))
     sin, length = once(slope * cos), width / cos
 
-    # From the bottom layer up: what lies above the base and below each top, less what the layers beneath took.
+    overburden, lever, depth, shares, places = _layers(section, lines, edges, top, floor)
+
+    head = 0.0
+    if lines.water is not None:
+        above = lines.water.at(edges) - floor
+        head = section.water_unit_weight * mean_positive(above[:-1], above[1:])
+    wet = [_pore_pressure(layer, middle, level, overburden, head) for layer in section.layers]
+    pressures = once(sum(part * pressure for part, (pressure, _) in zip(shares, wet, strict=True)))
+
+    push, lift, moments = _on_ground(section, lines, left, width, top, level)
+    weights = overburden * width
+    lift -= weights
+    # The work that these do as the mass moves, turning if it can, gives its direction.
+    centre, translates = surface.axis((edges[0], floor[0]), (edges[-1], floor[-1])), not isinstance(surface, Circle)
+    work = push + lift * slope if translates else (centre[1] - level) * (push + lift * slope) + moments
+    side = jnp.where(jnp.sum(work) <= 0, 1, -1).astype(width.dtype)
+    push, sin, moments = (
+        side * push - loading.seismic * weights,
+        side * sin,
+        side * moments + loading.seismic * lever * width,
+    )
+
+    crack = _crack(section, lines, span, edges, top, floor, loading.crack_water_depth)
+    thrust = side * crack.thrusts
+    push, moments = push + thrust, moments - thrust * (crack.acts_at - level)
+
+    for anchor in loading.anchors:
+        (x, y), (down, inward) = anchor.head, sincos(anchor.plunge)
+        reach = side * (edges - x) * inward - (floor - y) * down
+        # It may leave the mass through the wall of the crack.
+        below = side * (edges - x) * down + (jnp.where(edges == crack.x, top, floor) - y) * inward >= 0
+        crosses = (
+            (side * jnp.diff(below.astype(width.dtype)) > 0)
+            & (reach[1:] + reach[:-1] > 0)
+            & (x >= span.left - 20 * slack)
+            & (x <= span.right + 20 * slack)
+            & (y >= floor_at(jnp.clip(x, span.left, span.right)))
+        )
+        force = jnp.where(
+            crosses & (anchor.length is None or (reach[1:] + reach[:-1]) / 2 < anchor.length), anchor.force, 0
+        )
+        push, lift = push + force * inward, lift - force * down
+        moments -= force * (side * (x - middle) * down + (y - level) * inward)
+
+    along, across = once(push * cos + lift * sin), once(lift * cos - push * sin + pressures * length)
+    slices = Slices(side * (middle - centre[0]), level - centre[1], sin, cos, length, along, across)
+
+    follows = sum(part * flag for part, (_, flag) in zip(shares, wet, strict=True))
+    ends = (edges == span.left) | (edges == span.right)
+    faults = {
+        SurfaceMode.BREAKS_OUT: ((floor - top > _ON_GROUND * slack) | (ends & (crack.other_end > _ON_GROUND * slack)))[
+            :-1
+        ],
+        SurfaceMode.BELOW_BASE: (lines.base.at(edges) - floor > _ON_GROUND * slack / 10)[:-1],
+    }
+    if lines.water is not None:
+        faults[SurfaceMode.BEYOND_WATER_LINE] = (
+            follows * (1 - lines.water.covers(left, right, slack)) * width > 50 * slack
+        )
+    codes = jnp.select(list(faults.values()), [int(mode) for mode in faults], 0)
+    return Mass(
+        slices=slices,
+        moments=moments,
+        edges=edges,
+        floor=floor,
+        ground=top,
+        side=side,
+        translates=translates,
+        weights=weights,
+        areas=depth * width,
+        pressures=pressures,
+        shares=shares,
+        places=[place._replace(inclination=-angle(sin, cos)) for place in places],
+        crack_depth=crack.depth,
+        crack_force=crack.force,
+        fault=jnp.where(found, codes.max(), SurfaceMode.MISSES),
+        fault_x=left[jnp.argmax(codes)],
+    )
+
+
+def _layers(
+    section: Section, lines: Lines, edges: Real, top: Real, floor: Real
+) -> tuple[Real, Real, Real, list[Real], list[Place]]:
+    """Over each base: the weight, its moment and the depth of the ground; and each layer's share of it and place.
+
+    From the bottom layer up, each has what lies above the base and below its top, less what those beneath took.
+    """
+    ground, slack, left, right = lines.ground, lines.slack, edges[:-1], edges[1:]
+    width, middle, level = right - left, (left + right) / 2, (floor[:-1] + floor[1:]) / 2
     depth = share = weight = lever = 0 * width
     bottom = lines.base.at(middle)
     shares: list[Real] = []
@@ -137,95 +225,36 @@ def cut(
             weight + first.unit_weight * (whole - depth),
             lever + first.unit_weight * (whole**2 - depth**2) / 2,
         )
-    overburden = once(weight)
+    return once(weight), lever, depth, shares, places
 
-    head = 0.0
-    if lines.water is not None:
-        above = lines.water.at(edges) - floor
-        head = section.water_unit_weight * mean_positive(above[:-1], above[1:])
-    wet = [_pore_pressure(layer, middle, level, overburden, head) for layer in section.layers]
-    pressures = once(sum(part * pressure for part, (pressure, _) in zip(shares, wet, strict=True)))
 
-    push, lift, moments = _on_ground(section, lines, left, width, top, level)
-    weights = overburden * width
-    lift -= weights
-    # The work that these do as the mass moves, turning if it can, gives its direction.
-    centre, translates = surface.axis((edges[0], floor[0]), (edges[-1], floor[-1])), not isinstance(surface, Circle)
-    work = push + lift * slope if translates else (centre[1] - level) * (push + lift * slope) + moments
-    side = jnp.where(jnp.sum(work) <= 0, 1, -1).astype(width.dtype)
-    push, sin, moments = (
-        side * push - loading.seismic * weights,
-        side * sin,
-        side * moments + loading.seismic * lever * width,
-    )
+class _Crack(NamedTuple):
+    x: Real
+    depth: Real
+    other_end: Real  # how deep the surface is buried there
+    force: Real
+    acts_at: Real
+    thrusts: Real  # on each slice, to the right
 
-    # A crack stands at whichever end is buried. Its water pushes on the slices next to it.
+
+def _crack(
+    section: Section, lines: Lines, span: Span, edges: Real, top: Real, floor: Real, water_depth: Real
+) -> _Crack:
+    """A crack stands at whichever end is buried. Its water pushes on the slice next to it."""
     buried = jnp.stack([top[0] - floor[0], top[-1] - floor[-1]])
     on_right = buried[1] > buried[0]
-    crack_depth = jnp.where(buried.max() > 2 * slack, buried.max(), 0)
+    crack_depth = jnp.where(buried.max() > 2 * lines.slack, buried.max(), 0)
     crack_x, foot = jnp.where(on_right, span.right, span.left), jnp.where(on_right, floor[-1], floor[0])
-    water = positive(at_most(loading.crack_water_depth, crack_depth))
+    water = positive(at_most(water_depth, crack_depth))
     if lines.water is not None:  # it fills to the piezometric line at least, and takes the head of any pond
-        natural = (lines.water.at(crack_x) - foot) * lines.water.covers(crack_x, crack_x, slack)
+        natural = (lines.water.at(crack_x) - foot) * lines.water.covers(crack_x, crack_x, lines.slack)
         water = jnp.maximum(water, natural if section.ponded else at_most(natural, crack_depth))
     wetted = at_most(water, crack_depth)
     crack_force = crack_thrust(water, crack_depth, section.water_unit_weight)
     acts_at = foot + ratio(wetted * (3 * water - 2 * wetted), 6 * water - 3 * wetted, wetted > 0)
-    beside = jnp.diff(jnp.where(on_right, edges >= span.right, edges > span.left).astype(width.dtype))
-    thrust = beside * crack_force * side * jnp.where(on_right, -1, 1)
-    push, moments = push + thrust, moments - thrust * (acts_at - level)
-
-    for anchor in loading.anchors:
-        (x, y), (down, inward) = anchor.head, sincos(anchor.plunge)
-        reach = side * (edges - x) * inward - (floor - y) * down
-        # It may leave the mass through the wall of the crack.
-        below = side * (edges - x) * down + (jnp.where(edges == crack_x, top, floor) - y) * inward >= 0
-        crosses = (
-            (side * jnp.diff(below.astype(width.dtype)) > 0)
-            & (reach[1:] + reach[:-1] > 0)
-            & (x >= span.left - 20 * slack)
-            & (x <= span.right + 20 * slack)
-            & (y >= floor_at(jnp.clip(x, span.left, span.right)))
-        )
-        force = jnp.where(
-            crosses & (anchor.length is None or (reach[1:] + reach[:-1]) / 2 < anchor.length), anchor.force, 0
-        )
-        push, lift = push + force * inward, lift - force * down
-        moments -= force * (side * (x - middle) * down + (y - level) * inward)
-
-    along, across = once(push * cos + lift * sin), once(lift * cos - push * sin + pressures * length)
-    slices = Slices(side * (middle - centre[0]), level - centre[1], sin, cos, length, along, across)
-
-    follows = sum(part * flag for part, (_, flag) in zip(shares, wet, strict=True))
-    ends = (edges == span.left) | (edges == span.right)
-    faults = {
-        SurfaceMode.BREAKS_OUT: ((floor - top > _ON_GROUND * slack) | (ends & (buried.min() > _ON_GROUND * slack)))[
-            :-1
-        ],
-        SurfaceMode.BELOW_BASE: (lines.base.at(edges) - floor > _ON_GROUND * slack / 10)[:-1],
-    }
-    if lines.water is not None:
-        faults[SurfaceMode.BEYOND_WATER_LINE] = (
-            follows * (1 - lines.water.covers(left, right, slack)) * width > 50 * slack
-        )
-    codes = jnp.select(list(faults.values()), [int(mode) for mode in faults], 0)
-    return Mass(
-        slices=slices,
-        moments=moments,
-        edges=edges,
-        floor=floor,
-        ground=top,
-        side=side,
-        translates=translates,
-        weights=weights,
-        areas=depth * width,
-        pressures=pressures,
-        shares=shares,
-        places=[place._replace(inclination=-angle(sin, cos)) for place in places],
-        crack_depth=crack_depth,
-        crack_force=crack_force,
-        fault=jnp.where(found, codes.max(), SurfaceMode.MISSES),
-        fault_x=left[jnp.argmax(codes)],
+    beside = jnp.diff(jnp.where(on_right, edges >= span.right, edges > span.left).astype(edges.dtype))
+    return _Crack(
+        crack_x, crack_depth, buried.min(), crack_force, acts_at, beside * crack_force * jnp.where(on_right, -1, 1)
     )
 
 
