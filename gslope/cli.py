@@ -111,7 +111,10 @@ def check(
         if cache:
             keep_compilations()
         read = read_study(study)
-        doubts, analyses = read.warnings({}), list(read.analyses)
+        refusals, analyses = list(read.refusals().values()), list(read.analyses)
+        if refusals and len(refusals) == len(analyses):
+            raise InputError(*refusals).at(str(study))
+        doubts = refusals + read.warnings({})
         lines = [
             f"{study} is valid. Analyses: {', '.join(analyses) or 'none'}",
             *(f"Warning: {text}" for text in doubts),
@@ -203,25 +206,29 @@ def info(as_json: Json = False) -> None:
 def _run(path: Path, as_json: bool, out: Path | None, device: Any, checkpoints: Path | None, cache: bool) -> None:
     from gslope.core.backend import use_device
     from gslope.core.cache import keep_compilations
-    from gslope.core.files import prepare_folder
     from gslope.engine.cluster import leads
     from gslope.report.document import document, dumps
     from gslope.report.text import summary
-    from gslope.study.study import read_study
+    from gslope.study.study import Skipped, read_study
 
     if cache:
         keep_compilations()
     with use_device(device) if device else contextlib.nullcontext():
         study = read_study(path)
         if out and leads():
-            prepare_folder(out)
+            from gslope.report.folder import prepare_report, write_report
+
+            prepare_report(out)
+        unsaved = [name for name, analysis in study.analyses.items() if "checkpoint" not in analysis.settings]
+        if checkpoints and unsaved and leads():
+            print(printable(f"gslope: no checkpoint can be kept of {', '.join(unsaved)}"), file=sys.stderr)
         results = study.run(sys.stderr.isatty(), checkpoints)
         if leads():
             print(dumps(document(study, results)) if as_json else summary(study, results), end="", flush=True)
         if out and leads():
-            from gslope.report.folder import write_report
-
             write_report(study, results, out)
+    if faults := [result.warnings[0] for result in results.values() if isinstance(result, Skipped) and result.faulty]:
+        raise InputError(*faults)
     if any(result.interrupted for result in results.values()):
         raise typer.Exit(130)
 

@@ -87,6 +87,37 @@ def test_a_method_that_does_not_apply_leaves_the_others_standing(write):
     assert results["fosm"]["applicable"] is False
 
 
+def test_a_late_fault_keeps_the_finished_results_and_exits_2(write, tmp_path):
+    late = '[analysis.design_value]\nname = "height"\nbounds = [5, 20]\ncriterion = "schellman-bench"\n[analysis.fosm]'
+    run = command("run", write("[analysis.fosm]", late), "--json", "--checkpoint", tmp_path / "saved")
+    assert run.exit_code == 2
+    assert "analysis.design_value: the target is" in run.stderr
+    assert "no checkpoint can be kept of design_value, fosm" in run.stderr
+    assert strict(run.stdout)["results"]["monte_carlo"]["samples"] == 100_000
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("height = 15", "height = { interval = [10, 15] }", "Use probability_bounds"),
+        ("[analysis.fosm]", '[analysis.design_value]\nname = "height"\nbounds = [5, 20]', "give either the limit"),
+        ("[analysis.fosm]", '[analysis.design_value]\nname = "height"\nbounds = [9, 5]\nfos = 1', "the lower and"),
+        ("[analysis.fosm]", "[analysis.sweep]\nvalues = { height = [5], seismic = [0], unit_weight = [9] }", "or two"),
+    ],
+)
+def test_check_finds_what_would_stop_a_run(write, old, new, message):
+    checked = command("check", write(old, new))
+    assert checked.exit_code == 2
+    assert message in checked.stderr
+
+
+def test_the_wedge_starter_has_a_wedge_that_sometimes_fails(tmp_path):
+    command("new", "wedge", tmp_path / "new.toml")
+    problem = gs.read_study(tmp_path / "new.toml").problem
+    assert problem.central.volume > 0
+    assert 0.5 < problem.fos < 2
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -17,6 +17,7 @@ from gslope.core.record import Record, single, static
 from gslope.core.result import Result, chance, estimate
 from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
+from gslope.engine.runs import CheckpointPath
 from gslope.engine.stream import Samples
 from gslope.evidence.bounds import probability_bounds
 from gslope.evidence.cases import fos_range
@@ -147,6 +148,8 @@ def acceptance(
     seed: Seed = 0,
     confidence: Probability = 0.95,
     precision: Precision = "float32",
+    checkpoint: CheckpointPath = None,
+    progress: bool = False,
 ) -> AcceptanceResult:
     """Judge a slope by Monte Carlo against criteria of your own, or those named in `gslope.CRITERIA`.
 
@@ -157,7 +160,8 @@ def acceptance(
         raise InputError(f"criteria must list one or more of {', '.join(CRITERIA)}")
     chosen = {each if isinstance(each, str) else f"own {i}": criterion_of(each) for i, each in enumerate(listed, 1)}
     sample: Any = quietly(probability_bounds) if problem.evidence else quietly(monte_carlo)
-    sampled, ends = sample(problem, samples, seed, confidence=confidence, precision=precision), fos_range(problem)
+    options = {"confidence": confidence, "precision": precision, "checkpoint": checkpoint, "progress": progress}
+    sampled, ends = sample(problem, samples, seed, **options), fos_range(problem)
     verdicts: dict[str, Verdict] = {}
     for name, each in chosen.items():
         weakest, strongest = (each.verdict(sampled.interval, fos) for fos in ends)

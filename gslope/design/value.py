@@ -70,7 +70,7 @@ class DesignValueResult(Result):
             if self.quantity == "pof"
             else f"factor of safety of {self.target:g}"
         )
-        return f"Design value of {self.name} for a {goal}"
+        return f"Design value of {self.labelled(self.name)} for a {goal}"
 
     def rows(self) -> list[tuple[str, ...]]:
         level = f"{100 * self.confidence:g} %"

@@ -14,8 +14,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from gslope.core.compilation import compiled
 from gslope.core.errors import InputError
+from gslope.core.quantities import Real
 from gslope.core.record import Tree
+from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.problem import Problem
 from gslope.engine.system import System
 from gslope.mechanics.model import is_model
@@ -25,24 +28,43 @@ MOST_BYTES = 2**30
 
 _MARK = b"gslope checkpoint, format "
 _DIGITS = 7  # so that a fit repeated on another machine still matches
+_TRIALS = 64
 
 
 def identity(method: str, problem: Problem, settings: Mapping[str, Any]) -> dict[str, str]:
     """What the totals depend on, part by part. No part depends on the release, unless the model's results do."""
     members = problem.mechanisms if isinstance(problem, System) else {"": problem}
+    models = [each.model for each in members.values()]
     parts = {
         "method": method,
-        "model": [getattr(problem, "kind", ""), *(_named(each.model) for each in members.values())],
+        "model": [getattr(problem, "kind", ""), *map(_named, models)],
+        "order of the inputs": [*members, *problem.distributions, *problem.evidence],
         "inputs": [{name: dict(each.inputs) for name, each in members.items()}, dict(getattr(problem, "sources", {}))],
         "correlation": {" ".join(sorted(pair)): value for pair, value in problem.correlation.items()},
         "threshold": [each.threshold for each in members.values()],
         "median factor of safety": f"{problem.fos:.4g}",
-        **settings,
+        "response of the model": [] if all(map(is_model, models)) else _responses(problem),
+        # Totals are kept by position, so the order of a setting's entries counts.
+        **{name: list(each.items()) if isinstance(each, Mapping) else each for name, each in settings.items()},
     }
     return {
         name: hashlib.sha256(json.dumps(_plain(part), sort_keys=True).encode()).hexdigest()
         for name, part in parts.items()
     }
+
+
+def _responses(problem: Problem) -> list[str]:
+    """The factor of safety at scattered points, which tells apart functions that have the same source."""
+    evaluator, slots = problem.open_evaluator()
+    points = np.sin(np.arange(_TRIALS * (problem.dimension + len(slots))) ** 2.0).reshape(_TRIALS, -1)
+    low, high = np.clip(np.reshape([each.hull for each in problem.evidence.values()], (-1, 2)).T, -1e30, 1e30)
+    normals, shares = 4 * points[:, : problem.dimension], (1 + points[:, problem.dimension :]) / 2
+    return [f"{fos:.{_DIGITS}g}" for fos in _at(evaluator, slots, normals, low + shares * (high - low)).tolist()]
+
+
+@compiled
+def _at(evaluator: NormalEvaluator, slots: Any, normals: Real, numbers: Real) -> Real:
+    return jax.vmap(lambda point, values: evaluator.with_numbers(slots, values)(point).fos)(normals, numbers)
 
 
 def _named(model: Any) -> str:

@@ -52,12 +52,16 @@ def method(function: Callable[P, R], inputs: Collection[str] = (), evidence: boo
         announce(result.warnings)
         return result
 
-    call.quietly = quietly  # type: ignore[attr-defined]
+    vars(call).update(quietly=quietly, takes_evidence=evidence)
     return call
 
 
 def is_method(function: object) -> bool:
     return hasattr(function, "quietly")
+
+
+def takes_evidence(function: object) -> bool:
+    return getattr(function, "takes_evidence", False)
 
 
 def quietly(function: Callable[P, R]) -> Callable[P, R]:

@@ -93,9 +93,7 @@ def sweep(
         quantity: "fos" skips the sampling.
         checkpoint: A file in which to save the totals as they grow. If it exists, the run goes on from it.
     """
-    shape = tuple(map(len, values.values()))
-    if len(shape) not in (1, 2) or not 0 < math.prod(shape) <= MOST_POINTS:
-        raise InputError(f"values must list one or two inputs, with 1 to {MOST_POINTS:,} points in all, not {shape}")
+    shape = grid_shape(values)
     grid = [dict(zip(values, point, strict=True)) for point in itertools.product(*values.values())]
     problems = [problem.vary(point) for point in grid]
     known = {
@@ -117,6 +115,13 @@ def sweep(
     pof, low, high = np.reshape(binomial.estimates(failures, samples, confidence, unsolved), (3, *shape))
     doubts += [*run.doubts, *unsolved_doubt(unsolved.sum(), samples * len(grid))]
     return SweepResult(**known, pof=pof, low=low, high=high, samples=samples, warnings=tuple(doubts))  # type: ignore[arg-type]
+
+
+def grid_shape(values: Mapping[str, Sequence[Number]]) -> tuple[int, ...]:
+    shape = tuple(map(len, values.values()))
+    if len(shape) not in (1, 2) or not 0 < math.prod(shape) <= MOST_POINTS:
+        raise InputError(f"values must list one or two inputs, with 1 to {MOST_POINTS:,} points in all, not {shape}")
+    return shape
 
 
 def _new_doubts(problem: Problem, problems: Sequence[Problem], grid: Sequence[Mapping[str, float]]) -> list[str]:

@@ -10,7 +10,7 @@ from typing import Any
 from gslope.core.chart import PROBABILITY
 from gslope.core.errors import printable
 from gslope.core.result import Result, chance, html_table
-from gslope.design.criteria import AcceptanceResult
+from gslope.design.criteria import AcceptanceResult, acceptance
 from gslope.reliability.compare import Comparison
 from gslope.report.document import dumps
 from gslope.report.tables import input_rows
@@ -34,7 +34,14 @@ def page(
     from markupsafe import Markup
 
     judged = [result for result in results.values() if isinstance(result, AcceptanceResult)]
-    verdict = min((result.verdict for result in judged), key=("fail", "undecided", "pass").index, default="")
+    unjudged = [
+        (name, "undecided: this analysis has no result")
+        for name, analysis in study.analyses.items()
+        if analysis.method is acceptance and not isinstance(results.get(name), AcceptanceResult)
+    ]
+    verdicts = [result.verdict for result in judged] + ["undecided"] * len(unjudged)
+    verdict = min(verdicts, key=("fail", "undecided", "pass").index, default="")
+    criteria = [(name, f"{r.verdicts[name]}: {each}") for r in judged for name, each in r.criteria.items()]
     repeat = dumps(
         {key: value for key, value in content.items() if key not in ("central", "warnings")} | {"results": {}}
     )
@@ -52,7 +59,7 @@ def page(
             content=content,
             verdict=verdict,
             verdict_text=_VERDICTS.get(verdict, "No verdict"),
-            criteria=[(name, f"{r.verdicts[name]}: {each}") for r in judged for name, each in r.criteria.items()],
+            criteria=criteria + unjudged,
             findings=_findings(results),
             median=median_rows(study),
             warnings=study.warnings(results),

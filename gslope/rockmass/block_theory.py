@@ -103,7 +103,7 @@ class BlockTheory(Result):
 def block_theory(problem: Problem, samples: Samples = 20_000, seed: Seed = 0) -> BlockTheory:
     """Classify every joint pyramid of a `key_block` problem. Any evidence is taken at its centre."""
     if problem.model is not key_block:
-        raise NotApplicableError("block_theory needs the key_block model")
+        raise NotApplicableError("block_theory needs the key_block model, for its pyramids. Use monte_carlo")
     central, names = problem.central, [problem["pyramid"]] if problem["pyramid"] else codes(len(problem["joints"]))
     samples *= bool(problem.distributions)
     shares = np.array([central.removable, central.each_fos < problem.threshold], float)

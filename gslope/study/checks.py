@@ -11,8 +11,11 @@ from gslope.core.errors import Faults, InputError
 from gslope.core.files import decode, read_bytes
 from gslope.core.record import single
 from gslope.design.criteria import criterion_of
+from gslope.design.pit import pit_map
+from gslope.design.value import check_bounds, design_value
 from gslope.engine.inputs import dotted, named_leaves, tied
 from gslope.engine.problem import Problem
+from gslope.reliability.sweep import grid_shape, sweep
 
 FORMAT = 1
 MOST_BYTES = 64 * 2**20  # a saved result may be this large
@@ -86,6 +89,13 @@ def check_settings(method: Callable[..., Any], settings: Mapping[str, Any], prob
     """The criteria and inputs that an analysis names must exist, and values for those inputs be in range."""
     faults, listed = Faults(), settings.get("criteria", settings.get("criterion"))
     faults.each(criterion_of, filter(None, listed if isinstance(listed, tuple) else [listed]))
+    with faults.noted():
+        if method in (design_value, pit_map) and not faults.found:
+            criterion_of(*map(settings.get, ("criterion", "pof", "fos")))
+        if method is design_value:
+            check_bounds(settings["name"], settings["bounds"])
+        if method is sweep:
+            grid_shape(settings["values"])
     if problem is not None:
         values = {
             name: tried

@@ -16,6 +16,8 @@ from gslope.study.units import NAMES
 from gslope.study.values import choose
 
 _WIDTH = 110
+# The examples of these form no block at the median, or hardly ever fail.
+_ATYPICAL = {"pit_map", "bench_design", "subset_simulation"}
 
 
 def _toml(value: Any) -> str:
@@ -44,7 +46,8 @@ def starter(name: str, examples: Iterable[Path]) -> str:
     studies = [
         study for text in texts if "survey =" not in text and (study := tomllib.loads(text))["model"] == model.__name__
     ]
-    plain = [study for study in studies if "evidence" not in str(study["inputs"])] or studies
+    typical = [study for study in studies if not _ATYPICAL & set(study.get("analysis", ()))]
+    plain = [study for study in typical if "evidence" not in str(study["inputs"])] or studies
     chosen: dict[str, Any] = min(
         plain, key=lambda study: (study["units"] != "SI", len(study["inputs"])), default={"units": "SI", "inputs": {}}
     )
@@ -61,7 +64,8 @@ def starter(name: str, examples: Iterable[Path]) -> str:
         "",
         "[inputs]",
         *_comment(
-            'Any number may be uncertain: { distribution = "normal", mean = 30, sd = 3 }, or { interval = [25, 35] }.'
+            'Any number may be uncertain: { distribution = "normal", mean = 30, sd = 3 }. '
+            "With { interval = [25, 35] }, put probability_bounds in place of monte_carlo below."
         ),
     ]
     said, last = described(model), None

@@ -13,7 +13,7 @@ from gslope.core.errors import Faults, GslopeWarning, InputError, NotApplicableE
 from gslope.core.quantities import Number
 from gslope.core.record import conform, hints
 from gslope.core.result import Frozen, Interruption, Result, announce
-from gslope.engine.method import quietly
+from gslope.engine.method import quietly, takes_evidence
 from gslope.engine.problem import Problem
 from gslope.engine.system import Kind, System
 from gslope.mechanics.model import is_model
@@ -38,10 +38,15 @@ class Analysis(Frozen):
 
 
 class Skipped(Result):
-    """In place of the result of a method that does not apply. Its warning says why."""
+    """In place of the result of a method that does not apply. Its warning says why.
+
+    Attributes:
+        faulty: The cause is a mistake in the study.
+    """
 
     method: str
     applicable: bool = False
+    faulty: bool = False
 
     def heading(self) -> str:
         return f"{self.method}: no result"
@@ -70,7 +75,7 @@ class Study(Frozen):
     def run(self, progress: bool = False, checkpoints: str | os.PathLike[str] | None = None) -> dict[str, Result]:
         """Each analysis's result, by name. One that does not apply is `Skipped`, unless none applies.
 
-        After Ctrl-C the results so far are returned, and the rest are skipped.
+        Finished work is never thrown away: once there is a result, Ctrl-C skips the rest, and a fault its analysis.
 
         Args:
             checkpoints: A folder, in which each analysis that can keeps a checkpoint under its own name.
@@ -80,6 +85,7 @@ class Study(Frozen):
             settings = {"problem": self.problem, **analysis.settings, "progress": progress}
             if checkpoints is not None:
                 settings["checkpoint"] = Path(checkpoints) / f"{quote(name, safe='')}.checkpoint"
+            begun = not all(isinstance(result, Skipped) for result in results.values())
             try:
                 if any(result.interrupted for result in results.values()):
                     raise KeyboardInterrupt
@@ -88,15 +94,28 @@ class Study(Frozen):
             except NotApplicableError as error:
                 results[name] = Skipped(method=name, warnings=(str(error),))
             except InputError as error:
-                raise error.at(f"analysis.{name}") from None
+                if not begun:
+                    raise error.at(f"analysis.{name}") from None
+                results[name] = Skipped(method=name, faulty=True, warnings=(str(error.at(f"analysis.{name}")),))
             except KeyboardInterrupt:
-                if all(isinstance(result, Skipped) for result in results.values()):
+                if not begun:
                     raise
                 results[name] = Skipped(method=name, warnings=(Interruption(f"interrupted: {name} has no result"),))
         if results and all(isinstance(result, Skipped) for result in results.values()):
             raise NotApplicableError("; ".join(f"analysis.{name}: {r.warnings[0]}" for name, r in results.items()))
         announce(self.warnings(results))
         return results
+
+    def refusals(self) -> dict[str, str]:
+        """Why each analysis that is known beforehand not to apply does not."""
+        found = {}
+        for name, analysis in self.analyses.items():
+            try:
+                if "problem" in hints(analysis.method) and not takes_evidence(analysis.method):
+                    self.problem.refuse_evidence(analysis.method.__name__)
+            except NotApplicableError as error:
+                found[name] = str(error.at(f"analysis.{name}"))
+        return found
 
     @property
     def labels(self) -> dict[str, str]:

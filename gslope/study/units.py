@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from gslope.core.quantities import Quantity
 from gslope.core.record import hints, quantities
+from gslope.distributions.paths import SimulatedPaths
 from gslope.engine.problem import Problem
 from gslope.engine.system import System
 from gslope.mechanics.model import is_model
@@ -59,10 +60,15 @@ def labels(problem: Problem, units: Units) -> dict[str, str]:
     found = {}
     for name, (_, limits) in numbers.items():
         unit = symbols(name.partition(".")[0] + r"\." if isinstance(problem, System) else "").get(limits.unit)
+        unit = f"{stress}/{length}" if name.endswith(".gain") else unit
         # The last number of these points is a pressure or a ratio, though they are all checked as lengths.
-        if unit and not re.search(r"surface_pressure|(ru|pore_pressure|undrained)\.points", name):
+        if re.search(r"surface_pressure|(pore_pressure|undrained)\.points", name):
+            found[name] = f"{length}, {stress}"
+        elif unit and "ru.points" not in name:
             found[name] = unit
             found |= {f"{name}.{part}": unit for part in ("mean", "sd", "low", "high") if name in problem.distributions}
+    paths = (name for name, each in problem.distributions.items() if isinstance(each, SimulatedPaths))
+    found |= dict.fromkeys(paths, f"degrees, {length}")
     outputs = symbols("") if is_model(problem.model) else {"length": length}  # a system may mix sections and solids
     return {
         name: outputs[kind] for kind, names in _OUTPUTS.items() if kind in outputs for name in names.split(", ")

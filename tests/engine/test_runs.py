@@ -95,6 +95,28 @@ def test_another_studys_checkpoint_or_a_damaged_one_is_refused_and_left(tmp_path
         assert file.read_bytes() == data
 
 
+def test_a_checkpoint_is_refused_where_only_an_order_or_a_captured_number_differs(tmp_path):
+    def scaled(k, **inputs):
+        return gs.Problem(lambda a, b=0.0: 1.3 + k[0] * a + k[1] * b, dict(a=gs.Normal(0, 1), **inputs))
+
+    def turned(table, step):
+        return dict(list(table.items())[::step])
+
+    cases, members = dict(a={}, b={"load.sd": 2}), dict(weak=linear(1), strong=linear(3))
+    for i, run in enumerate(
+        [
+            lambda step, **more: gs.bounds_by_case(BOUNDED, turned(cases, step), **more),
+            lambda step, **more: gs.monte_carlo(gs.System(turned(members, step), "series"), **more),
+            lambda step, **more: gs.acceptance(scaled((2 + step, 0)), "gibson-bench", **more),
+            lambda step, **more: gs.probability_bounds(scaled((1, 2 + step), b=gs.Evidence.interval(-1, 1)), **more),
+        ]
+    ):
+        settings = dict(samples=1000, checkpoint=tmp_path / str(i))
+        assert answer(run(1, **settings)) == answer(run(1, **settings))
+        with pytest.raises(gs.InputError, match="another study"):
+            run(-1, **settings)
+
+
 def command(folder, *more):
     arguments = [sys.executable, "-m", "gslope", "run", "study.toml", "--json", "--checkpoint", "saved", *more]
     return subprocess.Popen(arguments, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)

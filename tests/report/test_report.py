@@ -105,6 +105,28 @@ def test_a_new_report_clears_the_old_ones_files_and_no_others(report, tmp_path):
     assert (tmp_path / "out" / "mine.png").exists()
 
 
+def test_a_users_own_file_is_never_replaced(report, tmp_path):
+    study, _, _ = report
+    (tmp_path / "inputs.csv").write_text("a survey")
+    for _ in range(2):
+        gs.write_report(study, {}, tmp_path)
+        assert [path.name for path in sorted(tmp_path.glob("inputs*"))] == ["inputs-2.csv", "inputs.csv"]
+        assert (tmp_path / "inputs.csv").read_text() == "a survey"
+    (tmp_path / "own").mkdir()
+    (tmp_path / "own" / "summary.txt").write_text("notes")
+    with pytest.raises(gs.InputError, match=r"summary\.txt, which a report would replace"):
+        gs.write_report(study, {}, tmp_path / "own")
+    assert [path.read_text() for path in (tmp_path / "own").iterdir()] == ["notes"]
+
+
+def test_a_criterion_that_was_not_judged_leaves_the_verdict_undecided(report, tmp_path):
+    study, _, _ = report
+    lenient = gs.acceptance(study.problem, gs.Criterion(pof=0.9999), samples=20_000)
+    assert lenient.verdict == "pass"
+    gs.write_report(study, {"lenient": lenient}, tmp_path)
+    assert "<strong>Undecided</strong>" in (tmp_path / "report.html").read_text("utf-8")
+
+
 def test_a_browser_shows_every_picture_and_prints(report, tmp_path):
     browser = os.environ.get("GSLOPE_BROWSER") or next(
         filter(None, map(shutil.which, ("chromium", "google-chrome"))), None
