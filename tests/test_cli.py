@@ -195,6 +195,10 @@ def test_each_example_credits_its_inputs_and_agrees_in_both_precisions(name):
     if study.problem.model in (gs.critical_circle, gs.critical_surface):  # too slow to sample here
         assert study.problem.central.mode == gs.Mode.SLIDING
         return
+    if study.problem.evidence:
+        single, double = (gs.probability_bounds(study.problem, 500, precision=p) for p in ("float32", "float64"))
+        assert single.interval == pytest.approx(double.interval, abs=1 / 500)
+        return
     samples = 4 * study.problem.width if study.problem.width else 100_000
     single, double = (gs.monte_carlo(study.problem, samples, precision=p) for p in ("float32", "float64"))
     assert abs(single.unsolved - double.unsolved) <= 0.01 * double.unsolved
