@@ -12,6 +12,12 @@ def _no_cache_of_the_users(monkeypatch, tmp_path_factory):
     monkeypatch.setenv("GSLOPE_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
 
 
+@pytest.fixture(autouse=True, scope="module")
+def _room_to_compile():
+    """So that programs are not forgotten in the middle of a test that counts compilations."""
+    compilation.make_room(0.4)
+
+
 @pytest.fixture(autouse=True, scope="session")
 def audited():
     """Every program of gslope's that any test compiles is also lowered for CUDA, once in each precision."""

@@ -3,9 +3,11 @@
 import contextlib
 import dataclasses
 import functools
+import gc
 import re
 import threading
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, Literal, ParamSpec, TypeVar
 
 import jax
@@ -95,11 +97,26 @@ _traced = jax.jit(_apply, static_argnums=(0, 1))
 def _executable(
     function: Callable[..., Any], structure: Any, shapes: Any, effort: Effort, x64: bool, device: Any
 ) -> Any:
+    make_room()
     arguments = structure.unflatten(jax.ShapeDtypeStruct(*shape) for shape in shapes)
     build = functools.partial(_compile, function, arguments, effort)
     return (
         build() if effort == "spread" else cached((function, structure, shapes, effort, x64), arguments, device, build)
     )
+
+
+def make_room(share: float = 0.75) -> None:
+    """Forget all compiled programs once the process has used this share of the memory maps that Linux allows it.
+
+    Each program takes hundreds, and XLA crashes when they run out.
+    """
+    with contextlib.suppress(OSError):
+        if Path("/proc/self/maps").read_bytes().count(b"\n") > share * int(
+            Path("/proc/sys/vm/max_map_count").read_text()
+        ):
+            _executable.cache_clear()
+            jax.clear_caches()
+            gc.collect()
 
 
 def _compile(function: Callable[..., Any], arguments: Mixed, effort: Effort) -> Any:

@@ -91,9 +91,9 @@ def check_settings(method: Callable[..., Any], settings: Mapping[str, Any], prob
     faults.each(criterion_of, filter(None, listed if isinstance(listed, tuple) else [listed]))
     with faults.noted():
         if method in (design_value, pit_map) and not faults.found:
-            criterion_of(*map(settings.get, ("criterion", "pof", "fos")))
+            criterion_of(listed, *(single(settings.get(key), key) for key in ("pof", "fos")))
         if method is design_value:
-            check_bounds(settings["name"], settings["bounds"])
+            check_bounds(settings["name"], tuple(single(end, "bounds") for end in settings["bounds"]))
         if method is sweep:
             grid_shape(settings["values"])
     if problem is not None:

@@ -106,4 +106,4 @@ def test_unphysical_draws_earn_a_warning_on_every_result():
 def test_the_nominal_problem_has_the_central_result_and_can_be_varied(name):
     problem = gs.read_study(gs.example(name)).problem
     assert (problem.nominal.fos, problem.nominal.uncertain) == (problem.fos, {})
-    assert problem.nominal.vary({"plane.height" if name == "two-mechanisms" else "height": 300}).fos != problem.fos
+    assert problem.nominal.vary({"plane.height" if name == "two-mechanisms" else "height": 280}).fos != problem.fos
