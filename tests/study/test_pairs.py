@@ -19,7 +19,8 @@ inputs = { method = "%s", count = 10, section.base = 20, section.layers = [
 
 def small_settings(problem):
     """For each method, the least work that exercises it."""
-    name = next(n for n in (*problem.distributions, "seismic") if isinstance(problem.nominal[n], float | int))
+    names = [n for n in problem.distributions if n != "crack_fill"]  # CANMET's is out of range, as published
+    name = next(n for n in (*names, "seismic") if isinstance(problem.nominal[n], float | int))
     middle = problem.nominal[name]
     span, few = [middle, 1.02 * middle + 0.01], dict(samples=64)
     face = problem.nominal.inputs.get("faces", [gs.Plane(70, 180)])[0]
