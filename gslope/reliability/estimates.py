@@ -15,6 +15,8 @@ from gslope.engine.problem import Problem
 
 Replicates = Annotated[int, Whole(4, 1024)]
 
+_SLOWEST = 256  # the least width of a model that is quick enough
+
 
 class Estimate(Result):
     """A probability of failure from sampling.
@@ -89,6 +91,13 @@ def unsolved_doubt(unsolved: int, samples: int) -> list[str]:
 def need_uncertainty(problem: Problem, name: str) -> None:
     if not problem.distributions:
         raise NotApplicableError(f"{name} does not apply: no input is uncertain. Call the model itself, or use sweep")
+
+
+def need_quick(problem: Problem, name: str, instead: str) -> None:
+    if problem.width and problem.width < _SLOWEST:
+        raise NotApplicableError(
+            f"{name} takes too many evaluations for a model that searches at each. Fix the surface, or use {instead}"
+        )
 
 
 def need_smooth(problem: Problem, name: str, instead: str) -> None:

@@ -20,7 +20,7 @@ from gslope.engine.problem import Problem
 from gslope.numerics.normal import Variate
 from gslope.numerics.quadrature import gauss_legendre
 from gslope.reliability.design_points import REACH, Surface, margin, unit
-from gslope.reliability.estimates import need_smooth
+from gslope.reliability.estimates import need_quick, need_smooth
 
 StartCount = Annotated[int, Whole(1, 64)]
 
@@ -116,6 +116,7 @@ def shape_doubt(name: str, fields: Mapping[str, Any]) -> list[str]:
 def first_order(problem: Problem, starts: int, seed: int, name: str) -> dict[str, Any]:
     """The fields of a `FormResult`."""
     need_smooth(problem, name, "monte_carlo or importance_sampling")
+    need_quick(problem, name, "monte_carlo")
     evaluator = problem.evaluator()
     surface = Surface(jax.tree.map(lambda leaf: np.asarray(leaf)[None], evaluator), "quick")
     side = float(surface.side[0])
@@ -256,6 +257,7 @@ def form_batch(
         values: Lists of equal length, by the dotted name of an input or a distribution's parameter.
     """
     need_smooth(problem, "FORM", "sweep")
+    need_quick(problem, "FORM", "sweep")
     columns = {name: np.array(column) for name, column in values.items()}
     if len({len(column) for column in columns.values()} - {0}) != 1 or not all(map(len, columns.values())):
         raise InputError(f"values must hold one or more lists of the same length, not {show(dict(values))}")

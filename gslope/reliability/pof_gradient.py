@@ -13,7 +13,7 @@ import numpy as np
 
 from gslope.core.chart import Chart, bars
 from gslope.core.compilation import optimised
-from gslope.core.errors import InputError, NotApplicableError
+from gslope.core.errors import InputError
 from gslope.core.precision import Precision
 from gslope.core.quantities import Positive, Real, Seed
 from gslope.core.record import show
@@ -26,11 +26,10 @@ from gslope.engine.method import method
 from gslope.engine.problem import Problem
 from gslope.engine.sampling import evaluate
 from gslope.engine.stream import Samples
-from gslope.reliability.estimates import need_uncertainty, unsolved_doubt
+from gslope.reliability.estimates import need_quick, need_uncertainty, unsolved_doubt
 
 _CHUNK = 2**17  # draws per call
 _PILOT_CHUNKS = 4
-_SLOWEST = 256  # the least width of a model that is quick enough
 _CHANGING = 0.1  # the share of the rarer outcome that should change sides over one step
 _LONGEST, _SHORTEST = 0.1, 1e-5  # steps, as fractions of the value's size
 _MOST_BEND = 0.02  # between the two estimates of a stencil
@@ -94,10 +93,7 @@ def pof_gradient(
         samples: Rounded up to a multiple of 131,072. Each name takes four evaluations per draw.
     """
     need_uncertainty(problem, "The gradient of the probability")
-    if (problem.width or PASS) < _SLOWEST:
-        raise NotApplicableError(
-            "the gradient takes a million draws, too many for a search. Fix the surface, or use sweep"
-        )
+    need_quick(problem, "The gradient of the probability", "sweep")
     wrong = [name for name in names if type(problem[name]) not in (float, int)]
     if wrong or not names:
         found = "".join(f"; {name} is {show(problem[name])}" for name in wrong)

@@ -122,3 +122,11 @@ def test_a_search_refuses_a_water_line_that_stops_short():
     section = gs.Section(ACADS.layers, 20, piezometric_line=[(20, 25), (45, 28)])
     with pytest.raises(gs.InputError, match="piezometric_line runs from x = 20 to 45"):
         gs.critical_circle(section, "bishop")
+
+
+@pytest.mark.slow
+def test_methods_that_would_take_too_long_over_a_search_say_so():
+    problem = gs.read_study(gs.example("rock-mass")).problem
+    for method in (gs.form, gs.sorm):
+        with pytest.raises(gs.NotApplicableError, match="Fix the surface"):
+            method(problem)
