@@ -1,5 +1,6 @@
 """Every model with every method, from a study. Each pair gives a result that can be shown, or says why it cannot."""
 
+import dataclasses
 import json
 
 import pytest
@@ -19,8 +20,7 @@ inputs = { method = "%s", count = 10, section.base = 20, section.layers = [
 
 def small_settings(problem):
     """For each method, the least work that exercises it."""
-    names = [n for n in problem.distributions if n != "crack_fill"]  # CANMET's is out of range, as published
-    name = next(n for n in (*names, "seismic") if isinstance(problem.nominal[n], float | int))
+    name = next(n for n in (*problem.distributions, "seismic") if isinstance(problem.nominal[n], float | int))
     middle = problem.nominal[name]
     span, few = [middle, 1.02 * middle + 0.01], dict(samples=64)
     face = problem.nominal.inputs.get("faces", [gs.Plane(70, 180)])[0]
@@ -55,6 +55,8 @@ def small_settings(problem):
 def test_a_pair_works_or_says_why_not(model, method, tmp_path):
     (tmp_path / "search.toml").write_text(SEARCH % (model, "bishop" if model == "critical_circle" else "janbu"))
     example = gs.read_study(tmp_path / "search.toml" if "critical" in model else gs.example(MODEL_EXAMPLES[model]))
+    if model == "wedge":  # CANMET overfilled the crack, which a method that fixes each input in turn refuses
+        example = dataclasses.replace(example, problem=example.problem.replace({"crack_fill": 0.9}))
     table = document(example, {}) | dict(analysis={method: small_settings(example.problem).get(method, {})})
     (tmp_path / "study.json").write_text(json.dumps(table))
     try:
