@@ -5,7 +5,7 @@ design". Some were set for one mine. None replaces a judgement of the consequenc
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Literal
 
@@ -24,6 +24,10 @@ from gslope.evidence.cases import fos_range
 from gslope.reliability.monte_carlo import monte_carlo
 
 Verdict = Literal["pass", "fail", "undecided"]
+
+
+def worst(verdicts: Iterable[Verdict]) -> Verdict:
+    return min(verdicts, key=("fail", "undecided", "pass").index)
 
 
 class Criterion(Record):
@@ -167,7 +171,7 @@ def acceptance(
         weakest, strongest = (each.verdict(sampled.interval, fos) for fos in ends)
         verdicts[name] = weakest if weakest == strongest else "undecided"
     return AcceptanceResult(
-        verdict=min(verdicts.values(), key=("fail", "undecided", "pass").index),
+        verdict=worst(verdicts.values()),
         verdicts=verdicts,
         criteria=chosen,
         pof=getattr(sampled, "pof", math.nan),

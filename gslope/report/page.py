@@ -10,7 +10,7 @@ from typing import Any
 from gslope.core.chart import PROBABILITY
 from gslope.core.errors import printable
 from gslope.core.result import Result, chance, html_table
-from gslope.design.criteria import AcceptanceResult, acceptance
+from gslope.design.criteria import AcceptanceResult, acceptance, worst
 from gslope.reliability.compare import Comparison
 from gslope.report.document import dumps
 from gslope.report.tables import input_rows
@@ -40,7 +40,7 @@ def page(
         if analysis.method is acceptance and not isinstance(results.get(name), AcceptanceResult)
     ]
     verdicts = [result.verdict for result in judged] + ["undecided"] * len(unjudged)
-    verdict = min(verdicts, key=("fail", "undecided", "pass").index, default="")
+    verdict = worst(verdicts) if verdicts else ""
     criteria = [(name, f"{r.verdicts[name]}: {each}") for r in judged for name, each in r.criteria.items()]
     repeat = dumps(
         {key: value for key, value in content.items() if key not in ("central", "warnings")} | {"results": {}}

@@ -15,6 +15,7 @@ from gslope.design.pit import pit_map
 from gslope.design.value import check_bounds, design_value
 from gslope.engine.inputs import dotted, named_leaves, tied
 from gslope.engine.problem import Problem
+from gslope.reliability.pof_gradient import pof_gradient
 from gslope.reliability.sweep import grid_shape, sweep
 
 FORMAT = 1
@@ -108,7 +109,7 @@ def check_settings(method: Callable[..., Any], settings: Mapping[str, Any], prob
                 numbers = [single(value, name) for value in tried]
                 for value in {min(numbers), max(numbers)} if numbers else ():
                     problem.check_range({name: value})
-        if method.__name__ == "pof_gradient":
+        if method is pof_gradient:
             faults.each(lambda name: [problem[part] for part in tied(name)], settings["names"])
         faults.each(lambda name: problem.replace(dotted(settings["cases"][name])), settings.get("cases", ()))
     faults.report()
