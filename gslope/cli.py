@@ -114,7 +114,7 @@ def check(
         refusals, analyses = list(read.refusals().values()), list(read.analyses)
         if refusals and len(refusals) == len(analyses):
             raise InputError(*refusals).at(str(study))
-        doubts = refusals + read.warnings({})
+        doubts = refusals + read.delays() + read.warnings({})
         lines = [
             f"{study} is valid. Analyses: {', '.join(analyses) or 'none'}",
             *(f"Warning: {text}" for text in doubts),
@@ -220,8 +220,9 @@ def _run(path: Path, as_json: bool, out: Path | None, device: Any, checkpoints: 
 
             prepare_report(out)
         unsaved = [name for name, analysis in study.analyses.items() if "checkpoint" not in analysis.settings]
-        if checkpoints and unsaved and leads():
-            print(printable(f"gslope: no checkpoint can be kept of {', '.join(unsaved)}"), file=sys.stderr)
+        notices = [f"no checkpoint can be kept of {', '.join(unsaved)}"] if checkpoints and unsaved else []
+        for notice in notices + study.delays() if leads() else ():
+            print(printable(f"gslope: {notice}"), file=sys.stderr)
         results = study.run(sys.stderr.isatty(), checkpoints)
         if leads():
             print(dumps(document(study, results)) if as_json else summary(study, results), end="", flush=True)

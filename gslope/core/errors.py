@@ -60,7 +60,7 @@ class Faults:
 
     def report(self) -> None:
         if self.found:
-            raise InputError(*self.found)
+            raise InputError(*dict.fromkeys(self.found))
 
 
 def for_each(function: Callable[[K], V], keys: Iterable[K]) -> dict[K, V]:

@@ -22,7 +22,7 @@ from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.inputs import named_leaves
 from gslope.engine.jobs import PASS, Job, Span
-from gslope.engine.method import method
+from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.mechanics.model import given
 from gslope.mechanics.planar import planar
@@ -125,7 +125,7 @@ class BenchResult(Result):
         ]
 
 
-@method
+@method_with(draws=None)
 def bench_design(
     problem: Problem,
     spacing: tuple[Length, Length] | Length,

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from gslope.core.errors import InputError
@@ -37,13 +37,15 @@ class Costs(Record):
         for name, value, _ in quantities(self, Any, "cost"):
             single(value, name)
 
+    def check_rates(self, variables: Collection[str]) -> None:
+        for name in self.rates or {}:
+            if name not in variables:
+                raise InputError(f"rates: {name} is not among the design variables, {', '.join(variables)}")
+
     def function(self, problem: Problem, bounds: Mapping[str, tuple[float, float]]) -> Cost:
         """The cost of building a design of this problem."""
         nominal = named_leaves(problem.nominal.inputs)[0]
-        for name in self.rates or {}:
-            if name not in bounds:
-                raise InputError(f"rates: {name} is not among the design variables, {', '.join(bounds)}")
-
+        self.check_rates(bounds)
         setters = {part.removesuffix(".mean"): name for name in bounds for part in tied(name)}
 
         def priced(pattern: str) -> dict[str, str]:

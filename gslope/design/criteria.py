@@ -10,7 +10,7 @@ from types import MappingProxyType
 from typing import Any, Literal
 
 from gslope.core.chart import PROBABILITY, Chart, Series
-from gslope.core.errors import InputError, unknown
+from gslope.core.errors import InputError, for_each, unknown
 from gslope.core.precision import Precision
 from gslope.core.quantities import Number, Probability, Seed
 from gslope.core.record import Record, single, static
@@ -143,7 +143,15 @@ class AcceptanceResult(Result):
         return [Chart("Acceptance criteria", "", PROBABILITY, [bars], levels=ends)] * bool(limits)
 
 
-@method_with(evidence=True)
+def _named(criteria: str | Criterion | Sequence[str | Criterion]) -> dict[str, Criterion]:
+    listed = [criteria] if isinstance(criteria, str | Criterion) else criteria
+    if not listed:
+        raise InputError(f"criteria must list one or more of {', '.join(CRITERIA)}")
+    named = {each if isinstance(each, str) else f"own {i}": each for i, each in enumerate(listed, 1)}
+    return for_each(lambda name: criterion_of(named[name]), named)
+
+
+@method_with(evidence=True, checks=[_named])
 def acceptance(
     problem: Problem,
     criteria: str | Criterion | Sequence[str | Criterion],
@@ -159,10 +167,7 @@ def acceptance(
 
     With evidence there is no one probability: `pof` is NaN, and the verdict is on the whole of its bounds.
     """
-    listed = [criteria] if isinstance(criteria, str | Criterion) else criteria
-    if not listed:
-        raise InputError(f"criteria must list one or more of {', '.join(CRITERIA)}")
-    chosen = {each if isinstance(each, str) else f"own {i}": criterion_of(each) for i, each in enumerate(listed, 1)}
+    chosen = _named(criteria)
     sample: Any = quietly(probability_bounds) if problem.evidence else quietly(monte_carlo)
     options = {"confidence": confidence, "precision": precision, "checkpoint": checkpoint, "progress": progress}
     sampled, ends = sample(problem, samples, seed, **options), fos_range(problem)

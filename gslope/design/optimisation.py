@@ -15,8 +15,9 @@ from gslope.design.costs import Costs
 from gslope.design.criteria import Criterion, Verdict, criterion_of
 from gslope.design.probe import Probe, differences
 from gslope.design.search import SCOUTS, Search, best_of
-from gslope.design.value import Bounds, check_bounds, remarks_at
-from gslope.engine.method import method
+from gslope.design.value import Bounds, check_bounds
+from gslope.engine.family import check_values
+from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
 from gslope.numerics import binomial
@@ -93,7 +94,28 @@ class Optimum(Result):
         ]
 
 
-@method
+def _aims(
+    variables: Mapping[str, Bounds], cost: Any, failure_cost: Any, criterion: Any, pof: float | None, fos: float | None
+) -> tuple[Criterion | None, Callable[..., Any] | None]:
+    """The limits, and the cost of failure as a function of the design."""
+    goal = criterion_of(criterion, pof, fos) if any(each is not None for each in (criterion, pof, fos)) else None
+    if failure_cost is None and isinstance(cost, Costs):
+        failure_cost = cost.failure
+    loss = failure_cost if callable(failure_cost) else (lambda design: failure_cost) if failure_cost else None
+    if not variables or not (goal or loss):
+        raise InputError("optimise needs variables with their bounds, and pof, fos, a criterion or a cost of failure")
+    return goal, loss
+
+
+def _check_design(problem: Problem, variables: Mapping[str, Bounds], cost: Any) -> None:
+    check_values(problem, variables)
+    if isinstance(cost, Costs):
+        cost.check_rates(variables)
+
+
+@method_with(
+    checks=[_aims, check_bounds, _check_design], draws=lambda fos, samples: samples + 512 * SCOUTS * (fos is None)
+)
 def optimise(
     problem: Problem,
     variables: Mapping[str, Bounds],
@@ -121,16 +143,7 @@ def optimise(
         samples: For settling on the limit, and again for the check. The design keeps a margin of about five standard
             errors so that the check can pass; more samples narrow it.
     """
-    goal = criterion_of(criterion, pof, fos) if any(each is not None for each in (criterion, pof, fos)) else None
-    if failure_cost is None and isinstance(cost, Costs):
-        failure_cost = cost.failure
-    loss = failure_cost if callable(failure_cost) else (lambda design: failure_cost) if failure_cost else None
-    if not variables or not (goal or loss):
-        raise InputError("optimise needs variables with their bounds, and pof, fos, a criterion or a cost of failure")
-    for name, bounds in variables.items():
-        check_bounds(name, bounds)
-        for bound in bounds:
-            problem.check_range({name: bound})
+    goal, loss = _aims(variables, cost, failure_cost, criterion, pof, fos)
     probe = Probe(problem, variables, seed, precision)
     priced = cost.function(probe.family.problem, variables) if isinstance(cost, Costs) else cost
     search = Search(probe, priced, loss, goal)
@@ -152,7 +165,7 @@ def optimise(
     late = costs + pofs.mean() * np.array([search.loss(each) for each in points])
     before, after = late[-max(4, steps // 4) :], late[-max(2, steps // 8) :]
     converged = len(trail) > 1 and bool(before.mean() - after.mean() <= 0.005 * abs(after.mean()))
-    doubts = [*unsolved_doubt(unsolved, samples), *remarks_at(problem, design)]
+    doubts = [*unsolved_doubt(unsolved, samples), *problem.remarks_at([design])]
     if verdict != "pass":
         advice = "use more samples" if verdict == "undecided" and not unsolved else "widen the bounds, or add variables"
         doubts.append(f"the design is not shown to meet the criterion of a {goal}: the verdict is {verdict}; {advice}")

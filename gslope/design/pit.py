@@ -89,7 +89,16 @@ class PitMap(Result):
         ]
 
 
-@method_with(inputs=("sets", "strengths", "lengths"))
+def _check_walls(directions: Sequence[float], face_dips: Sequence[float]) -> None:
+    if not 0 < len(set(face_dips)) * len(directions) <= _MOST_WALLS:
+        raise InputError(f"directions and face_dips must give 1 to {_MOST_WALLS:,} walls")
+
+
+@method_with(
+    inputs=("sets", "strengths", "lengths"),
+    checks=[lambda criterion, pof: criterion_of(criterion, pof), _check_walls],
+    draws=None,
+)
 def pit_map(
     problem: Problem,
     sets: Sequence[Plane] | FoundSets | JointMixture | None = None,
@@ -119,8 +128,6 @@ def pit_map(
         checkpoint: A file in which to save the totals as they grow. If it exists, the run goes on from it.
     """
     goal, dips, towards = criterion_of(criterion, pof), np.unique(face_dips), np.array(directions, float)
-    if not 0 < dips.size * towards.size <= _MOST_WALLS:
-        raise InputError(f"directions and face_dips must give 1 to {_MOST_WALLS:,} walls")
     pit, doubts = _pit(problem, sets, strengths, lengths, lateral_limit)
     names, shape = mechanisms(len(pit["sets"])), (len(towards), len(dips))
     walls, start = np.array(list(itertools.product(towards, dips))), {"face.dip_direction": 0.0, "face.dip": 45.0}

@@ -1,7 +1,7 @@
 """The value of one input that gives a target factor of safety or probability."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
@@ -12,8 +12,8 @@ from gslope.core.precision import Precision
 from gslope.core.quantities import Number, Probability, Real, Seed, Whole
 from gslope.core.result import Result, chance
 from gslope.design.criteria import Criterion, criterion_of
-from gslope.engine.family import Family
-from gslope.engine.method import method
+from gslope.engine.family import Family, check_values
+from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
 from gslope.numerics import binomial
@@ -89,7 +89,27 @@ class DesignValueResult(Result):
         return [Chart(f"Design value of {self.name}", self.name, label, [curve], {"Target": self.target}, places)]
 
 
-@method
+def check_bounds(variables: Mapping[str, Bounds]) -> None:
+    if reversed_ := [(name, low, high) for name, (low, high) in variables.items() if not low < high]:
+        text = "the bounds of {}, {:g} and {:g}, must be the lower and then the higher"
+        raise InputError(*(text.format(*each) for each in reversed_))
+
+
+def _goal(criterion: str | Criterion | None, pof: float | None, fos: float | None) -> Criterion:
+    goal = criterion_of(criterion, pof, fos)
+    if goal.pof is not None and goal.fos is not None:
+        raise InputError(f"the target is a {goal}; solve for pof and for fos in turn, or use optimise")
+    return goal
+
+
+@method_with(
+    checks=[
+        _goal,
+        lambda name, bounds: check_bounds({name: bounds}),
+        lambda problem, name, bounds: check_values(problem, {name: bounds}),
+    ],
+    draws=lambda fos, points, samples: points * samples * (fos is None),
+)
 def design_value(
     problem: Problem,
     name: str,
@@ -114,10 +134,7 @@ def design_value(
         solver: For a probability. The last two are Abu-Taleb's quadratures, for the dry plane that they cover.
         points: In the first scan of the bounds. Two solutions closer together than its step can be missed.
     """
-    goal = criterion_of(criterion, pof, fos)
-    if goal.pof is not None and goal.fos is not None:
-        raise InputError(f"the target is a {goal}; solve for pof and for fos in turn, or use optimise")
-    check_bounds(name, bounds)
+    goal = _goal(criterion, pof, fos)
     quantity = "fos" if goal.pof is None else "pof"
     target: float = getattr(goal, quantity)
     sampled, doubts = quantity == "pof" and solver == "monte_carlo", list[str]()
@@ -141,7 +158,7 @@ def design_value(
         listing = ", ".join(f"{each.value:.5g}" for each in solutions)
         doubts.append(f"several values of {name} give {quantity} = {target:g}: {listing}. `value` is the lowest")
     for each in solutions:
-        doubts += [each.doubt] * bool(each.doubt) + remarks_at(problem, {name: each.value})
+        doubts += [each.doubt] * bool(each.doubt) + problem.remarks_at([{name: each.value}])
     safe = table[:, 2] <= target if quantity == "pof" else table[:, 1] >= target
     return DesignValueResult(
         name=name,
@@ -162,22 +179,6 @@ def design_value(
         seed=seed,
         warnings=tuple(doubts),
     )
-
-
-def check_bounds(name: str, bounds: Bounds) -> None:
-    if not bounds[0] < bounds[1]:
-        raise InputError(
-            f"the bounds of {name}, {bounds[0]:g} and {bounds[1]:g}, must be the lower and then the higher"
-        )
-
-
-def remarks_at(problem: Problem, design: dict[str, float]) -> list[str]:
-    """The warnings that the problem gains with these values."""
-    place = ", ".join(f"{name} = {value:.5g}" for name, value in design.items())
-    try:
-        return [f"at {place}: {text}" for text in problem.vary(design).warnings if text not in problem.warnings]
-    except InputError as error:
-        return [f"at {place} the inputs are at odds: {error}"]
 
 
 def _sampled(family: Family, samples: int, seed: int, confidence: float, doubts: list[str]) -> Curve:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from gslope.core.compilation import compiled
+from gslope.core.errors import for_each
 from gslope.core.precision import Precision, cast
 from gslope.core.quantities import Real
 from gslope.engine import stream
@@ -30,6 +31,12 @@ _CASES = 32  # in one call
 def failed_and_unsolved(result: Any, threshold: Real) -> Sequence[Real]:
     fos = once(outcome(result).fos)
     return fos < threshold, jnp.isnan(fos)
+
+
+def check_values(problem: Problem, values: Mapping[str, Sequence[float]]) -> None:
+    """Each name must be a number of the problem, and the values to try lie within its range."""
+    ends = [(name, end(tried)) for name, tried in values.items() if len(tried) for end in (min, max)]
+    for_each(lambda end: problem.check_range(dict([end])), ends)
 
 
 class Family:

@@ -3,12 +3,12 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable, Collection
-from typing import Any, ParamSpec, TypeVar
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import jax
 
-from gslope.core.errors import InputError
+from gslope.core.errors import InputError, for_each
 from gslope.core.record import conform_all, hints, quantities, single
 from gslope.core.result import Result, announce
 from gslope.engine.problem import Problem
@@ -16,31 +16,45 @@ from gslope.engine.problem import Problem
 P = ParamSpec("P")
 R = TypeVar("R", bound=Result)
 
+_MANY_SEARCHES = 20_000
 
-def method_with(*, inputs: Collection[str] = (), evidence: bool = False) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """`method`, with options.
 
-    Args:
+class Traits(NamedTuple):
+    """What a method declares of itself. The parameters of its functions are named after the method's own.
+
+    Attributes:
         inputs: The settings that become inputs of a problem, and so may be uncertain.
         evidence: It takes problems that hold evidence.
+        checks: Each raises `InputError` at a fault. They are made before it runs, and when a study is read.
+        draws: The least number of evaluations of a model that searches, or None if it refuses such models.
     """
-    return functools.partial(method, inputs=inputs, evidence=evidence)
+
+    inputs: Collection[str] = ()
+    evidence: bool = False
+    checks: Collection[Callable[..., object]] = ()
+    draws: Callable[..., int] | None = lambda samples: samples
 
 
-def method(function: Callable[P, R], inputs: Collection[str] = (), evidence: bool = False) -> Callable[P, R]:
+def method_with(**traits: Any) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """`method`, with `Traits`."""
+    return functools.partial(method, **traits)
+
+
+def method(function: Callable[P, R], **traits: Any) -> Callable[P, R]:
     """Make a method of a function that takes a `Problem` and annotated settings, and returns a `Result`."""
 
-    def quietly(*args: Any, **kwargs: Any) -> R:
-        """The result, with its warnings carried but not raised: for a method that is built on this one."""
+    def settled(args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
         names = list(inspect.signature(function).parameters)
         if len(args) > len(names) or set(names[: len(args)]) & set(kwargs):
             raise InputError(f"{function.__name__} takes each of {', '.join(names)} at most once")
         settings = conform_all(function, dict(zip(names, args, strict=False)) | kwargs, "setting")
-        for key, value in settings.items():
-            for name, number, _ in () if key in inputs else quantities(value, hints(function)[key], key):
-                single(number, name)
-            if isinstance(value, Problem) and not evidence:
+        for value in settings.values():
+            if isinstance(value, Problem) and not takes_evidence(call):
                 value.refuse_evidence(function.__name__)
+        check_settings(call, settings)
+        return settings
+
+    def run(settings: dict[str, Any]) -> R:
         with jax.enable_x64(True):
             result = function(**settings)  # type: ignore[call-arg]
         inherited = [text for value in settings.values() if isinstance(value, Problem) for text in value.warnings]
@@ -48,11 +62,13 @@ def method(function: Callable[P, R], inputs: Collection[str] = (), evidence: boo
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
-        result = quietly(*args, **kwargs)
+        settings = settled(args, kwargs)
+        announce(delays(call, settings))
+        result = run(settings)
         announce(result.warnings)
         return result
 
-    vars(call).update(quietly=quietly, takes_evidence=evidence)
+    vars(call).update(quietly=lambda *args, **kwargs: run(settled(args, kwargs)), traits=Traits(**traits))
     return call
 
 
@@ -61,9 +77,42 @@ def is_method(function: object) -> bool:
 
 
 def takes_evidence(function: object) -> bool:
-    return getattr(function, "takes_evidence", False)
+    return is_method(function) and _traits(function).evidence
 
 
 def quietly(function: Callable[P, R]) -> Callable[P, R]:
-    """A method that does not raise its warnings."""
+    """A method whose warnings are carried but not raised: for another that is built on it."""
     return function.quietly  # type: ignore[attr-defined]
+
+
+def check_settings(function: Callable[..., Any], settings: Mapping[str, Any]) -> None:
+    """Find the faults in a method's conformed settings, without running it."""
+    for key in (key for key in settings if key not in _traits(function).inputs):
+        for name, number, _ in quantities(settings[key], hints(function)[key], key):
+            single(number, name)
+    for_each(lambda check: _ask(check, function, settings), _traits(function).checks)
+
+
+def delays(function: Callable[..., Any], settings: Mapping[str, Any]) -> list[str]:
+    """What to say beforehand of a run that would otherwise seem to hang."""
+    problem, count = settings.get("problem"), _traits(function).draws
+    if not (count and isinstance(problem, Problem) and problem.slow):
+        return []
+    draws = _ask(count, function, settings) or 0
+    text = (
+        f"{function.__name__} can take hours: the model searches afresh for each of {draws:,} draws or more. To "
+        "shorten it, lower samples or fix the surface"
+    )
+    return [text] * (draws >= _MANY_SEARCHES)
+
+
+def _traits(function: Any) -> Traits:
+    return function.traits
+
+
+def _ask(trait: Callable[..., Any], function: Callable[..., Any], settings: Mapping[str, Any]) -> Any:
+    """Call a trait with the settings that it names, or give None if one of them is lacking."""
+    parameters = inspect.signature(function).parameters
+    given = {name: p.default for name, p in parameters.items() if p.default is not p.empty} | dict(settings)
+    needs = inspect.signature(trait).parameters
+    return trait(**{name: given[name] for name in needs}) if needs.keys() <= given.keys() else None

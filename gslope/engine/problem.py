@@ -2,7 +2,8 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from enum import IntEnum
 from types import MappingProxyType
 from typing import Annotated, Any, Self, TypeVar
@@ -31,6 +32,8 @@ Correlation = Annotated[Real, Quantity(-1, 1)]
 E = TypeVar("E", bound=Evaluator)
 
 _PILOT = 4096  # draws in which to look for a model's cautions
+_QUICK = 256  # the least width of a model that does not search
+_FIGURE = re.compile(r"(?<![\w.])-?\d[\d.,]*(e[-+]?\d+)?( %)?")  # but not the index in a dotted name
 _NOTABLE = 1e-6  # the share of unphysical draws that earns a warning
 
 
@@ -128,6 +131,19 @@ class Problem:
         """Refuse numbers that are out of their own range, whether or not they would fit the other inputs."""
         self._changed(_untied(changes))
 
+    def remarks_at(self, points: Sequence[Mapping[str, float]]) -> list[str]:
+        """The warnings that it gains when varied, each at the first of these points to bring one of its kind."""
+        found: dict[str, str] = {}
+        for point in points:
+            place = ", ".join(f"{name} = {value:.5g}" for name, value in point.items())
+            try:
+                texts = [text for text in self.vary(point).warnings if text not in self.warnings]
+            except InputError as error:
+                texts = [f"the inputs are at odds: {error}"]
+            for text in texts:
+                found.setdefault(_FIGURE.sub("", text), f"at {place}: {text}")
+        return list(found.values())
+
     def vary(self, changes: Mapping[str, float]) -> "Problem":
         """`replace` for numbers, such that all problems varied in the same names share one compilation."""
         varied = self.replace(_untied(changes))
@@ -165,6 +181,11 @@ class Problem:
     def width(self) -> int | None:
         """How many draws to evaluate at once, if the model is too slow for the usual thousands."""
         return getattr(self.model, "width", None)
+
+    @property
+    def slow(self) -> bool:
+        """Whether each evaluation is a search, and takes milliseconds."""
+        return (self.width or _QUICK) < _QUICK
 
     @property
     def dimension(self) -> int:

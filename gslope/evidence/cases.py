@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gslope.core.chart import FOS, PROBABILITY, Chart, Series
-from gslope.core.errors import InputError
+from gslope.core.errors import InputError, for_each
 from gslope.core.precision import Precision
 from gslope.core.quantities import NonNegative, Probability, Real, Seed
 from gslope.core.result import Result, chance
@@ -70,7 +70,18 @@ def _changed(problem: Problem, changes: Changes, place: str) -> Problem:
         raise error.at(place) from None
 
 
-@method_with(evidence=True, inputs=["cases"])
+def _cases(problem: Problem, cases: Mapping[str, Changes]) -> dict[str, Problem]:
+    return for_each(lambda name: _changed(problem, cases[name], f"cases.{name}"), cases)
+
+
+def _weights(cases: Mapping[str, Changes], weights: Mapping[str, float] | None) -> Mapping[str, float]:
+    weights = weights or dict.fromkeys(cases, 1.0)
+    if not cases or weights.keys() != cases.keys() or not sum(weights.values()) > 0:
+        raise InputError("cases must name one or more cases, and any weights must name the same ones")
+    return weights
+
+
+@method_with(evidence=True, inputs=["cases"], checks=[_cases, _weights])
 def bounds_by_case(
     problem: Problem,
     cases: Mapping[str, Changes],
@@ -94,10 +105,7 @@ def bounds_by_case(
         weights: Of each case in the mixture; equal if left out.
         pooled: False leaves the mixture out of the summary, where the cases are rivals and not parts of one wall.
     """
-    weights = weights or dict.fromkeys(cases, 1.0)
-    if not cases or weights.keys() != cases.keys() or not sum(weights.values()) > 0:
-        raise InputError("cases must name one or more cases, and any weights must name the same ones")
-    problems = {name: _changed(problem, changes, f"cases.{name}") for name, changes in cases.items()}
+    problems, weights = _cases(problem, cases), _weights(cases, weights)
     options, found = Options(samples, seed, extremes, pairs, most_boxes, confidence, precision), dict[str, Bounds]()
     scale, remarks = None, dict[str, list[str]]()
     with long_run("bounds_by_case", problem, options.identity() | {"cases": cases}, checkpoint, progress) as run:
@@ -158,7 +166,13 @@ class StationStructure(Result):
         return [Chart("Stations as evidence", FOS, CURVES, [band], places={"Failure": self.threshold})]
 
 
-@method_with(evidence=True, inputs=["stations"])
+def _readings(problem: Problem, stations: Mapping[str, Sequence[Changes]]) -> dict[str, list[Problem]]:
+    if not stations or not all(stations.values()):
+        raise InputError("stations must name one or more stations, each with a list of one or more readings")
+    return for_each(lambda name: [_changed(problem, each, f"stations.{name}") for each in stations[name]], stations)
+
+
+@method_with(evidence=True, inputs=["stations"], checks=[_readings])
 def station_structure(problem: Problem, stations: Mapping[str, Sequence[Changes]]) -> StationStructure:
     """Build evidence from deterministic factors of safety, as section 3.5 of Hernández-Carrillo's thesis does.
 
@@ -166,11 +180,9 @@ def station_structure(problem: Problem, stations: Mapping[str, Sequence[Changes]
         stations: For each, one or more readings of its inputs by dotted name, such as its mean and its weighted mean
             orientations. Its interval spans them, and any evidence, with distributions at their medians.
     """
-    if not stations or not all(stations.values()):
-        raise InputError("stations must name one or more stations, each with a list of one or more readings")
     ranges = {}
-    for name, readings in stations.items():
-        ends = [fos_range(_changed(problem, reading, f"stations.{name}")) for reading in readings]
+    for name, readings in _readings(problem, stations).items():
+        ends = [fos_range(reading) for reading in readings]
         if np.isnan(ends).any():
             raise InputError(f"stations.{name}: the model gives no factor of safety")
         ranges[name] = float(np.min(ends)), float(np.max(ends))

@@ -11,6 +11,7 @@ from gslope.core.quantities import Number, Real, Seed
 from gslope.core.result import Frozen, Result, chance
 from gslope.distributions.base import Scalar
 from gslope.distributions.evidence import Evidence
+from gslope.engine.family import check_values
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
@@ -49,7 +50,13 @@ class RelativeSensitivity(Result):
         ]
 
 
-@method_with(evidence=True)
+def _check_ranges(problem: Problem, ranges: Mapping[str, tuple[float, float]] | None) -> None:
+    if reversed_ := [name for name, (low, high) in (ranges or {}).items() if low > high]:
+        raise InputError(f"the range of {', '.join(reversed_)} is reversed; write (low, high)")
+    check_values(problem.nominal, ranges or {})
+
+
+@method_with(evidence=True, checks=[_check_ranges])
 def relative_sensitivity(
     problem: Problem, ranges: Mapping[str, tuple[Number, Number]] | None = None
 ) -> RelativeSensitivity:
@@ -63,8 +70,6 @@ def relative_sensitivity(
     scalars = {name: each for name, each in problem.distributions.items() if isinstance(each, Scalar)}
     spans = {name: (each.quantile(0.025), each.quantile(0.975)) for name, each in scalars.items()}
     spans |= {name: each.hull for name, each in problem.evidence.items()} | dict(ranges or {})
-    if reversed_ := [name for name, (low, high) in spans.items() if low > high]:
-        raise InputError(f"the range of {', '.join(reversed_)} is reversed; write (low, high)")
     middles = {name: (low + high) / 2 for name, (low, high) in spans.items()}
     base, scores, directions = problem.nominal.vary(middles), {}, {}
     shares = np.array([-0.5, -_LOCAL, _LOCAL, 0.5])

@@ -12,7 +12,7 @@ from gslope.core.errors import InputError, NotApplicableError, unknown
 from gslope.core.quantities import NonNegative, Seed
 from gslope.core.record import hints
 from gslope.core.result import Frozen, Remark, Result, chance
-from gslope.engine.method import method, quietly
+from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
 from gslope.reliability.abu_taleb import abu_taleb
@@ -91,7 +91,12 @@ class Comparison(Result):
         return [Chart("Methods compared", "", PROBABILITY, [shown], levels)] * bool(known)
 
 
-@method
+def _check_methods(methods: Sequence[str]) -> None:
+    if faults := [f"methods: {unknown('method', name, _METHODS)}" for name in methods if name not in _METHODS]:
+        raise InputError(*faults)
+
+
+@method_with(checks=[_check_methods])
 def compare(
     problem: Problem,
     methods: Sequence[str] = ("fosm", "rosenblueth", "harr", "form", "sorm"),
@@ -102,15 +107,13 @@ def compare(
 ) -> Comparison:
     """Run several methods, and flag those that disagree with sampling.
 
-    The reference is Monte Carlo with `samples` draws or, if fewer than 100 of them fail, importance sampling.
+    The reference is Monte Carlo with `samples` draws or, if fewer than 100 of them fail, importance sampling. A model
+    that searches at each draw keeps to Monte Carlo.
 
     Args:
         methods: Their names. Each runs with its default settings.
         tolerance: A method agrees within a factor of 1 + this, in the chances of both failing and standing.
     """
-    for name in methods:
-        if name not in _METHODS:
-            raise InputError(f"methods: {unknown('method', name, _METHODS)}")
     runs: dict[str, tuple[Any, float]] = {}
 
     def run(name: str) -> Any:
@@ -125,7 +128,7 @@ def compare(
             runs[name] = result, time.perf_counter() - start
         return runs[name][0]
 
-    rare = run("monte_carlo").failures < _FEWEST_FAILURES and problem.distributions
+    rare = run("monte_carlo").failures < _FEWEST_FAILURES and problem.distributions and not problem.slow
     reference = "importance_sampling" if rare and run("importance_sampling").converged else "monte_carlo"
     low, high = run(reference).interval
     band = (

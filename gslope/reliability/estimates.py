@@ -15,8 +15,6 @@ from gslope.engine.problem import Problem
 
 Replicates = Annotated[int, Whole(4, 1024)]
 
-_SLOWEST = 256  # the least width of a model that is quick enough
-
 
 class Estimate(Result):
     """A probability of failure from sampling.
@@ -94,7 +92,7 @@ def need_uncertainty(problem: Problem, name: str) -> None:
 
 
 def need_quick(problem: Problem, name: str, instead: str) -> None:
-    if problem.width and problem.width < _SLOWEST:
+    if problem.slow:
         raise NotApplicableError(
             f"{name} takes too many evaluations for a model that searches at each. Fix the surface, or use {instead}"
         )

@@ -15,7 +15,8 @@ from gslope.core.quantities import Number, Real, Seed, Whole
 from gslope.core.record import show
 from gslope.core.result import Frozen, Result, chance, section
 from gslope.engine.evaluator import NormalEvaluator
-from gslope.engine.method import method
+from gslope.engine.family import check_values
+from gslope.engine.method import method, method_with
 from gslope.engine.problem import Problem
 from gslope.numerics.normal import Variate
 from gslope.numerics.quadrature import gauss_legendre
@@ -244,7 +245,12 @@ class FormBatchResult(Result):
         ]
 
 
-@method
+def _check_columns(values: Mapping[str, Sequence[Number]]) -> None:
+    if len(lengths := set(map(len, values.values()))) != 1 or 0 in lengths:
+        raise InputError(f"values must hold one or more lists of the same length, not {show(dict(values))}")
+
+
+@method_with(checks=[_check_columns, check_values])
 def form_batch(
     problem: Problem, values: Mapping[str, Sequence[Number]], *, starts: StartCount = 3, seed: Seed = 0
 ) -> FormBatchResult:
@@ -259,8 +265,6 @@ def form_batch(
     need_smooth(problem, "FORM", "sweep")
     need_quick(problem, "FORM", "sweep")
     columns = {name: np.array(column) for name, column in values.items()}
-    if len({len(column) for column in columns.values()} - {0}) != 1 or not all(map(len, columns.values())):
-        raise InputError(f"values must hold one or more lists of the same length, not {show(dict(values))}")
     for row in {int(end(column)) for column in columns.values() for end in (np.argmin, np.argmax)}:
         problem.replace({name: column[row] for name, column in columns.items()})  # traced values go unchecked
 

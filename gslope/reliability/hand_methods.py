@@ -12,7 +12,7 @@ from gslope.core.quantities import NonNegative, Positive, Real, Seed
 from gslope.core.record import conform
 from gslope.core.result import Result
 from gslope.distributions.base import Scalar
-from gslope.engine.method import method, quietly
+from gslope.engine.method import method, method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
 from gslope.mechanics.planar import planar
@@ -111,7 +111,7 @@ class _Flatness:
         return jnp.where(jnp.isnan(result.fos), jnp.nan, jnp.where(no_block, jnp.inf, -result.sliding_dip))
 
 
-@method
+@method_with(draws=None)
 def critical_dip(
     problem: Problem, *, secant: bool = False, samples: Samples = 4 * 10**6, seed: Seed = 0
 ) -> CriticalDipResult:

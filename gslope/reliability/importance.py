@@ -7,7 +7,7 @@ import numpy as np
 from gslope.core.precision import Precision
 from gslope.core.quantities import Probability, Real, Seed
 from gslope.core.result import chance
-from gslope.engine.method import method
+from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
 from gslope.engine.walk import STEPS, Walker
@@ -58,7 +58,7 @@ def _adapt(walker: Walker, threshold: float) -> Mixture:
     return mixture
 
 
-@method
+@method_with(draws=lambda samples: samples + (_ROUNDS + 2) * _COLUMNS * STEPS)
 def importance_sampling(
     problem: Problem,
     samples: Samples = 200_000,

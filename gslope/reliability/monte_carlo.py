@@ -10,7 +10,7 @@ from gslope.core.chart import FOS, PROBABILITY, Chart, Series, bars
 from gslope.core.precision import Precision
 from gslope.core.quantities import Positive, Probability, Real, Seed, Whole
 from gslope.core.result import Frozen, amount, chance, section
-from gslope.engine.method import method
+from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.runs import CheckpointPath, Run, long_run
 from gslope.engine.sampling import Sampler
@@ -152,7 +152,7 @@ def _brief(value: Any) -> str:
     return amount(np.mean(value))
 
 
-@method
+@method_with(draws=lambda samples: samples or _DEFAULT_SAMPLES)
 def monte_carlo(
     problem: Problem,
     samples: Samples | None = None,

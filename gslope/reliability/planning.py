@@ -9,10 +9,11 @@ from gslope.core.chart import Chart, Series
 from gslope.core.errors import InputError, NotApplicableError
 from gslope.core.quantities import Positive, Probability, Quantity, Real, Seed, Whole
 from gslope.core.result import Result, chance, section
-from gslope.engine.method import method, quietly
+from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
 from gslope.numerics import binomial
+from gslope.reliability.estimates import need_quick
 from gslope.reliability.monte_carlo import monte_carlo
 
 
@@ -57,7 +58,12 @@ class SampleSizeResult(Result):
         ]
 
 
-@method
+def _check_aim(relative_error: float | None, samples: int | None) -> None:
+    if (relative_error is None) == (samples is None):
+        raise InputError("give one of relative_error and samples, to find the other")
+
+
+@method_with(checks=[_check_aim], draws=None)
 def sample_size(
     problem: Problem | None = None,
     *,
@@ -72,8 +78,8 @@ def sample_size(
     Args:
         pof: The probability to plan for. Left out, it comes from a million draws of `problem`.
     """
-    if (relative_error is None) == (samples is None):
-        raise InputError("give one of relative_error and samples, to find the other")
+    if problem and pof is None:
+        need_quick(problem, "Finding the probability to plan for", "pof to state it")
     (pof, _, _), doubts = _probability(problem, pof, 10**6, seed)
     if not 0 < pof < 1:
         raise NotApplicableError("a million draws all ended alike, so give pof; importance_sampling can estimate it")
@@ -117,7 +123,7 @@ class WallResult(Result):
         return [Chart("Failures along the wall", "Failures", "Chance of that many or more", [curve])]
 
 
-@method
+@method_with(draws=lambda pof, samples: samples * (pof is None))
 def wall_failures(
     problem: Problem | None = None,
     *,

@@ -13,7 +13,7 @@ import numpy as np
 
 from gslope.core.chart import Chart, bars
 from gslope.core.compilation import optimised
-from gslope.core.errors import InputError
+from gslope.core.errors import InputError, for_each
 from gslope.core.precision import Precision
 from gslope.core.quantities import Positive, Real, Seed
 from gslope.core.record import show
@@ -22,7 +22,7 @@ from gslope.distributions.base import Scalar
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.jobs import PASS, batches, in_parallel
-from gslope.engine.method import method
+from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.sampling import evaluate
 from gslope.engine.stream import Samples
@@ -74,7 +74,15 @@ class GradientResult(Result):
         return [Chart("Gradient of the probability", "", "Change per unit", [bars("Gradient", self.gradient, ends)])]
 
 
-@method
+def _check_names(problem: Problem, names: Sequence[str]) -> None:
+    held = for_each(problem.__getitem__, names)
+    wrong = [name for name in names if type(held[name]) not in (float, int)]
+    if wrong or not names:
+        found = "".join(f"; {name} is {show(held[name])}" for name in wrong)
+        raise InputError(f"names must list fixed numbers, or parameters such as strength.friction.mean{found}")
+
+
+@method_with(checks=[_check_names], draws=None)
 def pof_gradient(
     problem: Problem,
     names: Sequence[str],
@@ -94,10 +102,6 @@ def pof_gradient(
     """
     need_uncertainty(problem, "The gradient of the probability")
     need_quick(problem, "The gradient of the probability", "sweep")
-    wrong = [name for name in names if type(problem[name]) not in (float, int)]
-    if wrong or not names:
-        found = "".join(f"; {name} is {show(problem[name])}" for name in wrong)
-        raise InputError(f"names must list fixed numbers, or parameters such as strength.friction.mean{found}")
     chunks = math.ceil(samples / _CHUNK)
     samples = chunks * _CHUNK
 

@@ -17,7 +17,7 @@ from gslope.core.result import Remark, Result
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator, outcome
 from gslope.engine.jobs import batches, in_parallel
-from gslope.engine.method import method
+from gslope.engine.method import method, method_with
 from gslope.engine.problem import Problem
 from gslope.mechanics.stability import Mode, Stability
 from gslope.numerics.elementary import once
@@ -28,10 +28,14 @@ Rows = Annotated[int, Whole(1, stream.BLOCK // 2)]
 Indices = Mapping[str, float]
 Intervals = Mapping[str, tuple[float, float]]
 
-_CHUNK = 2**14  # rows per call
 _GROUPS = 64  # for the jackknife
 _MOST_UNEVEN = 3  # one group's part of the variance, over the mean
 _FEWEST_EVENTS = 200
+
+
+def _chunk(problem: Problem) -> int:
+    """Rows per call."""
+    return 2**10 if problem.slow else 2**14
 
 
 class SobolResult(Result):
@@ -79,7 +83,7 @@ def _with_error(value: float, interval: tuple[float, float]) -> str:
     return f"{value:.3f} +- {(interval[1] - interval[0]) / 2:.3f}"
 
 
-@method
+@method_with(draws=lambda problem, samples: samples * (2 + len(problem.distributions)))
 def sobol(
     problem: Problem,
     samples: Rows = 2**16,
@@ -93,20 +97,21 @@ def sobol(
     """Estimate first-order and total indices (Saltelli's and Jansen's formulas). A joint set is one input.
 
     Args:
-        samples: Rounded up to a multiple of 16,384. Each takes two evaluations, and one more per input.
+        samples: Rounded up to a multiple of 16,384, or of 1,024 for a search. Each takes two evaluations, and one
+            more per input.
         of: For "failure", a draw with no block is simply safe.
         cap: The factor of safety is unbounded where a block vanishes, so it is capped. Left out, the cap is
             three interquartile ranges above the upper quartile; a plain function that stays finite has none.
     """
     need_uncertainty(problem, "Sobol's method")
-    evaluator, count = problem.evaluator(precision), len(problem.distributions)
+    evaluator, count, chunk = problem.evaluator(precision), len(problem.distributions), _chunk(problem)
     chosen, projections, first_rows = _exchanges(evaluator)
     keys = stream.keys(seed, 0, problem.dimension, "sobol")
 
     def table(batch: tuple[int, int]) -> Real:
-        return _exchanged(evaluator, keys, np.asarray(batch[0], np.int32), chosen, projections.astype(precision))
+        return _exchanged(evaluator, keys, np.asarray(batch[0], np.int32), chosen, projections.astype(precision), chunk)
 
-    pilot = table((0, _CHUNK))
+    pilot = table((0, chunk))
     limit = math.inf if of == "failure" else _cap(problem, pilot[:2], cap)
 
     def output(fos: Real) -> Real:
@@ -133,8 +138,8 @@ def sobol(
         ]
         return np.array([term.reshape(-1, _GROUPS).sum(axis=0) for term in terms])
 
-    samples = _CHUNK * math.ceil(samples / _CHUNK)
-    totals = sum(in_parallel(sums, batches(0, samples, _CHUNK)), np.zeros(()))
+    samples = chunk * math.ceil(samples / chunk)
+    totals = sum(in_parallel(sums, batches(0, samples, chunk)), np.zeros(()))
     used, mean, variance = _output_moments(totals, "Sobol's method", of)
     indices, half = _jackknife(
         totals, lambda m: m[4:] / (m[2] - m[1] ** 2) / np.repeat([1, 2], count)[:, None], confidence
@@ -195,9 +200,11 @@ def _exchanges(evaluator: NormalEvaluator) -> tuple[Real, Real, Real]:
 
 
 @optimised
-def _exchanged(evaluator: NormalEvaluator, keys: Real, first: Real, chosen: Real, projections: Real) -> Real:
+def _exchanged(
+    evaluator: NormalEvaluator, keys: Real, first: Real, chosen: Real, projections: Real, chunk: int
+) -> Real:
     """The factor of safety of each case (rows) for a chunk of samples (columns)."""
-    places = 2 * (first + jnp.arange(_CHUNK, dtype=jnp.int32))
+    places = 2 * (first + jnp.arange(chunk, dtype=jnp.int32))
     a, b = (stream.variates(keys, places + k, evaluator.threshold.dtype) for k in (0, 1))
     values_a, values_b = (jax.vmap(evaluator.values)(drawn) for drawn in (a, b))
     linked = evaluator.correlated
@@ -266,26 +273,26 @@ def derivative_indices(
     """Screen the inputs by autodiff, at a cost that does not grow with their number. A small index clears an input.
 
     Args:
-        samples: Rounded up to a multiple of 16,384.
+        samples: Rounded up to a multiple of 16,384, or of 1,024 for a search.
         cap: As for `sobol`.
     """
     need_smooth(problem, "The derivative-based method", "sobol")
-    evaluator = problem.evaluator()
+    evaluator, chunk = problem.evaluator(), _chunk(problem)
     keys, directions = stream.keys(seed, 0, problem.dimension, "derivatives"), _own_directions(evaluator)
-    pilot = _slopes(evaluator, keys, np.asarray(0, np.int32))
+    pilot = _slopes(evaluator, keys, np.asarray(0, np.int32), chunk)
     limit = _cap(problem, pilot[0], cap)
     centre, modes = _centre(np.minimum(pilot[0], limit)), set(pilot[1].tolist()) - {Mode.INVALID, Mode.UNSOLVED}
 
     def sums(batch: tuple[int, int]) -> Real:
-        fos, _, slopes = _slopes(evaluator, keys, np.asarray(batch[0], np.int32)) if batch[0] else pilot
+        fos, _, slopes = _slopes(evaluator, keys, np.asarray(batch[0], np.int32), chunk) if batch[0] else pilot
         y, squares = np.minimum(fos, limit) - centre, np.where(fos < limit, (directions @ slopes.T) ** 2, 0)
         terms = np.array(
-            [np.ones(_CHUNK), y, y * y, fos > limit, *(squares[part].sum(axis=0) for part in evaluator.slices())]
+            [np.ones(chunk), y, y * y, fos > limit, *(squares[part].sum(axis=0) for part in evaluator.slices())]
         )
         return np.where(np.isfinite(terms).all(axis=0), terms, 0).reshape(len(terms), -1, _GROUPS).sum(axis=1)
 
-    samples = _CHUNK * math.ceil(samples / _CHUNK)
-    totals = sum(in_parallel(sums, batches(0, samples, _CHUNK)), np.zeros(()))
+    samples = chunk * math.ceil(samples / chunk)
+    totals = sum(in_parallel(sums, batches(0, samples, chunk)), np.zeros(()))
     used, _, variance = _output_moments(totals, "The derivative-based method", "fos")
     values, half = _jackknife(totals, lambda m: m[4:] / (m[2] - m[1] ** 2), confidence)
     indices, intervals = _by_name(problem, np.argsort(-values), values, half)
@@ -306,8 +313,8 @@ def derivative_indices(
 
 
 @optimised
-def _slopes(evaluator: NormalEvaluator, keys: Real, first: Real) -> tuple[Real, Real, Real]:
-    drawn = stream.variates(keys, first + jnp.arange(_CHUNK, dtype=jnp.int32), evaluator.threshold.dtype)
+def _slopes(evaluator: NormalEvaluator, keys: Real, first: Real, chunk: int) -> tuple[Real, Real, Real]:
+    drawn = stream.variates(keys, first + jnp.arange(chunk, dtype=jnp.int32), evaluator.threshold.dtype)
     with_slope = jax.value_and_grad(lambda normals: evaluator(normals)[:2], has_aux=True)
     (fos, mode), slopes = jax.vmap(with_slope)([variate.normal for variate in drawn])
     return fos, mode, jnp.stack(slopes, axis=1)

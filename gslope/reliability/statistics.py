@@ -12,7 +12,7 @@ from gslope.core.quantities import Real, Seed
 from gslope.core.result import Frozen, Result, amount, chance
 from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.jobs import PASS, Job, Span
-from gslope.engine.method import method
+from gslope.engine.method import method_with
 from gslope.engine.problem import Problem, first_results
 from gslope.engine.stream import Samples
 from gslope.mechanics.stability import Stability
@@ -57,7 +57,15 @@ class StatisticsResult(Result):
         ]
 
 
-@method
+def _outputs_named(problem: Problem, names: Sequence[str]) -> tuple[str, ...]:
+    fields = vars(problem.central) if isinstance(problem.central, Stability) else {}
+    known = [name for name, value in fields.items() if name != "mode" and isinstance(value, float)]
+    if faults := [f"names: {unknown('output', name, known)}" for name in names if known and name not in known]:
+        raise InputError(*faults)
+    return tuple(names or known)
+
+
+@method_with(checks=[_outputs_named])
 def statistics(
     problem: Problem,
     names: Sequence[str] = (),
@@ -75,11 +83,7 @@ def statistics(
     """
     if not isinstance(problem.central, Stability):
         raise NotApplicableError("the model returns one number, which monte_carlo describes; use that")
-    known = [name for name, value in vars(problem.central).items() if name != "mode" and isinstance(value, float)]
-    for name in names:
-        if name not in known:
-            raise InputError(f"names: {unknown('output', name, known)}")
-    names, evaluator = tuple(names or known), problem.evaluator(precision)
+    names, evaluator = _outputs_named(problem, names), problem.evaluator(precision)
 
     width = min(problem.width or PASS, PASS)
     job = Job(_outputs, (evaluator, ("fos", *names), width), problem.dimension, seed, width)

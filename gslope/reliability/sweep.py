@@ -13,8 +13,8 @@ from gslope.core.precision import Precision
 from gslope.core.quantities import Number, Probability, Real, Seed
 from gslope.core.record import show
 from gslope.core.result import Result, chance
-from gslope.engine.family import Family
-from gslope.engine.method import method
+from gslope.engine.family import Family, check_values
+from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.runs import CheckpointPath, long_run
 from gslope.engine.stream import Samples
@@ -73,7 +73,17 @@ class SweepResult(Result):
         ]
 
 
-@method
+def _grid_shape(values: Mapping[str, Sequence[Number]]) -> tuple[int, ...]:
+    shape = tuple(map(len, values.values()))
+    if len(shape) not in (1, 2) or not 0 < math.prod(shape) <= MOST_POINTS:
+        raise InputError(f"values must list one or two inputs, with 1 to {MOST_POINTS:,} points in all, not {shape}")
+    return shape
+
+
+@method_with(
+    checks=[_grid_shape, check_values],
+    draws=lambda values, quantity, samples: math.prod(_grid_shape(values)) * samples * (quantity == "pof"),
+)
 def sweep(
     problem: Problem,
     values: Mapping[str, Sequence[Number]],
@@ -93,7 +103,7 @@ def sweep(
         quantity: "fos" skips the sampling.
         checkpoint: A file in which to save the totals as they grow. If it exists, the run goes on from it.
     """
-    shape = grid_shape(values)
+    shape = _grid_shape(values)
     grid = [dict(zip(values, point, strict=True)) for point in itertools.product(*values.values())]
     problems = [problem.vary(point) for point in grid]
     known = {
@@ -101,7 +111,7 @@ def sweep(
         "fos": np.reshape([each.fos for each in problems], shape),
         "seed": seed,
     }
-    doubts = _new_doubts(problem, problems, grid)
+    doubts = problem.remarks_at(grid)
     if quantity == "fos":
         return SweepResult(**known, samples=0, warnings=tuple(doubts))  # type: ignore[arg-type]
 
@@ -115,21 +125,3 @@ def sweep(
     pof, low, high = np.reshape(binomial.estimates(failures, samples, confidence, unsolved), (3, *shape))
     doubts += [*run.doubts, *unsolved_doubt(unsolved.sum(), samples * len(grid))]
     return SweepResult(**known, pof=pof, low=low, high=high, samples=samples, warnings=tuple(doubts))  # type: ignore[arg-type]
-
-
-def grid_shape(values: Mapping[str, Sequence[Number]]) -> tuple[int, ...]:
-    shape = tuple(map(len, values.values()))
-    if len(shape) not in (1, 2) or not 0 < math.prod(shape) <= MOST_POINTS:
-        raise InputError(f"values must list one or two inputs, with 1 to {MOST_POINTS:,} points in all, not {shape}")
-    return shape
-
-
-def _new_doubts(problem: Problem, problems: Sequence[Problem], grid: Sequence[Mapping[str, float]]) -> list[str]:
-    """The first warning about each input that some point of the grid has and the problem itself has not."""
-    doubts: dict[str, str] = {}
-    for each, point in zip(problems, grid, strict=True):
-        for text in each.warnings:
-            if text not in problem.warnings:
-                place = ", ".join(f"{name} = {value:g}" for name, value in point.items())
-                doubts.setdefault(text.split()[0], f"at {place}: {text}")
-    return list(doubts.values())

@@ -99,7 +99,7 @@ class BlockTheory(Result):
         return [Chart("Joint pyramids", "", "Probability", bars)] * bool(shown)
 
 
-@method_with(evidence=True)
+@method_with(evidence=True, draws=None)
 def block_theory(problem: Problem, samples: Samples = 20_000, seed: Seed = 0) -> BlockTheory:
     """Classify every joint pyramid of a `key_block` problem. Any evidence is taken at its centre."""
     if problem.model is not key_block:

@@ -15,7 +15,7 @@ from gslope.distributions.fitting import MOST_OVAL, fit_poles
 from gslope.distributions.mixture import JointMixture
 from gslope.distributions.spherical import Fisher, Kent
 from gslope.distributions.tabulated import MeasuredPlanes
-from gslope.engine.method import method, quietly
+from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
 from gslope.reliability.monte_carlo import monte_carlo
@@ -63,7 +63,14 @@ class BootstrapResult(Result):
         ]
 
 
-@method
+def _joints(problem: Problem, planes: Mapping[str, int] | None) -> dict[str, Any]:
+    joints = {name: d for name, d in problem.distributions.items() if isinstance(d, _JOINTS)}
+    if faults := [f"planes: {unknown('uncertain joint', name, joints)}" for name in planes or () if name not in joints]:
+        raise InputError(*faults)
+    return joints
+
+
+@method_with(checks=[_joints], draws=lambda resamples, samples: resamples * samples)
 def bootstrap(
     problem: Problem,
     planes: Mapping[str, Annotated[int, Whole(4, 10**6)]] | None = None,
@@ -78,10 +85,8 @@ def bootstrap(
     Args:
         planes: How many planes each joint's fit rests on, by the input's name. Measured planes need no entry.
     """
-    joints: dict[str, Any] = {name: d for name, d in problem.distributions.items() if isinstance(d, _JOINTS)}
+    joints = _joints(problem, planes)
     sizes = {name: len(d.planes) for name, d in joints.items() if isinstance(d, MeasuredPlanes)} | dict(planes or {})
-    for name in sizes.keys() - joints.keys():
-        raise InputError(f"planes: {unknown('uncertain joint', name, joints)}")
     if not sizes:
         raise NotApplicableError("bootstrap needs a joint set, and its number of `planes`")
 

@@ -14,7 +14,7 @@ from gslope.core.quantities import Azimuth, FaceDip, Real, Seed, Whole
 from gslope.core.result import Result
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
-from gslope.engine.method import method
+from gslope.engine.method import method_with
 from gslope.engine.problem import Problem, first_results
 from gslope.mechanics.kinematic import TESTS, kinematic
 
@@ -59,7 +59,7 @@ class ScreenResult(Result):
         ]
 
 
-@method
+@method_with(draws=None)
 def screen(
     problem: Problem,
     face_dips: Sequence[FaceDip] | None = None,

@@ -1,22 +1,15 @@
-"""Reading a study's file within stated limits, and the faults in its analyses that can be found before they run."""
+"""Reading a study's file within stated limits."""
 
 import json
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gslope.core.errors import Faults, InputError
+from gslope.core.errors import InputError
 from gslope.core.files import decode, read_bytes
-from gslope.core.record import single
-from gslope.design.criteria import criterion_of
-from gslope.design.pit import pit_map
-from gslope.design.value import check_bounds, design_value
-from gslope.engine.inputs import dotted, named_leaves, tied
-from gslope.engine.problem import Problem
-from gslope.reliability.pof_gradient import pof_gradient
-from gslope.reliability.sweep import grid_shape, sweep
+from gslope.engine.inputs import named_leaves
 
 FORMAT = 1
 MOST_BYTES = 64 * 2**20  # a saved result may be this large
@@ -84,32 +77,3 @@ def check_inputs(inputs: Mapping[str, Any]) -> None:
     """Each separate number is compiled into the model, which would take hours for a great many."""
     if (count := len(named_leaves(inputs)[0])) > MOST_INPUTS:
         raise InputError(f"the inputs hold {count:,} separate numbers, past the limit of {MOST_INPUTS:,}")
-
-
-def check_settings(method: Callable[..., Any], settings: Mapping[str, Any], problem: Problem | None) -> None:
-    """The criteria and inputs that an analysis names must exist, and values for those inputs be in range."""
-    faults, listed = Faults(), settings.get("criteria", settings.get("criterion"))
-    faults.each(criterion_of, filter(None, listed if isinstance(listed, tuple) else [listed]))
-    with faults.noted():
-        if method in (design_value, pit_map) and not faults.found:
-            criterion_of(listed, *(single(settings.get(key), key) for key in ("pof", "fos")))
-        if method is design_value:
-            check_bounds(settings["name"], tuple(single(end, "bounds") for end in settings["bounds"]))
-        if method is sweep:
-            grid_shape(settings["values"])
-    if problem is not None:
-        values = {
-            name: tried
-            for key in ("values", "variables", "ranges")
-            for name, tried in (settings.get(key) or {}).items()
-        }
-        values |= {settings["name"]: settings["bounds"]} if "bounds" in settings else {}
-        for name, tried in values.items():
-            with faults.noted():
-                numbers = [single(value, name) for value in tried]
-                for value in {min(numbers), max(numbers)} if numbers else ():
-                    problem.check_range({name: value})
-        if method is pof_gradient:
-            faults.each(lambda name: [problem[part] for part in tied(name)], settings["names"])
-        faults.each(lambda name: problem.replace(dotted(settings["cases"][name])), settings.get("cases", ()))
-    faults.report()

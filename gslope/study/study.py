@@ -13,12 +13,12 @@ from gslope.core.errors import Faults, GslopeWarning, InputError, NotApplicableE
 from gslope.core.quantities import Number
 from gslope.core.record import conform, hints
 from gslope.core.result import Frozen, Interruption, Result, announce
-from gslope.engine.method import quietly, takes_evidence
+from gslope.engine.method import check_settings, delays, quietly, takes_evidence
 from gslope.engine.problem import Problem
 from gslope.engine.system import Kind, System
 from gslope.mechanics.model import is_model
 from gslope.study import catalogue
-from gslope.study.checks import check_format, check_inputs, check_settings, check_size, read_table
+from gslope.study.checks import check_format, check_inputs, check_size, read_table
 from gslope.study.units import DEFAULTS, Units, labels, unit_doubts
 from gslope.study.values import Builder, at, choose
 
@@ -80,6 +80,7 @@ class Study(Frozen):
         Args:
             checkpoints: A folder, in which each analysis that can keeps a checkpoint under its own name.
         """
+        announce(self.delays())
         results: dict[str, Result] = {}
         for name, analysis in self.analyses.items():
             settings = {"problem": self.problem, **analysis.settings, "progress": progress}
@@ -116,6 +117,11 @@ class Study(Frozen):
             except NotApplicableError as error:
                 found[name] = str(error.at(f"analysis.{name}"))
         return found
+
+    def delays(self) -> list[str]:
+        """What to say beforehand of the analyses that may take hours."""
+        given = {"problem": self.problem}
+        return [text for each in self.analyses.values() for text in delays(each.method, {**given, **each.settings})]
 
     @property
     def labels(self) -> dict[str, str]:
@@ -232,7 +238,8 @@ def _analysis(builder: Builder, name: str, table: Any, problem: Problem | None) 
     parameters = inspect.signature(method).parameters
     defaults = {key: p.default for key, p in parameters.items() if p.default is not p.empty and key not in _SUPPLIED}
     settings = builder.arguments(rest, method, place, _SUPPLIED)
-    at(place, check_settings, method, settings, problem)
+    supplied = {"problem": problem} if problem and "problem" in parameters else {}
+    at(place, check_settings, method, supplied | settings)
     if settings.get("checkpoint"):
         settings["checkpoint"] = builder.path(settings["checkpoint"], f"{place}.checkpoint")
     return Analysis(method=method, settings=defaults | settings)

@@ -107,3 +107,13 @@ def test_the_nominal_problem_has_the_central_result_and_can_be_varied(name):
     problem = gs.read_study(gs.example(name)).problem
     assert (problem.nominal.fos, problem.nominal.uncertain) == (problem.fos, {})
     assert problem.nominal.vary({"plane.height" if name == "two-mechanisms" else "height": 280}).fos != problem.fos
+
+
+def test_each_kind_of_warning_that_varying_brings_is_given_once():
+    friction, cohesion = gs.Normal(30, 2), gs.Normal(10, 1)
+    inputs = dict(height=10, face_dip=60, plane_dip=35, unit_weight=26, strength=gs.MohrCoulomb(cohesion, friction))
+    points = [{"strength.cohesion.sd": 4}, {"strength.cohesion.sd": 5}, {"strength.friction.sd": 12}, {"height": -1}]
+    first, second, third = gs.Problem(gs.planar, inputs).remarks_at(points)
+    assert first.startswith("at strength.cohesion.sd = 4: strength.cohesion should be")
+    assert second.startswith("at strength.friction.sd = 12: strength.friction should be")
+    assert third.startswith("at height = -1: the inputs are at odds")

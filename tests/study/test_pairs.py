@@ -6,6 +6,7 @@ import json
 import pytest
 
 import gslope as gs
+from gslope.numerics.search import minimise
 from gslope.report.document import document
 from gslope.study import catalogue
 from tests.helpers import MODEL_EXAMPLES, assert_loads_again
@@ -49,7 +50,18 @@ def small_settings(problem):
     }
 
 
+@pytest.fixture
+def short_searches(monkeypatch):
+    """The same programs with fewer rounds, since some methods make 100,000 searches at the least."""
+
+    def short(function, starts, wide, close, step, rough=0):
+        return minimise(function, starts, min(wide, 3), min(close, 3), step, min(rough, 1))
+
+    monkeypatch.setattr("gslope.mechanics.sections.critical.minimise", short)
+
+
 @pytest.mark.exhaustive
+@pytest.mark.usefixtures("short_searches")
 @pytest.mark.parametrize("method", catalogue.methods())
 @pytest.mark.parametrize("model", catalogue.models())
 def test_a_pair_works_or_says_why_not(model, method, tmp_path):

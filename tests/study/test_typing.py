@@ -96,6 +96,36 @@ def test_check_runs_nothing_but_knows_the_inputs_that_analyses_name(folder):
 
 
 @pytest.mark.parametrize(
+    ("method", "settings", "message"),
+    [
+        ("sweep", "values.heigth = [1, 2]", "mean 'height'"),
+        ("sweep", "values.height = []", "1 to 10,000 points"),
+        ("form_batch", "values = { height = [5, 6], face_dip = [60] }", "same length"),
+        ("design_value", "name = 'height'\nbounds = [9, 5]\nfos = 1", "lower and then the higher"),
+        ("design_value", "name = 'height'\nbounds = [5, 9]\ncriterion = 'schellman-bench'", "in turn"),
+        ("optimise", "variables.height = [9, 5]\ncost.rates.height = 1\nfos = 1", "lower and then the higher"),
+        ("optimise", "variables.height = [5, 9]\ncost.rates.seismic = 1\nfos = 1", "not among the design variables"),
+        ("optimise", "variables.height = [5, 9]\ncost.rates.height = 1", "a criterion or a cost of failure"),
+        ("pof_gradient", "names = ['strength.friction']", "must list fixed numbers"),
+        ("acceptance", "criteria = []", "must list one or more"),
+        ("pit_map", "pof = 0.1\ndirections = []", "must give 1 to"),
+        ("compare", "methods = ['from']", "mean 'form'"),
+        ("statistics", "names = ['volme']", "mean 'volume'"),
+        ("sample_size", "pof = 0.1", "one of relative_error and samples"),
+        ("bootstrap", "planes.joint = 30", "unknown uncertain joint"),
+        ("relative_sensitivity", "ranges.height = [9, 5]", "reversed"),
+        ("bounds_by_case", "cases.a.height = -1", "cases.a: height = -1"),
+        ("bounds_by_case", "cases.a.height = 5\nweights.b = 1", "the same ones"),
+        ("station_structure", "stations.a = [{ heigth = 5 }]", "stations.a: .*mean 'height'"),
+        ("sobol", "cap = { distribution = 'normal', mean = 3, sd = 1 }", "single number"),
+    ],
+)
+def test_a_method_finds_its_faults_when_the_study_is_read(folder, method, settings, message):
+    with pytest.raises(gs.InputError, match=f"analysis.last.*{message}"):
+        read(folder, f"{STUDY}[analysis.last]\nmethod = '{method}'\n{settings}")
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         ("a" + ".a" * 200_000 + " = 1", "nested more than 32"),
