@@ -159,6 +159,11 @@ def amount(value: float) -> str:
     return f"{float(f'{value:.4g}'):,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 box" or "2,000 boxes"."""
+    return f"{count:,} {noun}" + ("es" if noun.endswith("x") else "s") * (count != 1)
+
+
 def chance(probability: float) -> str:
     """A probability as engineers quote it: a percentage, or a power of ten once it is small."""
     if math.isnan(probability):

@@ -10,7 +10,7 @@ from gslope.core.chart import FOS, Chart, Series
 from gslope.core.precision import Precision, cast
 from gslope.core.quantities import Probability, Real, Seed, Whole
 from gslope.core.record import conform
-from gslope.core.result import Remark, Result, chance, section
+from gslope.core.result import Remark, Result, chance, counted, section
 from gslope.distributions.evidence import Evidence
 from gslope.engine.jobs import PASS, pass_width
 from gslope.engine.method import method_with
@@ -81,7 +81,7 @@ class Bounds(Result):
         ]
 
     def heading(self) -> str:
-        boxes = f"one of {self.boxes:,} boxes" if self.sampled_boxes else f"{self.boxes:,} boxes"
+        boxes = f"one of {self.boxes:,} boxes" if self.sampled_boxes else counted(self.boxes, "box")
         return f"Probability bounds: {boxes}" + f" for each of {self.samples:,} draws, seed {self.seed}" * bool(
             self.samples
         )

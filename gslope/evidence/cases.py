@@ -9,7 +9,7 @@ from gslope.core.chart import FOS, PROBABILITY, Chart, Series
 from gslope.core.errors import InputError, for_each
 from gslope.core.precision import Precision
 from gslope.core.quantities import NonNegative, Probability, Real, Seed
-from gslope.core.result import Result, chance
+from gslope.core.result import Result, chance, counted
 from gslope.distributions.evidence import Evidence
 from gslope.engine.inputs import dotted
 from gslope.engine.method import method_with
@@ -38,7 +38,7 @@ class CaseBounds(Result):
     evaluations: int
 
     def heading(self) -> str:
-        return f"Probability bounds in {len(self.cases)} cases"
+        return f"Probability bounds in {counted(len(self.cases), 'case')}"
 
     def rows(self) -> list[tuple[str, ...]]:
         conflicts = any(each.conflicts for each in self.cases.values())
@@ -148,7 +148,7 @@ class StationStructure(Result):
     threshold: float
 
     def heading(self) -> str:
-        return f"Factor of safety at {len(self.ranges)} stations, as evidence"
+        return f"Factor of safety at {counted(len(self.ranges), 'station')}, as evidence"
 
     def rows(self) -> list[tuple[str, ...]]:
         return [

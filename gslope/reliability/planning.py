@@ -8,7 +8,7 @@ from scipy import special
 from gslope.core.chart import Chart, Series
 from gslope.core.errors import InputError, NotApplicableError
 from gslope.core.quantities import Positive, Probability, Quantity, Real, Seed, Whole
-from gslope.core.result import Result, chance, section
+from gslope.core.result import Result, chance, counted, section
 from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
@@ -108,7 +108,7 @@ class WallResult(Result):
     at_least_high: Real
 
     def heading(self) -> str:
-        return f"Failures along a wall of {self.trials:,} trials, each at {chance(self.pof)}"
+        return f"Failures along a wall of {counted(self.trials, 'trial')}, each at {chance(self.pof)}"
 
     def rows(self) -> list[tuple[str, ...]]:
         counts = sorted({1, *(max(1, int(np.sum(self.at_least[1:] >= level))) for level in (0.95, 0.5, 0.05))})

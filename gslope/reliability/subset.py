@@ -7,7 +7,7 @@ import numpy as np
 
 from gslope.core.precision import Precision
 from gslope.core.quantities import Probability, Real, Seed, Whole
-from gslope.core.result import chance
+from gslope.core.result import chance, counted
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
 from gslope.engine.walk import STEPS, Points, Walker
@@ -36,7 +36,8 @@ class SubsetResult(Estimate):
     acceptance: tuple[float, ...]
 
     def heading(self) -> str:
-        return f"Subset simulation: {len(self.levels) + 1} levels, {self.evaluations:,} evaluations, seed {self.seed}"
+        levels = counted(len(self.levels) + 1, "level")
+        return f"Subset simulation: {levels}, {self.evaluations:,} evaluations, seed {self.seed}"
 
 
 class Descent(NamedTuple):

@@ -13,7 +13,7 @@ from gslope.core.errors import InputError
 from gslope.core.precision import cast
 from gslope.core.quantities import Acceleration, Fraction, Number, Real, Stress, UnitWeight
 from gslope.core.record import Uncertain, conform_all
-from gslope.core.result import Result, amount, announce
+from gslope.core.result import Result, amount, announce, counted
 from gslope.geometry.discs import SIDES, Bench, Discs
 from gslope.geometry.vector import Vector
 from gslope.mechanics.pyramids import Loading, can_move, slide
@@ -176,7 +176,7 @@ class BlockStates(Result):
         )
 
     def heading(self) -> str:
-        return f"{len(self.type):,} blocks from {len(self.discs):,} joints"
+        return f"{counted(len(self.type), 'block')} from {counted(len(self.discs), 'joint')}"
 
     def rows(self) -> list[tuple[str, ...]]:
         rows = [

@@ -8,7 +8,7 @@ import numpy as np
 from gslope.core.errors import InputError
 from gslope.core.quantities import Real
 from gslope.core.record import conform
-from gslope.core.result import Frozen, announce
+from gslope.core.result import Frozen, announce, counted
 from gslope.geometry import cells
 from gslope.geometry.discs import SIDES, Bench, Discs
 from gslope.geometry.pieces import Pieces, cut
@@ -61,7 +61,8 @@ class Blocks(Frozen):
         return len(self.volume)
 
     def __repr__(self) -> str:
-        return f"{len(self):,} blocks from {len(self.discs):,} joints; {np.count_nonzero(self.exposure):,} are exposed"
+        exposed = np.count_nonzero(self.exposure)
+        return f"{counted(len(self), 'block')} from {counted(len(self.discs), 'joint')}; {exposed:,} exposed"
 
     def faces(self, block: int) -> list[Face]:
         p = self.pieces

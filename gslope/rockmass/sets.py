@@ -11,7 +11,7 @@ import numpy as np
 from gslope.core.errors import InputError
 from gslope.core.quantities import Real, Seed, Whole
 from gslope.core.record import conform
-from gslope.core.result import Frozen, Result, announce, section
+from gslope.core.result import Frozen, Result, announce, counted, section
 from gslope.distributions.fitting import MOST_OVAL, describe
 from gslope.distributions.mixture import JointMixture
 from gslope.distributions.spherical import Fisher, Kent
@@ -74,12 +74,17 @@ class JointSets(Result):
     def select(self, number: int) -> FoundSet:
         return self.sets[conform(number, Annotated[int, Whole(1, len(self.sets))], "set") - 1]
 
+    def overall_doubts(self) -> list[str]:
+        """The warnings that are not about one set."""
+        return [text for text in self.warnings if not text.startswith("set ")]
+
     def update(self, more: Survey | Plane) -> "JointSets":
         """The same sets, with the same numbers, refitted with more planes. It cannot find a new set."""
-        return _described(start_from(self.mixture), self.survey + Survey.of(more), {}, [])
+        return _described(start_from(self.mixture), self.survey + Survey.of(more), {}, self.overall_doubts())
 
     def heading(self) -> str:
-        return f"{len(self.sets)} joint sets in {len(self.labels):,} planes, with {100 * self.noise:.0f} % noise"
+        sets = counted(len(self.sets), "joint set")
+        return f"{sets} in {len(self.labels):,} planes, with {100 * self.noise:.0f} % noise"
 
     def rows(self) -> list[tuple[str, ...]]:
         table = [("Set", "Planes", "Share", "Mean", "Cone", "Kent kappa, beta, rotation", "Fisher kappa", "p if round")]

@@ -13,6 +13,7 @@ import numpy as np
 from gslope.core.errors import InputError, unknown
 from gslope.core.quantities import Real
 from gslope.core.record import conform
+from gslope.core.result import counted
 from gslope.geometry.plane import Plane
 from gslope.rockmass.survey import Survey, tidy_label
 from gslope.study.headers import ROLES, key, rejoined, role_of
@@ -111,7 +112,7 @@ def _survey(name: str, table: Table, convention: str | None, chosen: Columns) ->
         raise InputError(f"{layout.words} may not be the angles; choose with `columns`")
 
     words = [layout.words, *layout.remarks, *(f"{role} from {header[place]!r}" for role, place in kept.items())]
-    left_out = "".join(f"; {count} {kind} rows left out" for kind, count in passed.items() if count)
+    left_out = "".join(f"; {counted(count, kind + ' row')} left out" for kind, count in passed.items() if count)
     weights = np.array(list(map(number, cells.pop("weight")))) if "weight" in cells else None
     labels = cells.pop("set", None)
     return Survey(

@@ -135,11 +135,16 @@ class Builder:
         label = conform(rest.pop("set", None), str | int | None, f"{place}.set")
         count = conform(rest.pop("sets", None), SetCount | Literal["auto"] | None, f"{place}.sets")
         as_masses = fit is JointMixture and conform(rest.pop("as_masses", False), bool, f"{place}.as_masses")
-        survey = self._survey(rest, place, "set", "sets", "distribution")
+        later = rest.pop("update", None)
+        survey = self._survey(rest, place, "set", "sets", "update", "distribution")
         source = place.removeprefix("mechanisms.").replace("inputs.", "", 1)
         if count or fit is JointMixture:
             found = at(place, find_sets, survey, None if count == "auto" else count)
-            self.sources[source] = f"{found.heading()}, in {survey.reading}"
+            if later is not None:
+                found = at(
+                    place, found.update, self._survey(rest | {"survey": None} | _options(later), f"{place}.update")
+                )
+            self.sources[source] = f"{found.heading()}, in {found.survey.reading}"
             if fit is JointMixture and label is None:
                 return found.mixture.as_masses() if as_masses else found.mixture
             if fit is JointMixture or not isinstance(label, int):
@@ -147,10 +152,12 @@ class Builder:
             one = at(place, found.select, label)
             self.sources[source] = f"set {label} ({one.count:,} planes) of {self.sources[source]}"
             if fit is not MeasuredPlanes:
-                doubts = [text for text in found.warnings if not text.startswith("set ")] + list(one.kent.warnings)
+                doubts = found.overall_doubts() + list(one.kent.warnings)
                 return dataclasses.replace(one.kent if fit == Kent.fit else one.fisher, warnings=tuple(doubts))
-            survey = survey[found.labels == label]
+            survey = found.survey[found.labels == label]
             return MeasuredPlanes(survey.planes, survey.weights)
+        if later is not None:
+            raise InputError(f"{place}: update refits sets that were found; give sets too, or list both under survey")
         if label is not None:
             survey = at(f"{place} in {survey.reading.partition(' (')[0]}", survey.select, label)
         elif fit is not MeasuredPlanes and survey.sets is not None and len(labels := sorted(set(survey.sets))) > 1:
@@ -167,7 +174,7 @@ class Builder:
         rest = dict(raw)
         files = rest.pop("survey", None)
         if isinstance(files, list) and files:
-            tables = [rest | (item if isinstance(item, dict) else {"survey": item}) for item in files]
+            tables = [rest | _options(item) for item in files]
             return functools.reduce(
                 operator.add, (self._survey(t, f"{place}.survey.{i}") for i, t in enumerate(tables))
             )
@@ -184,6 +191,11 @@ class Builder:
             if name in correcting
         }
         return at(place, survey.corrected, **bias) if bias else survey
+
+
+def _options(survey: Any) -> dict[str, Any]:
+    """A survey is its path, or a table of that and its own options."""
+    return survey if isinstance(survey, dict) else {"survey": survey}
 
 
 def _even(start: Number, stop: Number, count: Annotated[int, Whole(2, 100_000)]) -> list[float]:

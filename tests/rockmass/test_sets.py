@@ -1,3 +1,4 @@
+import dataclasses
 import json
 
 import jax
@@ -123,3 +124,22 @@ def test_a_study_adds_corrects_and_clusters_surveys(tmp_path):
     assert json.loads(first.stdout)["inputs"]["joint_a"]["weights"] == pytest.approx(expected.weights)
     assert gs.read_study(tmp_path / "result.json").problem["joint_a.weights"] == pytest.approx(expected.weights)
     assert (tmp_path / "stereonet.png").exists()
+
+
+def test_a_study_updates_the_sets_that_it_found(tmp_path):
+    later = gs.example("two-surveys").with_name("pedregal-scanline-simulated.csv")
+    updated = gs.find_sets(gs.read_survey(SURVEY), 2).update(gs.read_survey(later).corrected(scanline=(60, 0)))
+    study = gs.read_study(gs.example("two-surveys"))
+    assert study.problem["joint_b.kappa"] == updated.sets[1].kent.kappa
+    assert study.problem["joint_b.dip"] == pytest.approx(23.7, abs=2)  # the bedding, from which both were simulated
+    assert later.name in study.sources["joint_b"]
+    (tmp_path / "study.toml").write_text(
+        f"model = 'kinematic'\ninputs.joint_a = {{ survey = '{SURVEY}', set = 'joint', update = '{later.as_posix()}' }}"
+    )
+    with pytest.raises(gs.InputError, match="give sets too"):
+        gs.read_study(tmp_path / "study.toml")
+
+
+def test_an_update_keeps_doubts_about_the_number_of_sets(found):
+    doubted = dataclasses.replace(found, warnings=("2 sets fit nearly as well", "set 1: too few planes"))
+    assert doubted.update(SETS[2].sample(jax.random.key(3), 3000)).warnings == ("2 sets fit nearly as well",)

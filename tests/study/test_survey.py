@@ -1,5 +1,8 @@
+import zipfile
+
 import openpyxl
 import pytest
+import xlwt
 
 import gslope as gs
 
@@ -41,7 +44,38 @@ def test_the_same_planes_however_they_are_saved(tmp_path, content):
 def test_a_label_that_starts_with_a_hash_is_no_comment(tmp_path):
     survey = read(tmp_path, "id,dip,dip direction\n#1,10,20\n# 2,30,40\n3,50,60\n")
     assert survey.planes.dip.tolist() == [10, 50]
-    assert "1 comment rows left out" in survey.reading
+    assert "1 comment row left out" in survey.reading
+
+
+def test_old_excel_and_open_document_workbooks(tmp_path):
+    rows = [["Dip", "DipDirection", "Set"], [45.5, 120, 1], [80, "5", 2.0], [30, 360]]
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Wall")
+    for i, row in enumerate(rows):
+        for k, value in enumerate(row):
+            sheet.write(i, k, value)
+    book.save(tmp_path / "joints.xls")
+    assert_plain(gs.read_survey(tmp_path / "joints.xls"))
+
+    def cell(value):
+        kind = (
+            'office:value-type="string"'
+            if isinstance(value, str)
+            else f'office:value-type="float" office:value="{value}"'
+        )
+        return f"<table:table-cell {kind}><text:p>{value}</text:p></table:table-cell>"
+
+    spaces = " ".join(f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table", "text"))
+    table = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+    with zipfile.ZipFile(tmp_path / "joints.ods", "w") as file:
+        file.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        file.writestr("META-INF/manifest.xml", "<manifest/>")
+        file.writestr(
+            "content.xml",
+            f'<office:document-content {spaces}><office:body><office:spreadsheet><table:table table:name="Wall">{table}'
+            "</table:table></office:spreadsheet></office:body></office:document-content>",
+        )
+    assert_plain(gs.read_survey(tmp_path / "joints.ods"))
 
 
 def test_workbooks(tmp_path):
