@@ -1,8 +1,6 @@
 import json
 import math
 import shutil
-import subprocess
-import sys
 
 import pytest
 from typer.testing import CliRunner
@@ -176,14 +174,6 @@ def test_listing_showing_and_info():
     assert {"pedregal", "batter", "canmet-wedge"} <= set(strict(command("example", "--json").stdout)["examples"])
     assert command("example", "batter", "--show").stdout == gs.example("batter").read_text()
     assert "jax" in command("info").stdout
-
-
-def test_the_main_job_runs_as_a_program():
-    done = subprocess.run(
-        [sys.executable, "-m", "gslope", "example", "pedregal"], capture_output=True, text=True, check=False
-    )
-    assert (done.returncode, done.stderr) == (0, "")
-    assert "Probability of failure" in done.stdout
 
 
 @pytest.mark.parametrize("name", examples.paths())

@@ -1,5 +1,7 @@
 import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -42,3 +44,18 @@ def test_the_studies_in_the_docs_are_valid(tmp_path):
     for text in texts:
         (tmp_path / "study.toml").write_text(text, "utf-8")
         assert gs.read_study(tmp_path / "study.toml").analyses
+
+
+def test_the_readme_shows_what_the_main_job_prints():
+    def parts(line):
+        number = r"\d+\.?\d*"
+        return re.sub(number, "#", line).split(), list(map(float, re.findall(number, line)))
+
+    shown = re.search(r"```text\n(.*?)```", PAGES[0].read_text("utf-8"), re.DOTALL)[1].replace("  ...\n", "")
+    done = subprocess.run(
+        [sys.executable, "-m", "gslope", "example", "pedregal"], capture_output=True, text=True, check=False
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    printed = list(map(parts, done.stdout.splitlines()))
+    for words, numbers in map(parts, shown.splitlines()):
+        assert (words, pytest.approx(numbers, rel=0.03)) in printed

@@ -91,4 +91,9 @@ Stress = Annotated[Real, Quantity(0, unit="stress", workable=ANYWHERE)]
 Force = Annotated[Real, Quantity(0, unit="force", workable=ANYWHERE)]
 Acceleration = Annotated[Real, Quantity(0, unit="g", workable=ANYWHERE)]
 
+# For results, whose annotations give a unit and are never checked. In a section, sizes are per unit length of wall.
+Angle = Annotated[Real, Quantity(unit="degrees")]
+Area = Annotated[Real, Quantity(0, unit="area")]
+Volume = Annotated[Real, Quantity(0, unit="volume")]
+
 Seed = Annotated[int, Whole(0, 2**63 - 1)]

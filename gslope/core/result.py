@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, dataclass_transform
 
 import numpy as np
 
-from gslope.core.chart import Chart
+from gslope.core.chart import PROBABILITY, Chart
 from gslope.core.errors import GslopeWarning, printable
 
 if TYPE_CHECKING:
@@ -101,6 +101,10 @@ class Result(Frozen):
 
     def charts(self) -> Sequence[Chart]:
         return ()
+
+    def finding(self) -> str | None:
+        """The probability of failure of the slope as it stands, in words, if this result gives one."""
+        return next((row[1] for row in self.rows() if row[0] == PROBABILITY and len(row) == 2), None)
 
     def labelled(self, name: str) -> str:
         """With its unit, if it has one."""

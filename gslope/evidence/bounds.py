@@ -100,6 +100,10 @@ class Bounds(Result):
         ]
         return rows + section("Treatment of the evidence", inputs)
 
+    def finding(self) -> str:
+        outer = f" (at most {chance(self.interval[1])} with sampling error and anything unsolved)"
+        return self.between() + outer * (self.interval[1] != self.plausibility)
+
     def band(self, label: str) -> Series:
         """The bounding curves, where they move."""
         first, last = np.searchsorted(self.upper_cdf, 1e-4), np.searchsorted(self.lower_cdf, 0.97 * self.lower_cdf[-1])

@@ -50,6 +50,14 @@ class CaseBounds(Result):
         mixed = f"{chance(self.belief)} to {chance(self.plausibility)}", " to ".join(map(chance, self.interval))
         return [*rows, *[("All, mixed", *mixed)] * self.pooled]
 
+    def finding(self) -> str | None:
+        mixed = f"{chance(self.belief)} to {chance(self.plausibility)}, with the cases mixed"
+        return (
+            f"{mixed} (at most {chance(self.interval[1])} with sampling error and anything unsolved)"
+            if self.pooled
+            else None
+        )
+
     def charts(self) -> list[Chart]:
         first, each = next(iter(self.cases.values())), self.cases.values()
         mixed = Bounds(**vars(first) | {"lower_cdf": self.lower_cdf, "upper_cdf": self.upper_cdf})

@@ -8,7 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 
 from gslope.core.errors import InputError
-from gslope.core.quantities import ANYWHERE, Acceleration, Depth, Length, Positive, Quantity, Real, UnitWeight, Whole
+from gslope.core.quantities import (
+    ANYWHERE,
+    Acceleration,
+    Depth,
+    Distance,
+    Force,
+    Length,
+    Positive,
+    Quantity,
+    Real,
+    UnitWeight,
+    Whole,
+)
 from gslope.mechanics.model import model
 from gslope.mechanics.stability import Mode, Stability, verdict
 from gslope.mechanics.strength import Strength, stacked
@@ -30,13 +42,13 @@ class BlockStability(Stability):
             distance; it is then the longer blocks that give less.
     """
 
-    weight: Real
-    base_length: Real
-    uplift: Real
-    crack_force: Real
-    driving_force: Real
-    resisting_force: Real
-    critical_distance: Real
+    weight: Force
+    base_length: Distance
+    uplift: Force
+    crack_force: Force
+    driving_force: Force
+    resisting_force: Force
+    critical_distance: Distance
 
     modes = (Mode.NO_BLOCK, Mode.HELD, Mode.SLIDING, Mode.LIFT_OFF, Mode.INVALID, Mode.UNSOLVED)
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from gslope.core.errors import InputError
-from gslope.core.quantities import Acceleration, Fraction, Length, Real, Stress, UnitWeight
+from gslope.core.quantities import Acceleration, Area, Force, Fraction, Length, Real, Stress, UnitWeight, Volume
 from gslope.geometry.plane import Plane
 from gslope.geometry.polyhedron import polyhedron
 from gslope.geometry.vector import Vector
@@ -32,16 +32,16 @@ class KeyBlockStability(Stability):
     """
 
     pyramid: Real
-    driving_force: Real
-    resisting_force: Real
-    areas: Real
-    reactions: Real
+    driving_force: Force
+    resisting_force: Force
+    areas: Area
+    reactions: Force
     finite: Real
     removable: Real
     each_fos: Real
     each_mode: Real
-    each_volume: Real
-    each_reactions: Real
+    each_volume: Volume
+    each_reactions: Force
 
     modes = (Mode.NO_BLOCK, Mode.HELD, Mode.SLIDING, Mode.SLIDING_ON_BOTH, Mode.LIFT_OFF, Mode.INVALID, Mode.UNSOLVED)
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 import jax.numpy as jnp
 
 from gslope.core.errors import InputError
-from gslope.core.quantities import Quantity, Real
+from gslope.core.quantities import Area, Distance, Force, Quantity, Real
 from gslope.geometry.vector import Vector
 from gslope.mechanics.loads import INTO_SECTION, body_force
 from gslope.mechanics.model import absent, at_most_one
@@ -28,15 +28,15 @@ class SlabStability(SlidingStability):
         normal_force: Effective, across the sliding surface, without passive support.
     """
 
-    weight: Real
-    area: Real
-    crack_distance: Real
-    crack_depth: Real
-    uplift: Real
-    crack_force: Real
-    normal_force: Real
-    driving_force: Real
-    resisting_force: Real
+    weight: Force
+    area: Area
+    crack_distance: Distance
+    crack_depth: Distance
+    uplift: Force
+    crack_force: Force
+    normal_force: Force
+    driving_force: Force
+    resisting_force: Force
 
 
 class Profile(NamedTuple):

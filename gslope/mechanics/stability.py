@@ -7,7 +7,7 @@ from typing import ClassVar
 import jax.numpy as jnp
 import numpy as np
 
-from gslope.core.quantities import Real
+from gslope.core.quantities import Angle, Real, Volume
 from gslope.core.record import Tree, show
 from gslope.core.result import aligned
 from gslope.numerics.elementary import angle, ratio
@@ -45,7 +45,7 @@ class Stability(Tree):
 
     fos: Real
     mode: Real
-    volume: Real
+    volume: Volume
 
     modes: ClassVar[tuple[IntEnum, ...]] = tuple(Mode)
     #: Named groups of modes. Monte Carlo also gives the probability of failure among the draws of each.
@@ -73,10 +73,10 @@ class SlidingStability(Stability):
         critical_dip_secant: The same with cohesion folded into the secant friction.
     """
 
-    sliding_dip: Real
-    secant_friction: Real
-    critical_dip: Real
-    critical_dip_secant: Real
+    sliding_dip: Angle
+    secant_friction: Angle
+    critical_dip: Angle
+    critical_dip_secant: Angle
 
 
 def frozen_dips(dip: Real, normal: Real, driving: Real, resisting: Real, unpressed: Real) -> dict[str, Real]:

@@ -8,7 +8,18 @@ import jax.numpy as jnp
 import numpy as np
 
 from gslope.core.errors import InputError
-from gslope.core.quantities import Acceleration, Depth, Distance, FaceDip, Fraction, Length, Real, Stress, UnitWeight
+from gslope.core.quantities import (
+    Acceleration,
+    Angle,
+    Depth,
+    Distance,
+    FaceDip,
+    Fraction,
+    Length,
+    Real,
+    Stress,
+    UnitWeight,
+)
 from gslope.geometry.stepping import JointedRock, StepPath, Traced, trace
 from gslope.mechanics.loads import INTO_SECTION, Load, applied_forces
 from gslope.mechanics.model import Caution, model
@@ -34,9 +45,9 @@ class StepPathStability(SlabStability):
         steps: How many major joints a simulated path took.
     """
 
-    mean_dip: Real
-    major_length: Real
-    cross_length: Real
+    mean_dip: Angle
+    major_length: Distance
+    cross_length: Distance
     major_continuity: Real
     cross_continuity: Real
     not_continuous: Real

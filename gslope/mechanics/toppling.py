@@ -11,6 +11,7 @@ import numpy as np
 from gslope.core.errors import InputError
 from gslope.core.quantities import (
     Acceleration,
+    Distance,
     FaceDip,
     Force,
     Fraction,
@@ -76,13 +77,13 @@ class TopplingStability(Stability):
         thrusts: The normal force that each block needs from the one below.
     """
 
-    weight: Real
-    uplift: Real
-    base_length: Real
-    toe_force: Real
-    block_heights: Real
+    weight: Force
+    uplift: Force
+    base_length: Distance
+    toe_force: Force
+    block_heights: Distance
     block_modes: Real
-    thrusts: Real
+    thrusts: Force
 
     modes = (Mode.NO_BLOCK, Mode.HELD, Mode.SLIDING, *TopplingMode, Mode.INVALID, Mode.UNSOLVED)
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import jax.numpy as jnp
 
 from gslope.core.errors import InputError
-from gslope.core.quantities import Acceleration, Depth, FaceDip, Length, Quantity, Real, UnitWeight
+from gslope.core.quantities import Acceleration, Depth, Distance, FaceDip, Force, Length, Quantity, Real, UnitWeight
 from gslope.geometry.clipping import mean_positive
 from gslope.geometry.stepping import Inclination
 from gslope.geometry.two_block import Ground, Point, blocks, heading
@@ -64,23 +64,23 @@ class TwoBlockStability(SlidingStability):
     fos_lower: Real
     fos_reduction: Real
     stability_factor: Real
-    joint_x: Real
-    joint_y: Real
-    interface_x: Real
-    interface_y: Real
-    weight_upper: Real
-    weight_lower: Real
-    length_back: Real
-    length_base: Real
-    length_interface: Real
-    uplift_back: Real
-    uplift_base: Real
-    uplift_interface: Real
-    reaction_back: Real
-    reaction_interface: Real
-    normal_force: Real
-    driving_force: Real
-    resisting_force: Real
+    joint_x: Distance
+    joint_y: Distance
+    interface_x: Distance
+    interface_y: Distance
+    weight_upper: Force
+    weight_lower: Force
+    length_back: Distance
+    length_base: Distance
+    length_interface: Distance
+    uplift_back: Force
+    uplift_base: Force
+    uplift_interface: Force
+    reaction_back: Force
+    reaction_interface: Force
+    normal_force: Force
+    driving_force: Force
+    resisting_force: Force
 
     modes = (Mode.NO_BLOCK, Mode.HELD, Mode.SLIDING, Mode.LIFT_OFF, *TwoBlockMode, Mode.INVALID, Mode.UNSOLVED)
     subsets = {"CANMET's valid cases": (Mode.SLIDING, Mode.HELD, Mode.LIFT_OFF)}  # noqa: RUF012

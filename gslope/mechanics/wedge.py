@@ -6,7 +6,19 @@ from typing import Annotated, Any, Literal, NamedTuple
 import jax.numpy as jnp
 
 from gslope.core.errors import InputError
-from gslope.core.quantities import Acceleration, Depth, Distance, Fraction, Length, Quantity, Real, UnitWeight
+from gslope.core.quantities import (
+    Acceleration,
+    Angle,
+    Area,
+    Depth,
+    Distance,
+    Force,
+    Fraction,
+    Length,
+    Quantity,
+    Real,
+    UnitWeight,
+)
 from gslope.geometry.clipping import positive_share
 from gslope.geometry.plane import Plane, azimuth
 from gslope.geometry.vector import ZERO, Vector, select
@@ -36,22 +48,22 @@ class WedgeStability(SlidingStability):
         crest_loss: How far the top of that line lies behind the crest, horizontally and square to it.
     """
 
-    weight: Real
-    area_a: Real
-    area_b: Real
-    crack_area: Real
-    crack_depth: Real
-    uplift_a: Real
-    uplift_b: Real
-    crack_force: Real
-    normal_a: Real
-    normal_b: Real
-    driving_force: Real
-    resisting_force: Real
-    plunge: Real
-    trend: Real
+    weight: Force
+    area_a: Area
+    area_b: Area
+    crack_area: Area
+    crack_depth: Distance
+    uplift_a: Force
+    uplift_b: Force
+    crack_force: Force
+    normal_a: Force
+    normal_b: Force
+    driving_force: Force
+    resisting_force: Force
+    plunge: Angle
+    trend: Angle
     endless: Real
-    crest_loss: Real
+    crest_loss: Distance
 
     modes = tuple(mode for mode in Mode if mode != Mode.SLIDING)
 

@@ -67,6 +67,11 @@ class Comparison(Result):
     def heading(self) -> str:
         return f"Methods compared with {self.reference}"
 
+    def finding(self) -> str:
+        entry = self.entries[self.reference]
+        ends = " to ".join(map(chance, entry.interval or ()))
+        return f"{chance(entry.pof)} ({self.reference}, 95 % interval {ends})"
+
     def rows(self) -> list[tuple[str, ...]]:
         rows: list[tuple[str, ...]] = [
             ("method", "probability", "if lognormal", "index", "mean", "sd", "evaluations", "")

@@ -72,9 +72,8 @@ class FormResult(Result):
         return "First-order reliability method" + ": not converged" * (not self.converged)
 
     def rows(self) -> list[tuple[str, ...]]:
-        rows: list[tuple[str, ...]] = [
-            ("Probability of failure", f"{chance(self.pof)}, reliability index {self.beta:.4g}")
-        ]
+        text = f"{chance(self.pof)}, reliability index {self.beta:.4g}" + ", not converged" * (not self.converged)
+        rows: list[tuple[str, ...]] = [("Probability of failure", text)]
         if self.design_points[1:]:
             rows.append((f"With all {len(self.design_points)} design points", chance(self.pof_all_points)))
         shares = [

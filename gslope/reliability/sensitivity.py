@@ -80,7 +80,7 @@ class SobolResult(Result):
 
 
 def _with_error(value: float, interval: tuple[float, float]) -> str:
-    return f"{value:.3f} +- {(interval[1] - interval[0]) / 2:.3f}"
+    return f"{value:.3f} ± {(interval[1] - interval[0]) / 2:.3f}"
 
 
 @method_with(draws=lambda problem, samples: samples * (2 + len(problem.distributions)))

@@ -50,7 +50,11 @@ class StatisticsResult(Result):
         ]
 
     def charts(self) -> list[Chart]:
-        varying = {name: each.quantiles for name, each in self.outputs.items() if each.sd > 0}
+        varying = {
+            name: each.quantiles
+            for name, each in self.outputs.items()
+            if len(set(each.quantiles.values())) > 1 and each.count
+        }
         return [
             Chart(f"Distribution of {name}", name, "Share of draws below", [Series(name, list(q.values()), list(q))])
             for name, q in list(varying.items())[:8]

@@ -82,6 +82,8 @@ def draw(chart: Chart, axes: "Axes") -> None:
     ):
         if log:
             scale("log")
+    if chart.log_x and not sideways and np.ptp(np.log10(axes.get_xlim())) > 1:
+        axes.tick_params(axis="x", which="minor", labelbottom=False)  # they would run into each other
     axes.grid(axis="x" if sideways else "both", color="#e4e4e4")
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)

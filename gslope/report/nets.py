@@ -96,7 +96,7 @@ def _within(plane: Plane) -> Real:
 
 
 def stereonet(
-    joints: JointSets | Survey | Plane | Sequence[JointSet],
+    joints: JointSets | Survey | Plane | Sequence[JointSet] | Mapping[str, JointSet],
     *,
     face: Plane | None = None,
     friction: Friction | None = None,
@@ -109,6 +109,7 @@ def stereonet(
     """A Matplotlib figure of poles by set, their density, and each fitted set's contours and great circle.
 
     Args:
+        joints: Poles, or distributions; those in a dict go by its keys.
         face, friction: Add the face, the friction cone and the critical zone of `mechanism`: for poles, or for lines
             of intersection, some of which are then drawn.
         planes: More great circles, by label.
@@ -120,8 +121,9 @@ def stereonet(
     if isinstance(joints, JointSets):
         survey, labels = joints.survey, np.where(joints.labels > 0, joints.labels.astype(str), "")
         fitted = {str(i): each.kent for i, each in enumerate(joints.sets, 1)}
-    elif isinstance(joints, Sequence):
-        fitted = {str(i): conform(each, JointSet, "joints") for i, each in enumerate(joints, 1)}
+    elif isinstance(joints, Sequence | Mapping):
+        named = joints.items() if isinstance(joints, Mapping) else enumerate(joints, 1)
+        fitted = {str(name): conform(each, JointSet, "joints") for name, each in named}
     else:
         survey = Survey.of(joints)
         labels = np.full(len(survey.planes), "") if survey.sets is None else survey.sets
@@ -145,7 +147,8 @@ def stereonet(
             )
             net.points(normals[labels == name], color=colour, label=label)
     for name, each in fitted.items():
-        _fitted(net, each, f"Set {name}: {each.dip:02.0f}/{each.dip_direction:03.0f}", colours[name])
+        label = name if isinstance(joints, Mapping) else f"Set {name}"
+        _fitted(net, each, literal(f"{label}: {each.dip:02.0f}/{each.dip_direction:03.0f}"), colours[name])
     for i, (name, plane) in enumerate((planes or {}).items(), len(names)):
         label = literal(f"{name}: {plane.dip:02.0f}/{plane.dip_direction:03.0f}")
         net.great_circle(plane, color=COLOURS[i % len(COLOURS)], linewidth=1.6, label=label)
@@ -223,7 +226,12 @@ def net_of(problem: Problem) -> "Figure | None":
         for each in joints
         if isinstance(each, MeasuredPlanes)
     }
-    fitted = [one for each in joints for one in getattr(each, "sets", [each]) if isinstance(one, JointSet)]
+    fitted: dict[JointSet, str] = {}  # a set that two inputs share is drawn once
+    for name, each in given.items():
+        parts = {f"{name}.sets.{i}": one for i, one in enumerate(getattr(each, "sets", ()))} or {name: each}
+        for part, one in parts.items():
+            if name != face and isinstance(one, JointSet):
+                fitted.setdefault(one, part)
     circles = {
         name: medians[name]
         for name, each in given.items()
@@ -233,7 +241,7 @@ def net_of(problem: Problem) -> "Figure | None":
     if problem.model is kinematic:
         zone = {name: problem.nominal[name] for name in ("friction", "lateral_limit")}
         zone["mechanism"] = "planar" if problem["mechanism"] == "any" else problem["mechanism"]
-    shown = functools.reduce(operator.add, lists.values()) if lists else list(dict.fromkeys(fitted))
+    shown = functools.reduce(operator.add, lists.values()) if lists else {name: one for one, name in fitted.items()}
     return stereonet(shown, face=medians[face] if face else None, planes=circles, **zone)
 
 

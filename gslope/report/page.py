@@ -7,11 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gslope.core.chart import PROBABILITY
 from gslope.core.errors import printable
-from gslope.core.result import Result, chance, html_table
+from gslope.core.result import Result, html_table
 from gslope.design.criteria import AcceptanceResult, acceptance, worst
-from gslope.reliability.compare import Comparison
 from gslope.report.document import dumps
 from gslope.report.tables import input_rows
 from gslope.report.text import median_rows
@@ -78,14 +76,21 @@ def _findings(results: Mapping[str, Result]) -> list[tuple[str, str]]:
     """Each different probability of the slope as it stands, with those that have an interval first."""
     found: dict[str, str] = {}
     for name, result in sorted(results.items(), key=lambda item: not hasattr(item[1], "interval")):
-        if isinstance(result, Comparison):
-            found.setdefault(chance(result.entries[result.reference].pof), f"{result.reference}, in {name}")
-        for row in result.rows():
-            if row[0] == PROBABILITY and len(row) == 2:
-                found.setdefault(row[1], name)
+        if text := result.finding():
+            found.setdefault(text, name)
     return [(name, text) for text, name in found.items()]
 
 
 def _settings(table: Mapping[str, Any]) -> str:
-    texts = {key: str(value) for key, value in table.items() if value is not None}
-    return ", ".join(f"{key} = {text if len(text) < 400 else '(in the study below)'}" for key, text in texts.items())
+    texts = {key: _words(value) for key, value in table.items() if value is not None}
+    return ", ".join(f"{key} = {text if len(text) < 1200 else '(in result.json)'}" for key, text in texts.items())
+
+
+def _words(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_words(item)}' for key, item in value.items())} }}"
+    return (
+        f"[{', '.join(map(_words, value))}]"
+        if isinstance(value, list)
+        else str(value).removesuffix(".0" * isinstance(value, float))
+    )

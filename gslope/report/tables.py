@@ -11,8 +11,9 @@ import numpy as np
 
 from gslope.core.errors import printable
 from gslope.core.record import Record, Uncertain, show
-from gslope.core.result import Result
+from gslope.core.result import Result, chance
 from gslope.design.pit import PitMap
+from gslope.distributions.evidence import Evidence
 from gslope.engine.problem import Problem
 from gslope.engine.system import System
 from gslope.geometry.plane import Plane
@@ -82,6 +83,12 @@ def _parts(value: Any, name: str) -> Iterator[tuple[str, str]]:
 
 def _whole(value: Any) -> str:
     """A report must hold every number of a line or a list, where a message would shorten it."""
+    if isinstance(value, Evidence):
+        intervals = "; ".join(
+            f"{show(low)} to {show(high)}, mass {mass:.4g}" for low, high, mass in value.focal_elements
+        )
+        sources = f". From {value.sources} sources, which conflict by {chance(value.conflict)}" * (value.sources > 1)
+        return f"Evidence: {intervals}{sources}"
     if isinstance(value, Uncertain) and np.size(getattr(getattr(value, "planes", None), "dip", 0)) < 2:
         shown = (f"{key} {_whole(item)}" for key, item in vars(value).items() if key != "warnings" and item is not None)
         return f"{type(value).__name__}: {', '.join(shown)}"

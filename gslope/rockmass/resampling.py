@@ -43,8 +43,14 @@ class BootstrapResult(Result):
     def heading(self) -> str:
         return f"Bootstrap: {len(self.pofs)} simulated surveys"
 
+    def _between(self) -> str:
+        return " to ".join(map(chance, self.interval))
+
+    def finding(self) -> str:
+        return f"{chance(self.pof)} ({100 * self.confidence:g} % of surveys like it give {self._between()})"
+
     def rows(self) -> list[tuple[str, ...]]:
-        spread = f"{chance(self.interval[0])} to {chance(self.interval[1])} ({100 * self.confidence:g} % of them)"
+        spread = f"{self._between()} ({100 * self.confidence:g} % of them)"
         sizes = ", ".join(f"{name} {count:,}" for name, count in self.planes.items())
         return [("Probability of failure", chance(self.pof)), ("Surveys like it give", spread), ("Planes", sizes)]
 

@@ -6,11 +6,12 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 from gslope.core.quantities import Quantity
-from gslope.core.record import hints, quantities
+from gslope.core.record import hints, quantities, rule
 from gslope.distributions.paths import SimulatedPaths
 from gslope.engine.problem import Problem
 from gslope.engine.system import System
 from gslope.mechanics.model import is_model
+from gslope.mechanics.stability import Stability
 
 Units = Literal["SI", "US"]
 
@@ -23,11 +24,11 @@ DEFAULTS: Mapping[Any, Mapping[str, Any]] = {
 
 _SYMBOLS = {"SI": ("m", "kN", "kPa", "kN/m³"), "US": ("ft", "lbf", "psf", "pcf")}
 _WEIGHTS = {"SI": (8, 60), "US": (50, 400)}  # of any rock or soil
-#: The outputs that results name, by kind.
+#: The labels that methods give to their rows and axes, by kind. A model's own outputs are annotated.
 _OUTPUTS = {
-    "length": "Crest loss, Catch width, Ritchie, Height, From x, Surface, critical_distance, crack_depth",
-    "volume": "Failed volume, Volume, Block volume, Volume of the largest failure, volume",
-    "force": "weight, uplift, crack_force, normal_force, driving_force, resisting_force, toe_force",
+    "length": "Crest loss, Catch width, Ritchie, Height, Height at this face angle, From x, Surface",
+    "volume": "Failed volume, Volume, Block volume, Volume of the largest failure",
+    "degrees": "Face angle at this height, Critical dip, Secant friction, Inter-ramp, Steepest face",
 }
 
 
@@ -55,6 +56,7 @@ def labels(problem: Problem, units: Units) -> dict[str, str]:
         solid = any(re.match(rf"{prefix}(joint_a|joints)\.", name) for name in numbers)
         kinds = {"length": length, "stress": stress, "wall strength": stress, "unit weight": weight}
         sizes = {"force": force, "volume": f"{length}³"}
+        kinds["area"] = f"{length}²" if solid else length
         return kinds | {"degrees": "degrees", "g": "g"} | {k: v if solid else f"{v}/{length}" for k, v in sizes.items()}
 
     found = {}
@@ -69,10 +71,13 @@ def labels(problem: Problem, units: Units) -> dict[str, str]:
             found |= {f"{name}.{part}": unit for part in ("mean", "sd", "low", "high") if name in problem.distributions}
     paths = (name for name, each in problem.distributions.items() if isinstance(each, SimulatedPaths))
     found |= dict.fromkeys(paths, f"degrees, {length}")
-    outputs = symbols("") if is_model(problem.model) else {"length": length}  # a system may mix sections and solids
-    return {
-        name: outputs[kind] for kind, names in _OUTPUTS.items() if kind in outputs for name in names.split(", ")
-    } | found
+    # A system may mix sections and solids.
+    outputs = symbols("") if is_model(problem.model) else {"length": length, "degrees": "degrees"}
+    kinds = {name: kind for kind, names in _OUTPUTS.items() for name in names.split(", ")}
+    if isinstance(problem.central, Stability):
+        rules = ((name, rule(hint)) for name, hint in hints(type(problem.central)).items())
+        kinds |= {name: limits.unit for name, limits in rules if isinstance(limits, Quantity)}
+    return {name: outputs[kind] for name, kind in kinds.items() if kind in outputs} | found
 
 
 def unit_doubts(problem: Problem, units: Units | None) -> list[str]:

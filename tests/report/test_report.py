@@ -1,5 +1,6 @@
 import base64
 import csv
+import dataclasses
 import json
 import os
 import re
@@ -13,7 +14,10 @@ import pytest
 import gslope as gs
 from gslope import examples
 from gslope.report.charts import figure_of
+from gslope.report.document import document
 from gslope.report.drawings import drawings
+from gslope.report.nets import net_of
+from gslope.report.page import page as page_of
 from tests.helpers import assert_loads_again, linear
 from tests.test_cli import command
 
@@ -94,6 +98,37 @@ def test_declared_units_label_the_output_and_set_the_water(report):
     assert "unit_weight,165,pcf" in (out / "inputs.csv").read_text("utf-8")
     table = np.loadtxt(out / "monte_carlo-convergence.csv", delimiter=",", skiprows=1, usecols=(1, 2))
     assert table[-1].tolist() == [200_000, results["monte_carlo"].pof]
+
+
+@pytest.mark.parametrize(
+    ("example", "units"),
+    [
+        ("canmet-hand", dict(area="ft", weight="lbf/ft", volume="ft³/ft", sliding_dip="degrees", fos=None)),
+        ("canmet-wedge", dict(area_a="ft²", weight="lbf", volume="ft³", crest_loss="ft", endless=None)),
+    ],
+)
+def test_outputs_take_their_units_from_their_annotations(example, units):
+    labels = gs.read_study(gs.example(example)).labels
+    assert {name: labels.get(name) for name in units} == units
+
+
+def test_the_verdicts_box_keeps_each_findings_doubt(report):
+    study, results, _ = report
+    problem = linear(1)
+    doubted = dataclasses.replace(gs.form(problem), converged=False)
+    found = dict(form=doubted, compare=gs.compare(problem, ["fosm"], samples=10_000), cases=results["cases"])
+
+    def box(results):
+        html = page_of(study, results, document(study, results), {}, {name: {} for name in results})
+        return Page(html[html.index("<h1>") : html.index("<h2>")]).text
+
+    assert all(words in box(found) for words in ("index 1, not converged", "95 % interval", "with the cases mixed"))
+    assert f"Factor of safety {study.problem.fos:.4g}" in box({})
+
+
+def test_the_stereonet_names_each_joint_as_the_study_does():
+    (legend,) = net_of(gs.read_study(gs.example("rare-wedge")).problem).legends
+    assert [text.get_text() for text in legend.get_texts()[:2]] == ["joint_a: 44/194", "joint_b: 71/103"]
 
 
 def test_a_new_report_clears_the_old_ones_files_and_no_others(report, tmp_path):

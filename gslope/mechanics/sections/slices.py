@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from gslope.core.errors import InputError
-from gslope.core.quantities import Acceleration, Depth, Distance, Real, Whole
+from gslope.core.quantities import Acceleration, Angle, Depth, Distance, Force, Real, Stress, Whole
 from gslope.core.record import show, single
 from gslope.geometry.surfaces import Circle, Polyline, Surface
 from gslope.mechanics.model import Caution, model
@@ -42,22 +42,22 @@ class SlicesStability(Stability):
     """
 
     surface: Surface
-    side_force_angle: Real
-    weight: Real
-    uplift: Real
-    crack_depth: Real
-    crack_force: Real
-    entry_x: Real
-    exit_x: Real
-    fault_x: Real
-    edges: Real
-    base_levels: Real
-    weights: Real
-    pore_pressures: Real
-    normal_stresses: Real
-    shear_stresses: Real
-    side_forces: Real
-    thrust_line: Real
+    side_force_angle: Angle
+    weight: Force
+    uplift: Force
+    crack_depth: Distance
+    crack_force: Force
+    entry_x: Distance
+    exit_x: Distance
+    fault_x: Distance
+    edges: Distance
+    base_levels: Distance
+    weights: Force
+    pore_pressures: Stress
+    normal_stresses: Stress
+    shear_stresses: Stress
+    side_forces: Force
+    thrust_line: Distance
 
     modes = (Mode.HELD, Mode.SLIDING, *SurfaceMode, Mode.INVALID, Mode.UNSOLVED)
 
