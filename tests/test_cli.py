@@ -86,11 +86,11 @@ def test_a_method_that_does_not_apply_leaves_the_others_standing(write):
 
 
 def test_a_late_fault_keeps_the_finished_results_and_exits_2(write, tmp_path):
-    late = '[analysis.design_value]\nname = "height"\nbounds = [5, 20]\ncriterion = "schellman-bench"\n[analysis.fosm]'
+    late = "[analysis.pit_map]\npof = 0.1\nlengths = [5]\n[analysis.fosm]"
     run = command("run", write("[analysis.fosm]", late), "--json", "--checkpoint", tmp_path / "saved")
     assert run.exit_code == 2
-    assert "analysis.design_value: the target is" in run.stderr
-    assert "no checkpoint can be kept of design_value, fosm" in run.stderr
+    assert "analysis.pit_map: lengths must list" in run.stderr
+    assert "no checkpoint can be kept of fosm" in run.stderr
     assert strict(run.stdout)["results"]["monte_carlo"]["samples"] == 100_000
 
 

@@ -93,11 +93,11 @@ class Result(Frozen):
         return any(isinstance(text, Interruption) for text in self.warnings)
 
     def heading(self) -> str:
-        raise NotImplementedError
+        return type(self).__name__
 
     def rows(self) -> Sequence[tuple[str, ...]]:
         """The summary's lines, as cells to be aligned."""
-        raise NotImplementedError
+        return [(name, str(value)) for name, value in vars(self).items() if isinstance(value, float | int | str)]
 
     def charts(self) -> Sequence[Chart]:
         return ()

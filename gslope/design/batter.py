@@ -14,7 +14,7 @@ from gslope.core.quantities import Dip, Friction, Length, Positive, Probability,
 from gslope.core.record import Uncertain, conform_all
 from gslope.core.result import Result, chance
 from gslope.distributions.base import Scalar
-from gslope.engine.method import method
+from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.numerics.elementary import angle, ratio, sincos, tan
 from gslope.reliability import abu_taleb
@@ -106,7 +106,14 @@ class BatterCharts(Result):
         ]
 
 
-@method
+def _batter(problem: Problem) -> abu_taleb.Batter:
+    try:
+        return abu_taleb.batter_of(problem)
+    except NotApplicableError as refusal:
+        raise NotApplicableError(str(refusal).replace("Use monte_carlo", "Use sweep and design_value")) from None
+
+
+@method_with(needs=_batter)
 def batter_charts(
     problem: Problem, *, fos: Positive = 1.1, pof: Probability = 0.3, curves: Sequence[Positive] = (1.0, 1.1, 1.2)
 ) -> BatterCharts:
@@ -116,10 +123,7 @@ def batter_charts(
         fos, pof: The targets.
         curves: The factors of safety in the chart of face angle against plane dip.
     """
-    try:
-        batter = abu_taleb.batter_of(problem)
-    except NotApplicableError as refusal:
-        raise NotApplicableError(str(refusal).replace("Use monte_carlo", "Use sweep and design_value")) from None
+    batter = _batter(problem)
     nominal = {name: _stated_mean(getattr(batter, name)) for name in ("dip", "unit_weight", "cohesion", "friction")}
     fixed = batter._replace(**nominal)
 

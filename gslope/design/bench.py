@@ -125,7 +125,22 @@ class BenchResult(Result):
         ]
 
 
-@method_with(draws=None)
+def _need_any_height(problem: Problem) -> None:
+    inputs = problem.inputs
+    if problem.model not in (planar, wedge):
+        raise NotApplicableError(
+            "bench_design needs the planar or the wedge model, whose blocks may start at any height"
+        )
+    obstacles = [name for name in _FULL_SIZE if given(inputs, name) and inputs[name] != ()]
+    obstacles += ["crack_distance"] * (not isinstance(inputs.get("crack_distance"), str | None))
+    obstacles += [f"an uncertain {name}" for name in ("height", "face") if name in problem.distributions]
+    if obstacles:
+        raise NotApplicableError(
+            f"bench_design tries blocks of every height, which {', '.join(obstacles)} would not fit"
+        )
+
+
+@method_with(needs=_need_any_height)
 def bench_design(
     problem: Problem,
     spacing: tuple[Length, Length] | Length,
@@ -154,17 +169,6 @@ def bench_design(
         length_unit: For Ritchie's rule. Left out, it follows from a unit weight in kN/m3 or pcf.
     """
     solid, inputs = problem.model is wedge, problem.inputs
-    if problem.model is not planar and not solid:
-        raise NotApplicableError(
-            "bench_design needs the planar or the wedge model, whose blocks may start at any height"
-        )
-    obstacles = [name for name in _FULL_SIZE if given(inputs, name) and inputs[name] != ()]
-    obstacles += ["crack_distance"] * (not isinstance(inputs.get("crack_distance"), str | None))
-    obstacles += [f"an uncertain {name}" for name in ("height", "face") if name in problem.distributions]
-    if obstacles:
-        raise NotApplicableError(
-            f"bench_design tries blocks of every height, which {', '.join(obstacles)} would not fit"
-        )
     if np.ndim(spacing) and not solid:
         raise InputError(f"spacing = {spacing} must be one number for the planar model")
 

@@ -19,7 +19,7 @@ from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.runs import CheckpointPath
 from gslope.engine.stream import Samples
-from gslope.evidence.bounds import probability_bounds
+from gslope.evidence.bounds import evaluations_for, probability_bounds
 from gslope.evidence.cases import fos_range
 from gslope.reliability.monte_carlo import monte_carlo
 
@@ -151,7 +151,11 @@ def _named(criteria: str | Criterion | Sequence[str | Criterion]) -> dict[str, C
     return for_each(lambda name: criterion_of(named[name]), named)
 
 
-@method_with(evidence=True, checks=[_named])
+@method_with(
+    evidence=True,
+    checks=[_named],
+    draws=lambda problem, samples: evaluations_for(problem, samples) if problem.evidence else samples,
+)
 def acceptance(
     problem: Problem,
     criteria: str | Criterion | Sequence[str | Criterion],

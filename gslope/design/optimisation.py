@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from gslope.core.chart import FOS, PROBABILITY, Chart, Series
-from gslope.core.errors import InputError
+from gslope.core.errors import InputError, for_each
 from gslope.core.precision import Precision
 from gslope.core.quantities import NonNegative, Number, Probability, Real, Seed, Whole
 from gslope.core.result import Frozen, Result, amount, chance, estimate, section
@@ -16,7 +16,7 @@ from gslope.design.criteria import Criterion, Verdict, criterion_of
 from gslope.design.probe import Probe, differences
 from gslope.design.search import SCOUTS, Search, best_of
 from gslope.design.value import Bounds, check_bounds
-from gslope.engine.family import check_values
+from gslope.engine.family import check_values, remarks_at
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
@@ -108,7 +108,7 @@ def _aims(
 
 
 def _check_design(problem: Problem, variables: Mapping[str, Bounds], cost: Any) -> None:
-    check_values(problem, variables)
+    for_each(lambda name: check_values(problem, {name: variables[name]}), variables)
     if isinstance(cost, Costs):
         cost.check_rates(variables)
 
@@ -165,7 +165,7 @@ def optimise(
     late = costs + pofs.mean() * np.array([search.loss(each) for each in points])
     before, after = late[-max(4, steps // 4) :], late[-max(2, steps // 8) :]
     converged = len(trail) > 1 and bool(before.mean() - after.mean() <= 0.005 * abs(after.mean()))
-    doubts = [*unsolved_doubt(unsolved, samples), *problem.remarks_at([design])]
+    doubts = [*unsolved_doubt(unsolved, samples), *remarks_at(problem, [design])]
     if verdict != "pass":
         advice = "use more samples" if verdict == "undecided" and not unsolved else "widen the bounds, or add variables"
         doubts.append(f"the design is not shown to meet the criterion of a {goal}: the verdict is {verdict}; {advice}")

@@ -94,10 +94,21 @@ def _check_walls(directions: Sequence[float], face_dips: Sequence[float]) -> Non
         raise InputError(f"directions and face_dips must give 1 to {_MOST_WALLS:,} walls")
 
 
+def _need_turnable(problem: Problem) -> None:
+    if problem.model is not wedge:
+        raise NotApplicableError("pit_map needs a wedge problem, whose joints have directions. Use sweep")
+    inputs = problem.inputs
+    plain = {*_SLOPE, *_REPLACED} | {
+        name for name, value in (("upper", LEVEL), ("height_at", "crest")) if problem[name] == value
+    }
+    if obstacles := [name for name in inputs if name not in plain and given(inputs, name) and inputs[name] != ()]:
+        raise NotApplicableError(f"pit_map turns the wall every way, which {', '.join(obstacles)} would not follow")
+
+
 @method_with(
     inputs=("sets", "strengths", "lengths"),
     checks=[lambda criterion, pof: criterion_of(criterion, pof), _check_walls],
-    draws=None,
+    needs=_need_turnable,
 )
 def pit_map(
     problem: Problem,
@@ -184,14 +195,7 @@ def _flags(result: WallStability, threshold: Real) -> Sequence[Real]:
 
 def _pit(problem: Problem, sets: Any, strengths: Any, lengths: Any, lateral_limit: float) -> tuple[Problem, list[str]]:
     """The problem of one wall with all the sets, and any doubts about them."""
-    if problem.model is not wedge:
-        raise NotApplicableError("pit_map needs a wedge problem, whose joints have directions. Use sweep")
     inputs = problem.inputs
-    plain = {*_SLOPE, *_REPLACED} | {
-        name for name, value in (("upper", LEVEL), ("height_at", "crest")) if problem[name] == value
-    }
-    if obstacles := [name for name in inputs if name not in plain and given(inputs, name) and inputs[name] != ()]:
-        raise NotApplicableError(f"pit_map turns the wall every way, which {', '.join(obstacles)} would not follow")
 
     own, doubts = sets is None, list(getattr(sets, "warnings", ()))
     sets = sets.mixture if isinstance(sets, FoundSets) else sets

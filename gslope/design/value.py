@@ -12,7 +12,7 @@ from gslope.core.precision import Precision
 from gslope.core.quantities import Number, Probability, Real, Seed, Whole
 from gslope.core.result import Result, chance
 from gslope.design.criteria import Criterion, criterion_of
-from gslope.engine.family import Family, check_values
+from gslope.engine.family import Family, check_values, remarks_at
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
@@ -158,7 +158,7 @@ def design_value(
         listing = ", ".join(f"{each.value:.5g}" for each in solutions)
         doubts.append(f"several values of {name} give {quantity} = {target:g}: {listing}. `value` is the lowest")
     for each in solutions:
-        doubts += [each.doubt] * bool(each.doubt) + problem.remarks_at([{name: each.value}])
+        doubts += [each.doubt] * bool(each.doubt) + remarks_at(problem, [{name: each.value}])
     safe = table[:, 2] <= target if quantity == "pof" else table[:, 1] >= target
     return DesignValueResult(
         name=name,

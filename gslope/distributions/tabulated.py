@@ -7,7 +7,7 @@ from jax.tree_util import Partial
 
 from gslope.core.errors import InputError
 from gslope.core.quantities import NonNegative, Number, Real
-from gslope.core.record import show
+from gslope.core.record import show, static
 from gslope.distributions.base import Distribution, Scalar, Spread, check_weights
 from gslope.distributions.spherical import of_scatter
 from gslope.geometry.plane import Plane, PlaneOfPole
@@ -89,6 +89,7 @@ class MeasuredPlanes(Distribution):
 
     planes: Plane
     weights: NonNegative | None = None
+    warnings: tuple[str, ...] = static(())
 
     yields = Plane
     smooth = False

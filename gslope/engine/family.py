@@ -1,5 +1,7 @@
 """A problem as a function of a few of its numbers, evaluated for many values of them on the same draws."""
 
+import itertools
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -8,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from gslope.core.compilation import compiled
-from gslope.core.errors import for_each
+from gslope.core.errors import InputError, for_each
 from gslope.core.precision import Precision, cast
 from gslope.core.quantities import Real
 from gslope.engine import stream
@@ -26,6 +28,7 @@ Flags = Callable[[Any, Real], Sequence[Real]]
 Slots = tuple[tuple[int, ...], ...]
 
 _CASES = 32  # in one call
+_FIGURE = re.compile(r"(?<![\w.])-?\d[\d.,]*(e[-+]?\d+)?( %)?")  # but not the index in a dotted name
 
 
 def failed_and_unsolved(result: Any, threshold: Real) -> Sequence[Real]:
@@ -34,9 +37,34 @@ def failed_and_unsolved(result: Any, threshold: Real) -> Sequence[Real]:
 
 
 def check_values(problem: Problem, values: Mapping[str, Sequence[float]]) -> None:
-    """Each name must be a number of the problem, and the values to try lie within its range."""
-    ends = [(name, end(tried)) for name, tried in values.items() if len(tried) for end in (min, max)]
-    for_each(lambda end: problem.check_range(dict([end])), ends)
+    """Each name must be a number of the problem, and each corner of the grid of their values lie within range."""
+    ends = {name: {min(tried), max(tried)} for name, tried in values.items() if len(tried)}
+    corners = itertools.product(*list(ends.values())[:2])  # a sweep of more is refused
+    for_each(lambda corner: problem.check_range(dict(zip(ends, corner, strict=False))), corners)
+
+
+def remarks_at(problem: Problem, points: Sequence[Mapping[str, float]]) -> list[str]:
+    """The warnings that varying brings: one of each kind, from the point where it affects the most draws."""
+    kinds: dict[str, list[tuple[str, str]]] = {}
+    for point in points:
+        place = ", ".join(f"{name} = {value:.5g}" for name, value in point.items())
+        try:
+            texts = [text for text in problem.vary(point).warnings if text not in problem.warnings]
+        except InputError as error:
+            texts = [f"the inputs are at odds: {error}"]
+        for text in texts:
+            kinds.setdefault(_FIGURE.sub("", text), []).append((place, text))
+    remarks = []
+    for found in kinds.values():
+        place, text = max(found, key=lambda each: _share_in(each[1]))
+        remarks.append(f"at {place}{f' (and {len(found) - 1:,} more)' * bool(found[1:])}: {text}")
+    return remarks
+
+
+def _share_in(warning: str) -> float:
+    """The share of the draws that a warning speaks of, or 0."""
+    found = re.search(r"(\d[\d.]*(?:e-\d+)?)( %)? of (?:its )?draws", warning)
+    return float(found[1]) / (100 if found[2] else 1) if found else 0.0
 
 
 class Family:

@@ -26,13 +26,15 @@ class Traits(NamedTuple):
         inputs: The settings that become inputs of a problem, and so may be uncertain.
         evidence: It takes problems that hold evidence.
         checks: Each raises `InputError` at a fault. They are made before it runs, and when a study is read.
-        draws: The least number of evaluations of a model that searches, or None if it refuses such models.
+        needs: Raises `NotApplicableError` if the method is known beforehand not to serve the problem.
+        draws: Roughly the least number of evaluations of the model.
     """
 
     inputs: Collection[str] = ()
     evidence: bool = False
     checks: Collection[Callable[..., object]] = ()
-    draws: Callable[..., int] | None = lambda samples: samples
+    needs: Callable[..., object] = lambda: None
+    draws: Callable[..., int] = lambda samples: samples
 
 
 def method_with(**traits: Any) -> Callable[[Callable[P, R]], Callable[P, R]]:
@@ -48,10 +50,8 @@ def method(function: Callable[P, R], **traits: Any) -> Callable[P, R]:
         if len(args) > len(names) or set(names[: len(args)]) & set(kwargs):
             raise InputError(f"{function.__name__} takes each of {', '.join(names)} at most once")
         settings = conform_all(function, dict(zip(names, args, strict=False)) | kwargs, "setting")
-        for value in settings.values():
-            if isinstance(value, Problem) and not takes_evidence(call):
-                value.refuse_evidence(function.__name__)
         check_settings(call, settings)
+        check_applies(call, settings)
         return settings
 
     def run(settings: dict[str, Any]) -> R:
@@ -76,10 +76,6 @@ def is_method(function: object) -> bool:
     return hasattr(function, "quietly")
 
 
-def takes_evidence(function: object) -> bool:
-    return is_method(function) and _traits(function).evidence
-
-
 def quietly(function: Callable[P, R]) -> Callable[P, R]:
     """A method whose warnings are carried but not raised: for another that is built on it."""
     return function.quietly  # type: ignore[attr-defined]
@@ -93,17 +89,26 @@ def check_settings(function: Callable[..., Any], settings: Mapping[str, Any]) ->
     for_each(lambda check: _ask(check, function, settings), _traits(function).checks)
 
 
+def check_applies(function: Callable[..., Any], settings: Mapping[str, Any]) -> None:
+    """Raise `NotApplicableError` if that much is known without running the method."""
+    if settings.get("problem") and not _traits(function).evidence:
+        settings["problem"].refuse_evidence(function.__name__)
+    _ask(_traits(function).needs, function, settings)
+
+
+def least_draws(function: Callable[..., Any], settings: Mapping[str, Any]) -> int:
+    return _ask(_traits(function).draws, function, settings) or 0
+
+
 def delays(function: Callable[..., Any], settings: Mapping[str, Any]) -> list[str]:
     """What to say beforehand of a run that would otherwise seem to hang."""
-    problem, count = settings.get("problem"), _traits(function).draws
-    if not (count and isinstance(problem, Problem) and problem.slow):
+    problem = settings.get("problem")
+    if not (problem and problem.slow) or (draws := least_draws(function, settings)) < _MANY_SEARCHES:
         return []
-    draws = _ask(count, function, settings) or 0
-    text = (
-        f"{function.__name__} can take hours: the model searches afresh for each of {draws:,} draws or more. To "
-        "shorten it, lower samples or fix the surface"
-    )
-    return [text] * (draws >= _MANY_SEARCHES)
+    return [
+        f"{function.__name__} can take hours: the model searches afresh each time, and is run some {draws:,} times or "
+        "more. To shorten it, lower samples or fix the surface"
+    ]
 
 
 def _traits(function: Any) -> Traits:

@@ -2,8 +2,7 @@
 
 import functools
 import inspect
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from enum import IntEnum
 from types import MappingProxyType
 from typing import Annotated, Any, Self, TypeVar
@@ -33,7 +32,6 @@ E = TypeVar("E", bound=Evaluator)
 
 _PILOT = 4096  # draws in which to look for a model's cautions
 _QUICK = 256  # the least width of a model that does not search
-_FIGURE = re.compile(r"(?<![\w.])-?\d[\d.,]*(e[-+]?\d+)?( %)?")  # but not the index in a dotted name
 _NOTABLE = 1e-6  # the share of unphysical draws that earns a warning
 
 
@@ -130,19 +128,6 @@ class Problem:
     def check_range(self, changes: Mapping[str, float]) -> None:
         """Refuse numbers that are out of their own range, whether or not they would fit the other inputs."""
         self._changed(_untied(changes))
-
-    def remarks_at(self, points: Sequence[Mapping[str, float]]) -> list[str]:
-        """The warnings that it gains when varied, each at the first of these points to bring one of its kind."""
-        found: dict[str, str] = {}
-        for point in points:
-            place = ", ".join(f"{name} = {value:.5g}" for name, value in point.items())
-            try:
-                texts = [text for text in self.vary(point).warnings if text not in self.warnings]
-            except InputError as error:
-                texts = [f"the inputs are at odds: {error}"]
-            for text in texts:
-                found.setdefault(_FIGURE.sub("", text), f"at {place}: {text}")
-        return list(found.values())
 
     def vary(self, changes: Mapping[str, float]) -> "Problem":
         """`replace` for numbers, such that all problems varied in the same names share one compilation."""

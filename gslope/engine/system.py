@@ -153,9 +153,9 @@ class System(Problem):
         return System({name: problem.nominal for name, problem in self.mechanisms.items()}, self.kind)
 
     def check_range(self, changes: Mapping[str, float]) -> None:
-        for name, value in changes.items():
-            for mechanism, rest in map(self._split, tied(name)):
-                self.mechanisms[mechanism].check_range({rest: value})
+        parts = {self._split(part): value for name, value in changes.items() for part in tied(name)}
+        for name in dict.fromkeys(mechanism for mechanism, _ in parts):
+            self.mechanisms[name].check_range({rest: value for (each, rest), value in parts.items() if each == name})
 
     @functools.cached_property
     def modes(self) -> tuple[IntEnum, ...]:

@@ -19,7 +19,7 @@ from gslope.engine.runs import CheckpointPath, Run, long_run
 from gslope.engine.stream import Samples
 from gslope.evidence import propagation
 from gslope.evidence.extremes import QUICK, THOROUGH, Route
-from gslope.evidence.monotony import Treatment, survey
+from gslope.evidence.monotony import SURVEYED, Treatment, survey
 from gslope.evidence.propagation import SIDE, Setting
 from gslope.evidence.shares import Extremes, Options, drawn_shares, exact_shares
 from gslope.numerics import binomial
@@ -117,7 +117,20 @@ class Bounds(Result):
         return [Chart("Bounding curves", FOS, CURVES, [self.band("Bounds")], places={"Failure": self.threshold})]
 
 
-@method_with(evidence=True)
+def evaluations_for(problem: Problem, samples: int, most_boxes: int | None = None) -> int:
+    """The survey of each input, and two corners of each box for every draw."""
+    random = bool(problem.distributions)
+    boxes, sampled = _boxes(problem, random, most_boxes)
+    return SURVEYED * len(problem.evidence) + 2 * (1 if sampled else boxes) * (samples if random or sampled else 1)
+
+
+def _boxes(problem: Problem, random: bool, most: int | None) -> tuple[int, bool]:
+    """How many there are, and whether they are too many to try them all."""
+    boxes = math.prod(each.table.shape[1] for each in problem.evidence.values())
+    return boxes, boxes > (most or _MOST_BOXES["drawn" if random else "exact"])
+
+
+@method_with(evidence=True, draws=evaluations_for)
 def probability_bounds(
     problem: Problem,
     samples: Samples = 10**5,
@@ -158,9 +171,8 @@ def bound(
         scale: Of the curves' grid. Left out, it is the threshold, or if that is zero the factor of safety's spread.
     """
     structures, run = list(problem.evidence.values()), run or Run()
-    boxes = math.prod(each.table.shape[1] for each in structures)
     random = bool(problem.distributions) or options.pairs
-    sampled = boxes > (options.most_boxes or _MOST_BOXES["drawn" if random else "exact"])
+    boxes, sampled = _boxes(problem, random, options.most_boxes)
     kind = "drawn" if random or sampled else "exact"
     precision, effort = (options.precision, QUICK) if kind == "drawn" else ("float64", THOROUGH)
     evaluator, slots = problem.open_evaluator(precision)

@@ -16,7 +16,7 @@ from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.runs import CheckpointPath, long_run
 from gslope.engine.stream import Samples
-from gslope.evidence.bounds import CURVES, Bounds, BoxCount, bound
+from gslope.evidence.bounds import CURVES, Bounds, BoxCount, bound, evaluations_for
 from gslope.evidence.shares import Extremes, Options
 
 Changes = Mapping[str, Any]
@@ -89,7 +89,14 @@ def _weights(cases: Mapping[str, Changes], weights: Mapping[str, float] | None) 
     return weights
 
 
-@method_with(evidence=True, inputs=["cases"], checks=[_cases, _weights])
+@method_with(
+    evidence=True,
+    inputs=["cases"],
+    checks=[_cases, _weights],
+    draws=lambda problem, cases, samples, most_boxes: sum(
+        evaluations_for(each, samples, most_boxes) for each in _cases(problem, cases).values()
+    ),
+)
 def bounds_by_case(
     problem: Problem,
     cases: Mapping[str, Changes],

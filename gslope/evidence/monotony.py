@@ -16,6 +16,8 @@ Treatment = Literal["fixed", "rising", "falling", "either end", "searched", "ver
 _LINES, _FEWEST_LINES = 2048, 256  # along each input, at random draws and places
 _STATIONS = 5  # on a line
 _TELLING = 16  # lines on which an input must show its direction
+#: The fewest evaluations for each input.
+SURVEYED = _FEWEST_LINES * _STATIONS
 
 
 def survey(

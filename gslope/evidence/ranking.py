@@ -5,17 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from gslope.core.chart import Chart, Series
-from gslope.core.errors import InputError, NotApplicableError
+from gslope.core.errors import InputError, NotApplicableError, for_each
 from gslope.core.precision import Precision
 from gslope.core.quantities import Number, Real, Seed
 from gslope.core.result import Frozen, Result, chance
 from gslope.distributions.base import Scalar
 from gslope.distributions.evidence import Evidence
-from gslope.engine.family import check_values
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
-from gslope.evidence.bounds import bound
+from gslope.evidence.bounds import bound, evaluations_for
 from gslope.evidence.shares import Extremes, Options
 
 _OUTCOMES = 9  # of a test
@@ -53,7 +52,9 @@ class RelativeSensitivity(Result):
 def _check_ranges(problem: Problem, ranges: Mapping[str, tuple[float, float]] | None) -> None:
     if reversed_ := [name for name, (low, high) in (ranges or {}).items() if low > high]:
         raise InputError(f"the range of {', '.join(reversed_)} is reversed; write (low, high)")
-    check_values(problem.nominal, ranges or {})
+    middles = {name: sum(ends) / 2 for name, ends in (ranges or {}).items()}
+    ends = [(name, end) for name, pair in (ranges or {}).items() for end in pair]
+    for_each(lambda end: problem.nominal.check_range(middles | dict([end])), ends)
 
 
 @method_with(evidence=True, checks=[_check_ranges])
@@ -138,7 +139,16 @@ class Priorities(Result):
         return [Chart("What to test next", "", "Expected narrowing", bars)]
 
 
-@method_with(evidence=True)
+def _need_evidence(problem: Problem) -> None:
+    if not problem.evidence:
+        raise NotApplicableError("no input is evidence, so there are no bounds to narrow. Use sobol")
+
+
+@method_with(
+    evidence=True,
+    needs=_need_evidence,
+    draws=lambda problem, samples: (1 + len(problem.evidence)) * evaluations_for(problem, samples),
+)
 def what_to_test(
     problem: Problem,
     samples: Samples = 20_000,
@@ -152,8 +162,6 @@ def what_to_test(
 
     The value is not known beforehand, so nine equally likely ones are tried, with each mass spread over its interval.
     """
-    if not problem.evidence:
-        raise NotApplicableError("no input is evidence, so there are no bounds to narrow. Use sobol")
     options = Options(samples, seed, extremes, pairs, precision=precision)
     today, gains = bound(problem, options), {}
     width = today.plausibility - today.belief

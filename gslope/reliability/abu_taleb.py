@@ -19,7 +19,7 @@ from gslope.core.quantities import Dip, Friction, Length, Positive, Real, Stress
 from gslope.core.record import conform_all, single
 from gslope.core.result import Result, announce, chance
 from gslope.distributions.base import Scalar
-from gslope.engine.method import method
+from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.mechanics.planar import planar
 from gslope.mechanics.strength import MohrCoulomb
@@ -269,7 +269,7 @@ def integral(problem: Problem, exact: bool) -> tuple[float, list[str]]:
     return float(pof), coarse_doubts(pof, error)
 
 
-@method
+@method_with(needs=batter_of)
 def abu_taleb(problem: Problem) -> AbuTalebResult:
     """Integrate a dry, unloaded `planar` problem with independent dip, unit weight, cohesion and friction."""
     batter, face = batter_of(problem), problem["face_dip"]

@@ -12,7 +12,7 @@ from gslope.core.errors import InputError, NotApplicableError, unknown
 from gslope.core.quantities import NonNegative, Seed
 from gslope.core.record import hints
 from gslope.core.result import Frozen, Remark, Result, chance
-from gslope.engine.method import method_with, quietly
+from gslope.engine.method import least_draws, method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
 from gslope.reliability.abu_taleb import abu_taleb
@@ -101,7 +101,11 @@ def _check_methods(methods: Sequence[str]) -> None:
         raise InputError(*faults)
 
 
-@method_with(checks=[_check_methods])
+def _draws(problem: Problem, methods: Sequence[str], samples: int) -> int:
+    return samples + sum(least_draws(_METHODS[name], {"problem": problem}) for name in {*methods} - {"monte_carlo"})
+
+
+@method_with(checks=[_check_methods], draws=_draws)
 def compare(
     problem: Problem,
     methods: Sequence[str] = ("fosm", "rosenblueth", "harr", "form", "sorm"),

@@ -10,13 +10,13 @@ from scipy import special
 
 from gslope.core.chart import Chart, Series, bars
 from gslope.core.compilation import compiled
-from gslope.core.errors import InputError
+from gslope.core.errors import InputError, for_each
 from gslope.core.quantities import Number, Real, Seed, Whole
 from gslope.core.record import show
 from gslope.core.result import Frozen, Result, chance, section
 from gslope.engine.evaluator import NormalEvaluator
-from gslope.engine.family import check_values
-from gslope.engine.method import method, method_with
+from gslope.engine.inputs import tied
+from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.numerics.normal import Variate
 from gslope.numerics.quadrature import gauss_legendre
@@ -88,7 +88,12 @@ class FormResult(Result):
         return [Chart("Importance at the design point", "", "Share", [shown])] * bool(self.importance)
 
 
-@method
+def need_gradients(problem: Problem, name: str, instead: str = "monte_carlo or importance_sampling") -> None:
+    need_smooth(problem, name, instead)
+    need_quick(problem, name, instead)
+
+
+@method_with(needs=lambda problem: need_gradients(problem, "FORM"))
 def form(problem: Problem, *, starts: StartCount = 16, seed: Seed = 0) -> FormResult:
     """Find the likeliest point of failure, and take the boundary of failure as flat there.
 
@@ -115,8 +120,6 @@ def shape_doubt(name: str, fields: Mapping[str, Any]) -> list[str]:
 
 def first_order(problem: Problem, starts: int, seed: int, name: str) -> dict[str, Any]:
     """The fields of a `FormResult`."""
-    need_smooth(problem, name, "monte_carlo or importance_sampling")
-    need_quick(problem, name, "monte_carlo")
     evaluator = problem.evaluator()
     surface = Surface(jax.tree.map(lambda leaf: np.asarray(leaf)[None], evaluator), "quick")
     side = float(surface.side[0])
@@ -244,12 +247,20 @@ class FormBatchResult(Result):
         ]
 
 
-def _check_columns(values: Mapping[str, Sequence[Number]]) -> None:
+def _columns(values: Mapping[str, Sequence[Number]]) -> dict[str, Real]:
     if len(lengths := set(map(len, values.values()))) != 1 or 0 in lengths:
         raise InputError(f"values must hold one or more lists of the same length, not {show(dict(values))}")
+    return {part: np.array(column) for name, column in values.items() for part in tied(name)}
 
 
-@method_with(checks=[_check_columns, check_values])
+def _check_rows(problem: Problem, values: Mapping[str, Sequence[Number]]) -> None:
+    """Those at the ends of each list, since traced values go unchecked."""
+    columns = _columns(values)
+    rows = {int(end(column)) for column in columns.values() for end in (np.argmin, np.argmax)}
+    for_each(lambda row: problem.replace({name: column[row] for name, column in columns.items()}), rows)
+
+
+@method_with(checks=[_columns, _check_rows], needs=lambda problem: need_gradients(problem, "FORM", "sweep"))
 def form_batch(
     problem: Problem, values: Mapping[str, Sequence[Number]], *, starts: StartCount = 3, seed: Seed = 0
 ) -> FormBatchResult:
@@ -259,15 +270,10 @@ def form_batch(
     `form` on that variant goes further.
 
     Args:
-        values: Lists of equal length, by the dotted name of an input or a distribution's parameter.
+        values: Lists of equal length, by the dotted name of an input or a distribution's parameter. Names joined by
+            commas move together.
     """
-    need_smooth(problem, "FORM", "sweep")
-    need_quick(problem, "FORM", "sweep")
-    columns = {name: np.array(column) for name, column in values.items()}
-    for row in {int(end(column)) for column in columns.values() for end in (np.argmin, np.argmax)}:
-        problem.replace({name: column[row] for name, column in columns.items()})  # traced values go unchecked
-
-    evaluators = jax.vmap(lambda row: problem.replace(row).evaluator())(columns)
+    evaluators = jax.vmap(lambda row: problem.replace(row).evaluator())(_columns(values))
     surface = Surface(jax.tree.map(np.asarray, evaluators), "full")
     rays = surface.starts(starts, 32, 4, seed)
     found = surface.descend(rays)
@@ -276,7 +282,7 @@ def form_batch(
     beta = np.where(converged, surface.side * distance, np.nan)
     doubt = f"FORM did not converge for {np.sum(~converged):,} of {len(beta):,} problems; use form or sweep for those"
     return FormBatchResult(
-        values=columns,
+        values={name: np.array(column) for name, column in values.items()},
         beta=beta,
         pof=special.ndtr(-beta),
         converged=converged,

@@ -12,7 +12,7 @@ from gslope.core.quantities import NonNegative, Positive, Real, Seed
 from gslope.core.record import conform
 from gslope.core.result import Result
 from gslope.distributions.base import Scalar
-from gslope.engine.method import method, method_with, quietly
+from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
 from gslope.mechanics.planar import planar
@@ -41,7 +41,12 @@ class CriticalSlopeResult(Result):
         ]
 
 
-@method
+def _need_plane(problem: Problem) -> None:
+    if problem.model is not planar or not isinstance(problem["strength"], MohrCoulomb):
+        raise NotApplicableError("critical_slope needs the planar model with Mohr-Coulomb strength. Use sweep")
+
+
+@method_with(needs=_need_plane)
 def critical_slope(problem: Problem, *, water_height: NonNegative = 0.0) -> CriticalSlopeResult:
     """Eq 2 and 3, from the means of a `planar` problem. They are a curve fit, not statics, and serve for a first look.
 
@@ -50,8 +55,6 @@ def critical_slope(problem: Problem, *, water_height: NonNegative = 0.0) -> Crit
     Args:
         water_height: Of the water table behind the crest, above the toe. Its ratio to the height is kept in eq 3.
     """
-    if problem.model is not planar or not isinstance(problem["strength"], MohrCoulomb):
-        raise NotApplicableError("critical_slope needs the planar model with Mohr-Coulomb strength. Use sweep")
     names = "height", "face_dip", "plane_dip", "unit_weight", "strength.cohesion", "strength.friction"
     height, face, dip, weight, cohesion, friction = (_mean(problem, name) for name in names)
     if water_height > height:
@@ -111,17 +114,8 @@ class _Flatness:
         return jnp.where(jnp.isnan(result.fos), jnp.nan, jnp.where(no_block, jnp.inf, -result.sliding_dip))
 
 
-@method_with(draws=None)
-def critical_dip(
-    problem: Problem, *, secant: bool = False, samples: Samples = 4 * 10**6, seed: Seed = 0
-) -> CriticalDipResult:
-    """Freeze the forces at the median inputs, find the dip at which they slide the block, and count steeper draws.
-
-    Only the scatter of the dip and of any joint length enters: strength and water are taken as known.
-
-    Args:
-        secant: Fold cohesion into the secant friction angle, in place of freezing it as a force.
-    """
+def _resting(problem: Problem) -> SlidingStability:
+    """The median block, whatever the length of its joints."""
     central = problem.central
     if not isinstance(central, SlidingStability):
         raise NotApplicableError("critical_dip needs planar, step_path, two_block or wedge. Use monte_carlo")
@@ -133,6 +127,21 @@ def critical_dip(
         raise NotApplicableError(
             "critical_dip needs a threshold of 1, and a median block that rests on all its planes. Use monte_carlo"
         )
+    return central
+
+
+@method_with(needs=_resting)
+def critical_dip(
+    problem: Problem, *, secant: bool = False, samples: Samples = 4 * 10**6, seed: Seed = 0
+) -> CriticalDipResult:
+    """Freeze the forces at the median inputs, find the dip at which they slide the block, and count steeper draws.
+
+    Only the scatter of the dip and of any joint length enters: strength and water are taken as known.
+
+    Args:
+        secant: Fold cohesion into the secant friction angle, in place of freezing it as a force.
+    """
+    central = _resting(problem)
     limit = float(central.critical_dip_secant if secant else central.critical_dip)
     count = quietly(monte_carlo)(
         Problem(_Flatness(problem.model), problem.inputs, problem.correlation, -limit), samples, seed

@@ -58,7 +58,10 @@ def _adapt(walker: Walker, threshold: float) -> Mixture:
     return mixture
 
 
-@method_with(draws=lambda samples: samples + (_ROUNDS + 2) * _COLUMNS * STEPS)
+@method_with(
+    draws=lambda samples: samples + (_ROUNDS + 2) * _COLUMNS * STEPS,
+    needs=lambda problem: need_uncertainty(problem, "Importance sampling"),
+)
 def importance_sampling(
     problem: Problem,
     samples: Samples = 200_000,
@@ -75,7 +78,6 @@ def importance_sampling(
     Args:
         samples: Draws from the final mixture, rounded up to a multiple of 10,000. Fitting takes about 100,000 more.
     """
-    need_uncertainty(problem, "Importance sampling")
     walker = Walker(problem, seed, precision, _COLUMNS)
     mixture = _adapt(walker, problem.threshold)
 

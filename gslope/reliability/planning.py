@@ -63,7 +63,12 @@ def _check_aim(relative_error: float | None, samples: int | None) -> None:
         raise InputError("give one of relative_error and samples, to find the other")
 
 
-@method_with(checks=[_check_aim], draws=None)
+def _need_pof(problem: Problem | None, pof: float | None) -> None:
+    if problem and pof is None:
+        need_quick(problem, "Finding the probability to plan for", "pof to state it")
+
+
+@method_with(checks=[_check_aim], needs=_need_pof, draws=lambda: 0)
 def sample_size(
     problem: Problem | None = None,
     *,
@@ -78,8 +83,6 @@ def sample_size(
     Args:
         pof: The probability to plan for. Left out, it comes from a million draws of `problem`.
     """
-    if problem and pof is None:
-        need_quick(problem, "Finding the probability to plan for", "pof to state it")
     (pof, _, _), doubts = _probability(problem, pof, 10**6, seed)
     if not 0 < pof < 1:
         raise NotApplicableError("a million draws all ended alike, so give pof; importance_sampling can estimate it")

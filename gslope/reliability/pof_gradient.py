@@ -82,7 +82,12 @@ def _check_names(problem: Problem, names: Sequence[str]) -> None:
         raise InputError(f"names must list fixed numbers, or parameters such as strength.friction.mean{found}")
 
 
-@method_with(checks=[_check_names], draws=None)
+def _need_many_draws(problem: Problem) -> None:
+    need_uncertainty(problem, "The gradient of the probability")
+    need_quick(problem, "The gradient of the probability", "sweep")
+
+
+@method_with(checks=[_check_names], needs=_need_many_draws)
 def pof_gradient(
     problem: Problem,
     names: Sequence[str],
@@ -100,8 +105,6 @@ def pof_gradient(
         steps: The longest step to try, by name. Left out, it is a tenth of the value, or 0.1 if that is zero.
         samples: Rounded up to a multiple of 131,072. Each name takes four evaluations per draw.
     """
-    need_uncertainty(problem, "The gradient of the probability")
-    need_quick(problem, "The gradient of the probability", "sweep")
     chunks = math.ceil(samples / _CHUNK)
     samples = chunks * _CHUNK
 

@@ -8,7 +8,7 @@ import numpy as np
 from gslope.core.errors import NotApplicableError
 from gslope.core.quantities import Real
 from gslope.engine.evaluator import MomentEvaluator
-from gslope.engine.method import method
+from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.reliability.estimates import need_uncertainty
 from gslope.reliability.moments import MomentResult, finite_at, from_moments
@@ -28,13 +28,12 @@ class PointEstimateResult(MomentResult):
         return f"{self.name}: {self.evaluations:,} cases"
 
 
-@method
+@method_with(needs=lambda problem: need_uncertainty(problem, "Rosenblueth's method"))
 def rosenblueth(problem: Problem) -> PointEstimateResult:
     """Evaluate every combination of one standard deviation above and below each mean (Gibson's eq 19 to 21).
 
     The inputs' skewness is ignored. A joint set counts as two variables.
     """
-    need_uncertainty(problem, "Rosenblueth's method")
     evaluator, _, correlations = problem.moment_evaluator()
     count = len(correlations)
     if count > MOST_CORNER_VARIABLES:
@@ -50,13 +49,12 @@ def rosenblueth(problem: Problem) -> PointEstimateResult:
     return _weighted("Rosenblueth's point estimates", problem, evaluator, signs, weights, doubts)
 
 
-@method
+@method_with(needs=lambda problem: need_uncertainty(problem, "Harr's method"))
 def harr(problem: Problem) -> PointEstimateResult:
     """Evaluate two cases on each principal axis of the correlations, sqrt(N) sd out (Gibson's eq 25 to 31).
 
     Inputs that are not correlated keep their own axes; any other choice would be as valid, and give another answer.
     """
-    need_uncertainty(problem, "Harr's method")
     evaluator, _, correlations = problem.moment_evaluator()
     count = len(correlations)
     linked = np.linalg.matrix_power((correlations != 0).astype(float) / count, count) > 0

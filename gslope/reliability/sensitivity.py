@@ -17,7 +17,7 @@ from gslope.core.result import Remark, Result
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator, outcome
 from gslope.engine.jobs import batches, in_parallel
-from gslope.engine.method import method, method_with
+from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.mechanics.stability import Mode, Stability
 from gslope.numerics.elementary import once
@@ -83,7 +83,10 @@ def _with_error(value: float, interval: tuple[float, float]) -> str:
     return f"{value:.3f} ± {(interval[1] - interval[0]) / 2:.3f}"
 
 
-@method_with(draws=lambda problem, samples: samples * (2 + len(problem.distributions)))
+@method_with(
+    draws=lambda problem, samples: samples * (2 + len(problem.distributions)),
+    needs=lambda problem: need_uncertainty(problem, "Sobol's method"),
+)
 def sobol(
     problem: Problem,
     samples: Rows = 2**16,
@@ -103,7 +106,6 @@ def sobol(
         cap: The factor of safety is unbounded where a block vanishes, so it is capped. Left out, the cap is
             three interquartile ranges above the upper quartile; a plain function that stays finite has none.
     """
-    need_uncertainty(problem, "Sobol's method")
     evaluator, count, chunk = problem.evaluator(precision), len(problem.distributions), _chunk(problem)
     chosen, projections, first_rows = _exchanges(evaluator)
     keys = stream.keys(seed, 0, problem.dimension, "sobol")
@@ -261,7 +263,7 @@ class DerivativeResult(Result):
         ]
 
 
-@method
+@method_with(needs=lambda problem: need_smooth(problem, "The derivative-based method", "sobol"))
 def derivative_indices(
     problem: Problem,
     samples: Rows = 2**14,
@@ -276,7 +278,6 @@ def derivative_indices(
         samples: Rounded up to a multiple of 16,384, or of 1,024 for a search.
         cap: As for `sobol`.
     """
-    need_smooth(problem, "The derivative-based method", "sobol")
     evaluator, chunk = problem.evaluator(), _chunk(problem)
     keys, directions = stream.keys(seed, 0, problem.dimension, "derivatives"), _own_directions(evaluator)
     pilot = _slopes(evaluator, keys, np.asarray(0, np.int32), chunk)

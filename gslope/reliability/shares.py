@@ -7,7 +7,7 @@ from gslope.core.errors import NotApplicableError
 from gslope.core.precision import Precision
 from gslope.core.quantities import Probability, Seed
 from gslope.core.result import Frozen, chance, section
-from gslope.engine.method import method, quietly
+from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
 from gslope.engine.system import System
@@ -54,7 +54,13 @@ class SharesResult(Estimate):
         return [Chart("Each mechanism alone", "", PROBABILITY, [bars("Alone", pofs, ends)], {"The system": self.pof})]
 
 
-@method
+def _system(problem: Problem) -> System:
+    if not isinstance(problem, System):
+        raise NotApplicableError("mechanism_shares needs a System of several mechanisms. Use monte_carlo")
+    return problem
+
+
+@method_with(needs=_system)
 def mechanism_shares(
     problem: Problem,
     samples: Samples = 10**6,
@@ -64,8 +70,7 @@ def mechanism_shares(
     precision: Precision = "float32",
 ) -> SharesResult:
     """Run Monte Carlo on a `System` and on each of its mechanisms."""
-    if not isinstance(problem, System):
-        raise NotApplicableError("mechanism_shares needs a System of several mechanisms. Use monte_carlo")
+    problem = _system(problem)
     whole, *parts = (
         quietly(monte_carlo)(each, samples, seed, confidence=confidence, precision=precision)
         for each in (problem, *problem.mechanisms.values())

@@ -12,10 +12,10 @@ from gslope.core.errors import NotApplicableError
 from gslope.core.quantities import Real, Seed
 from gslope.core.result import chance
 from gslope.engine.evaluator import NormalEvaluator
-from gslope.engine.method import method
+from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.reliability.design_points import margin
-from gslope.reliability.form import DesignPoint, FormResult, StartCount, first_order, shape_doubt, union
+from gslope.reliability.form import DesignPoint, FormResult, StartCount, first_order, need_gradients, shape_doubt, union
 
 
 class SormResult(FormResult):
@@ -38,7 +38,7 @@ class SormResult(FormResult):
         return [first, ("Without curvature", chance(self.pof_form)), *rest]
 
 
-@method
+@method_with(needs=lambda problem: need_gradients(problem, "SORM"))
 def sorm(problem: Problem, *, starts: StartCount = 16, seed: Seed = 0) -> SormResult:
     """FORM, corrected for the curvature of the boundary of failure by the exact Hessian."""
     fields = first_order(problem, starts, seed, "SORM")

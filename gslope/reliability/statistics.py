@@ -69,7 +69,12 @@ def _outputs_named(problem: Problem, names: Sequence[str]) -> tuple[str, ...]:
     return tuple(names or known)
 
 
-@method_with(checks=[_outputs_named])
+def _need_outputs(problem: Problem) -> None:
+    if not isinstance(problem.central, Stability):
+        raise NotApplicableError("the model returns one number, which monte_carlo describes; use that")
+
+
+@method_with(checks=[_outputs_named], needs=_need_outputs)
 def statistics(
     problem: Problem,
     names: Sequence[str] = (),
@@ -85,8 +90,6 @@ def statistics(
     Args:
         names: Such as "volume" or "mean_dip"; all that are single numbers if left out.
     """
-    if not isinstance(problem.central, Stability):
-        raise NotApplicableError("the model returns one number, which monte_carlo describes; use that")
     names, evaluator = _outputs_named(problem, names), problem.evaluator(precision)
 
     width = min(problem.width or PASS, PASS)

@@ -13,7 +13,7 @@ from gslope.core.quantities import Probability, Real, Seed, Whole
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.jobs import batch_size, batches, in_parallel, pass_width
-from gslope.engine.method import method
+from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.numerics import binomial, designs
 from gslope.numerics.bits import words
@@ -46,7 +46,7 @@ class StratifiedResult(Estimate):
         return super().rows() + [("Gain over Monte Carlo", f"{self.gain:.3g} times")] * math.isfinite(self.gain)
 
 
-@method
+@method_with(needs=lambda problem: need_uncertainty(problem, "Latin hypercube"))
 def latin_hypercube(
     problem: Problem,
     samples: DesignSize = 2**20,
@@ -64,7 +64,7 @@ def latin_hypercube(
     return _run("Latin hypercube", problem, samples, seed, replicates, confidence, precision)
 
 
-@method
+@method_with(needs=lambda problem: need_uncertainty(problem, "Scrambled Sobol"))
 def quasi_monte_carlo(
     problem: Problem,
     samples: DesignSize = 2**20,
@@ -85,7 +85,6 @@ def quasi_monte_carlo(
 def _run(
     design: str, problem: Problem, samples: int, seed: int, replicates: int, confidence: float, precision: Any
 ) -> StratifiedResult:
-    need_uncertainty(problem, design)
     bits = max(1, math.ceil(math.log2(samples / replicates)))
     size, evaluator = 2**bits, problem.evaluator(precision)
     directions = designs.sobol_directions(problem.dimension, bits) if "Sobol" in design else None

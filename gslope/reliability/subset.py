@@ -8,7 +8,7 @@ import numpy as np
 from gslope.core.precision import Precision
 from gslope.core.quantities import Probability, Real, Seed, Whole
 from gslope.core.result import chance, counted
-from gslope.engine.method import method
+from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.walk import STEPS, Points, Walker
 from gslope.numerics import binomial
@@ -94,7 +94,7 @@ def _second_opinion(walker: Walker, threshold: float) -> float:
     return float(weights.sum()) / (walker.columns * STEPS)
 
 
-@method
+@method_with(needs=lambda problem: need_uncertainty(problem, "Subset simulation"), draws=lambda samples: 4 * samples)
 def subset_simulation(
     problem: Problem,
     samples: Annotated[int, Whole(2000, 4 * 10**6)] = 40_000,
@@ -113,7 +113,6 @@ def subset_simulation(
         samples: Per level, over all replicates. Each level gains a factor of ten.
         replicates: Independent runs, each of at least 500 samples.
     """
-    need_uncertainty(problem, "Subset simulation")
     chains = max(samples // (STEPS * replicates), _FEWEST_CHAINS)
     walker = Walker(problem, seed, precision, chains * replicates)
     descent = descend(walker, problem.threshold, replicates)

@@ -13,7 +13,7 @@ from gslope.core.precision import Precision
 from gslope.core.quantities import Number, Probability, Real, Seed
 from gslope.core.record import show
 from gslope.core.result import Result, chance
-from gslope.engine.family import Family, check_values
+from gslope.engine.family import Family, check_values, remarks_at
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.runs import CheckpointPath, long_run
@@ -111,7 +111,7 @@ def sweep(
         "fos": np.reshape([each.fos for each in problems], shape),
         "seed": seed,
     }
-    doubts = problem.remarks_at(grid)
+    doubts = remarks_at(problem, grid)
     if quantity == "fos":
         return SweepResult(**known, samples=0, warnings=tuple(doubts))  # type: ignore[arg-type]
 

@@ -1,6 +1,9 @@
 """What `gslope sets` prints and writes."""
 
+import contextlib
 import json
+import os
+from pathlib import Path
 from typing import Any
 
 from gslope.core.errors import InputError, printable
@@ -12,7 +15,7 @@ from gslope.mechanics.kinematic import kinematic
 from gslope.report.document import environment, plain
 from gslope.rockmass.screening import ScreenResult, screen
 from gslope.rockmass.sets import FoundSet, JointSets
-from gslope.study.checks import FORMAT
+from gslope.study.checks import FORMAT, read_table
 
 
 def screened(found: JointSets, face: Plane, friction: float) -> ScreenResult:
@@ -31,6 +34,15 @@ def sets_document(found: JointSets, screening: ScreenResult | None, seed: int) -
     fields = {name: value for name, value in vars(found).items() if name not in ("survey", "units")}
     facts = {"reading": found.survey.reading, "planes": len(found.labels), "screening": screening, "seed": seed}
     return plain({"format": FORMAT, **fields, **facts, **environment()})
+
+
+def refuse_others_files(folder: Path) -> None:
+    """Only the files of an earlier `gslope sets` may be replaced."""
+    with contextlib.suppress(InputError):
+        if {"format", "bic", "versions"} <= read_table(folder / "sets.json", 2**30).keys():
+            return
+    if taken := [name for name in ("sets.json", "stereonet.png") if os.path.lexists(folder / name)]:
+        raise InputError(f"{folder} holds {' and '.join(taken)}, which would be replaced; choose another folder")
 
 
 def starter_study(found: JointSets, face: Plane | None, friction: float) -> str:

@@ -99,11 +99,14 @@ class BlockTheory(Result):
         return [Chart("Joint pyramids", "", "Probability", bars)] * bool(shown)
 
 
-@method_with(evidence=True, draws=None)
-def block_theory(problem: Problem, samples: Samples = 20_000, seed: Seed = 0) -> BlockTheory:
-    """Classify every joint pyramid of a `key_block` problem. Any evidence is taken at its centre."""
+def _need_key_block(problem: Problem) -> None:
     if problem.model is not key_block:
         raise NotApplicableError("block_theory needs the key_block model, for its pyramids. Use monte_carlo")
+
+
+@method_with(evidence=True, needs=_need_key_block)
+def block_theory(problem: Problem, samples: Samples = 20_000, seed: Seed = 0) -> BlockTheory:
+    """Classify every joint pyramid of a `key_block` problem. Any evidence is taken at its centre."""
     central, names = problem.central, [problem["pyramid"]] if problem["pyramid"] else codes(len(problem["joints"]))
     samples *= bool(problem.distributions)
     shares = np.array([central.removable, central.each_fos < problem.threshold], float)

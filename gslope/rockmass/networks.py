@@ -153,7 +153,11 @@ class Networks(Result):
         return [*[sizes] * bool(shown.any()), *(getattr(self, name).chart(title) for name, title in outcomes.items())]
 
 
-@method_with(evidence=True, inputs=["sets", "measured"])
+@method_with(
+    evidence=True,
+    inputs=["sets", "measured"],
+    needs=lambda problem, bench, sets, measured: _checked(problem, bench, sets, measured),
+)
 def fracture_networks(
     problem: Problem,
     bench: Bench,

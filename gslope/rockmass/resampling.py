@@ -76,7 +76,14 @@ def _joints(problem: Problem, planes: Mapping[str, int] | None) -> dict[str, Any
     return joints
 
 
-@method_with(checks=[_joints], draws=lambda resamples, samples: resamples * samples)
+def _sizes(problem: Problem, planes: Mapping[str, int] | None) -> dict[str, int]:
+    lists = {name: len(d.planes) for name, d in problem.distributions.items() if isinstance(d, MeasuredPlanes)}
+    if not (sizes := lists | dict(planes or {})):
+        raise NotApplicableError("bootstrap needs a joint set, and its number of `planes`")
+    return sizes
+
+
+@method_with(checks=[_joints], draws=lambda resamples, samples: resamples * samples, needs=_sizes)
 def bootstrap(
     problem: Problem,
     planes: Mapping[str, Annotated[int, Whole(4, 10**6)]] | None = None,
@@ -91,11 +98,7 @@ def bootstrap(
     Args:
         planes: How many planes each joint's fit rests on, by the input's name. Measured planes need no entry.
     """
-    joints = _joints(problem, planes)
-    sizes = {name: len(d.planes) for name, d in joints.items() if isinstance(d, MeasuredPlanes)} | dict(planes or {})
-    if not sizes:
-        raise NotApplicableError("bootstrap needs a joint set, and its number of `planes`")
-
+    joints, sizes = _joints(problem, planes), _sizes(problem, planes)
     given, keys = (
         quietly(monte_carlo)(problem, samples, seed),
         jax.random.split(jax.random.key(seed), (resamples, len(sizes))),

@@ -59,7 +59,12 @@ class ScreenResult(Result):
         ]
 
 
-@method_with(draws=None)
+def _need_kinematic(problem: Problem) -> None:
+    if problem.model is not kinematic or any(name.startswith("face") for name in problem.distributions):
+        raise NotApplicableError("screen needs the kinematic model, with a fixed face. Use sweep")
+
+
+@method_with(needs=_need_kinematic)
 def screen(
     problem: Problem,
     face_dips: Sequence[FaceDip] | None = None,
@@ -69,8 +74,6 @@ def screen(
     seed: Seed = 0,
 ) -> ScreenResult:
     """Test the same draws of a `kinematic` problem against every face. Left out, a dip or direction is its own."""
-    if problem.model is not kinematic or any(name.startswith("face") for name in problem.distributions):
-        raise NotApplicableError("screen needs the kinematic model, with a fixed face. Use sweep")
     face = problem["face"]
     dips, directions = (
         np.array(face_dips or [face.dip], float),

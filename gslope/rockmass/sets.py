@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated
 
 import jax
@@ -22,6 +22,7 @@ from gslope.rockmass.survey import Survey
 SetCount = Annotated[int, Whole(1, 20)]
 
 _MOST_FOUND = 8
+_STARTS = 12
 _SAMPLE = 8192  # planes on which the starts, and the numbers of sets, compete
 _LEAST_PLANES = 6  # in a set; fewer can give any likelihood by lying close together
 _ROUGH, _FINE = 0.02, 1e-5  # gains in the whole log likelihood at which to stop
@@ -79,8 +80,18 @@ class JointSets(Result):
         return [text for text in self.warnings if not text.startswith("set ")]
 
     def update(self, more: Survey | Plane) -> "JointSets":
-        """The same sets, with the same numbers, refitted with more planes. It cannot find a new set."""
-        return _described(start_from(self.mixture), self.survey + Survey.of(more), {}, self.overall_doubts())
+        """The same sets, with the same numbers, refitted with more planes. It warns if they no longer suit them."""
+        whole, count = self.survey + Survey.of(more), len(self.sets)
+        found = _described(start_from(self.mixture), whole, {}, self.overall_doubts())
+        bic = _contest(whole, [count, count + 1], _STARTS, np.random.default_rng(0))[1]
+        doubts = [f"after the update, {count + 1} sets fit better than {count}; find the sets afresh in all the planes"]
+        doubts *= bic.get(count + 1, math.inf) < bic.get(count, math.inf) - _CLOSE
+        for number, (old, new) in enumerate(zip(self.sets, found.sets, strict=False), 1):
+            turn = math.degrees(math.acos(min(1, abs(old.kent.mean.normal @ new.kent.mean.normal))))
+            text = f"the update turned set {number} by {turn:.0f} degrees, so the two surveys disagree about it"
+            doubts += [text] * (turn > 2 * old.cone)
+        announce(doubts)
+        return dataclasses.replace(found, warnings=(*found.warnings, *doubts))
 
     def heading(self) -> str:
         sets = counted(len(self.sets), "joint set")
@@ -110,7 +121,7 @@ def find_sets(
     survey: Survey | Plane,
     count: SetCount | None = None,
     *,
-    starts: Annotated[int, Whole(1, 1000)] = 12,
+    starts: Annotated[int, Whole(1, 1000)] = _STARTS,
     seed: Seed = 0,
 ) -> JointSets:
     """Fit a mixture of Kent distributions and uniform noise to the poles, with their weights. Labels are not read.
@@ -124,6 +135,30 @@ def find_sets(
         conform(starts, Annotated[int, Whole(1, 1000)], "starts"),
         np.random.default_rng(conform(seed, Seed, "seed")),
     )
+    fits, bic = _contest(whole, [count] if count else range(1, _MOST_FOUND + 1), starts, random)
+    if not fits:
+        raise InputError(
+            f"{len(whole.planes)} planes do not form {count or 'any'} sets of {_LEAST_PLANES} planes or more"
+        )
+
+    best = min(bic, key=bic.__getitem__)
+    bic = {number: value - bic[best] for number, value in bic.items()}
+    rivals = " or ".join(str(number) for number, excess in bic.items() if 0 < excess < _CLOSE)
+    doubts = {
+        f"{rivals} sets fit nearly as well as {best}; look at the stereonet, and choose with `count`": bool(rivals),
+        f"{_MOST_FOUND} sets is the most that is tried unasked; give `count` for more": not count
+        and best == _MOST_FOUND,
+        f"the number of sets was chosen on {_SAMPLE:,} of the planes": not count and len(whole.planes) > _SAMPLE,
+    }
+    order = np.argsort(-fits[best].shares, kind="stable")
+    ranked = jax.tree.map(lambda leaf: leaf[order] if np.ndim(leaf) else leaf, fits[best])
+    return _described(ranked, whole, bic, [text for text, due in doubts.items() if due])
+
+
+def _contest(
+    whole: Survey, numbers: Iterable[int], starts: int, random: np.random.Generator
+) -> tuple[dict[int, Mixture], dict[int, float]]:
+    """The likeliest fit of each number of sets, and its BIC, until two in a row have done no better."""
     sample = whole[random.choice(len(whole.planes), _SAMPLE, replace=False)] if len(whole.planes) > _SAMPLE else whole
     # Repeated readings would each pass for a very tight set, so undo any rounding and count rows, not quantities.
     sample = dataclasses.replace(sample, planes=_unrounded(sample.planes, random), counts=None)
@@ -132,7 +167,7 @@ def find_sets(
 
     fits: dict[int, Mixture] = {}
     bic: dict[int, float] = {}
-    for number in [count] if count else range(1, _MOST_FOUND + 1):
+    for number in numbers:
         tried = [climb(Mixture.seeded(normals, weights, number, random), poles, _ROUGH / size) for _ in range(starts)]
         sound = [
             fit
@@ -144,21 +179,7 @@ def find_sets(
             bic[number] = 6 * number * math.log(size) - 2 * size * float(fits[number].likelihood)
         if bic and number >= min(bic, key=bic.__getitem__) + 2:
             break
-    if not fits:
-        raise InputError(f"{len(normals)} planes do not form {count or 'any'} sets of {_LEAST_PLANES} planes or more")
-
-    best = min(bic, key=bic.__getitem__)
-    bic = {number: value - bic[best] for number, value in bic.items()}
-    rivals = " or ".join(str(number) for number, excess in bic.items() if 0 < excess < _CLOSE)
-    doubts = {
-        f"{rivals} sets fit nearly as well as {best}; look at the stereonet, and choose with `count`": bool(rivals),
-        f"{_MOST_FOUND} sets is the most that is tried unasked; give `count` for more": not count
-        and best == _MOST_FOUND,
-        f"the number of sets was chosen on {_SAMPLE:,} of the planes": not count and sample is not whole,
-    }
-    order = np.argsort(-fits[best].shares, kind="stable")
-    ranked = jax.tree.map(lambda leaf: leaf[order] if np.ndim(leaf) else leaf, fits[best])
-    return _described(ranked, whole, bic, [text for text, due in doubts.items() if due])
+    return fits, bic
 
 
 def start_from(mixture: JointMixture) -> Mixture:

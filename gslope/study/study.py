@@ -13,7 +13,7 @@ from gslope.core.errors import Faults, GslopeWarning, InputError, NotApplicableE
 from gslope.core.quantities import Number
 from gslope.core.record import conform, hints
 from gslope.core.result import Frozen, Interruption, Result, announce
-from gslope.engine.method import check_settings, delays, quietly, takes_evidence
+from gslope.engine.method import check_applies, check_settings, delays, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.system import Kind, System
 from gslope.mechanics.model import is_model
@@ -83,15 +83,15 @@ class Study(Frozen):
         announce(self.delays())
         results: dict[str, Result] = {}
         for name, analysis in self.analyses.items():
-            settings = {"problem": self.problem, **analysis.settings, "progress": progress}
+            more: dict[str, Any] = {"progress": progress}
             if checkpoints is not None:
-                settings["checkpoint"] = Path(checkpoints) / f"{quote(name, safe='')}.checkpoint"
+                more["checkpoint"] = Path(checkpoints) / f"{quote(name, safe='')}.checkpoint"
             begun = not all(isinstance(result, Skipped) for result in results.values())
             try:
                 if any(result.interrupted for result in results.values()):
                     raise KeyboardInterrupt
-                taken = {key: value for key, value in settings.items() if key in hints(analysis.method)}
-                results[name] = dataclasses.replace(quietly(analysis.method)(**taken), units=self.labels)
+                result = quietly(analysis.method)(**self._given(analysis, **more))
+                results[name] = dataclasses.replace(result, units=self.labels)
             except NotApplicableError as error:
                 results[name] = Skipped(method=name, warnings=(str(error),))
             except InputError as error:
@@ -112,16 +112,21 @@ class Study(Frozen):
         found = {}
         for name, analysis in self.analyses.items():
             try:
-                if "problem" in hints(analysis.method) and not takes_evidence(analysis.method):
-                    self.problem.refuse_evidence(analysis.method.__name__)
-            except NotApplicableError as error:
+                check_applies(analysis.method, self._given(analysis))
+            except InputError as error:
                 found[name] = str(error.at(f"analysis.{name}"))
         return found
 
     def delays(self) -> list[str]:
         """What to say beforehand of the analyses that may take hours."""
-        given = {"problem": self.problem}
-        return [text for each in self.analyses.values() for text in delays(each.method, {**given, **each.settings})]
+        refused = self.refusals()
+        running = (each for name, each in self.analyses.items() if name not in refused)
+        return [text for each in running for text in delays(each.method, self._given(each))]
+
+    def _given(self, analysis: Analysis, **more: Any) -> dict[str, Any]:
+        """Its settings, with the problem and any of `more` that its method takes."""
+        settings = {"problem": self.problem, **analysis.settings, **more}
+        return {key: value for key, value in settings.items() if key in hints(analysis.method)}
 
     @property
     def labels(self) -> dict[str, str]:

@@ -141,9 +141,7 @@ class Builder:
         if count or fit is JointMixture:
             found = at(place, find_sets, survey, None if count == "auto" else count)
             if later is not None:
-                found = at(
-                    place, found.update, self._survey(rest | {"survey": None} | _options(later), f"{place}.update")
-                )
+                found = at(place, found.update, self._survey(_options(later), f"{place}.update"))
             self.sources[source] = f"{found.heading()}, in {found.survey.reading}"
             if fit is JointMixture and label is None:
                 return found.mixture.as_masses() if as_masses else found.mixture
@@ -155,7 +153,7 @@ class Builder:
                 doubts = found.overall_doubts() + list(one.kent.warnings)
                 return dataclasses.replace(one.kent if fit == Kent.fit else one.fisher, warnings=tuple(doubts))
             survey = found.survey[found.labels == label]
-            return MeasuredPlanes(survey.planes, survey.weights)
+            return MeasuredPlanes(survey.planes, survey.weights, tuple(found.overall_doubts()))
         if later is not None:
             raise InputError(f"{place}: update refits sets that were found; give sets too, or list both under survey")
         if label is not None:

@@ -59,6 +59,7 @@ def test_a_bench_refuses_what_does_not_scale():
         gs.bench_design(gs.Problem(gs.planar, PLANE | dict(plane_dip=40, bolts=[gs.Bolt(5)])), 1)
 
 
+@pytest.mark.slow
 def test_the_pit_map_against_single_runs(monkeypatch):
     sets = gs.Fisher(45, 90, 60), gs.Fisher(60, 170, 60), gs.Fisher(70, 20, 60)
     slope = dict(height=15, unit_weight=26, saturation=0.8, strength_a=gs.MohrCoulomb(10, gs.Normal(30, 3)))

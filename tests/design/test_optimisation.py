@@ -25,6 +25,7 @@ def squares(design):
 
 
 @pytest.mark.parametrize("fos", [1, 1.5])
+@pytest.mark.slow
 def test_the_cheapest_bolt_on_a_plane(fos):
     problem = gs.Problem(gs.planar, ROCK | dict(bolts=[gs.Bolt(0)]))
     best, bare = gs.optimise(problem, BOLT, gs.Costs(support=2, length=3), fos=fos), problem.central
@@ -70,6 +71,7 @@ def test_a_variable_that_acts_through_a_jump():
     assert (best.counted, best.feasible) == (("face",), True)
 
 
+@pytest.mark.slow
 def test_a_wedge_with_four_variables_is_no_dearer_than_a_grid():
     study = gs.read_study(gs.example("cheapest-wedge"))
     settings = dict(study.analyses["optimise"].settings, starts=1)

@@ -108,6 +108,7 @@ def test_the_closed_form_chart():
     )
 
 
+@pytest.mark.slow
 def test_the_three_answers_together():
     charts = gs.batter_charts(gs.read_study(gs.example("batter")).problem)
     assert list(charts.answers.values()) == pytest.approx([29.480889, 43.099879, 46.10614, 46.02334], rel=1e-5)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import gslope as gs
+from gslope.engine.family import remarks_at
 from tests.helpers import assert_gradient, gibson, linear, margin
 
 SLOPE = dict(height=10, face_dip=60, plane_dip=35, unit_weight=26, strength=gs.MohrCoulomb(gs.LogNormal(10, 3), 30))
@@ -109,11 +110,11 @@ def test_the_nominal_problem_has_the_central_result_and_can_be_varied(name):
     assert problem.nominal.vary({"plane.height" if name == "two-mechanisms" else "height": 280}).fos != problem.fos
 
 
-def test_each_kind_of_warning_that_varying_brings_is_given_once():
+def test_each_kind_of_warning_that_varying_brings_is_given_once_at_its_worst():
     friction, cohesion = gs.Normal(30, 2), gs.Normal(10, 1)
     inputs = dict(height=10, face_dip=60, plane_dip=35, unit_weight=26, strength=gs.MohrCoulomb(cohesion, friction))
-    points = [{"strength.cohesion.sd": 4}, {"strength.cohesion.sd": 5}, {"strength.friction.sd": 12}, {"height": -1}]
-    first, second, third = gs.Problem(gs.planar, inputs).remarks_at(points)
-    assert first.startswith("at strength.cohesion.sd = 4: strength.cohesion should be")
+    points = [*({"strength.cohesion.sd": sd} for sd in (2.4, 9, 4)), {"strength.friction.sd": 12}, {"height": -1}]
+    first, second, third = remarks_at(gs.Problem(gs.planar, inputs), points)
+    assert first.startswith("at strength.cohesion.sd = 9 (and 2 more): strength.cohesion should be")
     assert second.startswith("at strength.friction.sd = 12: strength.friction should be")
     assert third.startswith("at height = -1: the inputs are at odds")

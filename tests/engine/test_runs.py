@@ -130,6 +130,7 @@ def pair(folder):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="JAX has no CPU collectives there")
+@pytest.mark.slow
 def test_two_processes_lose_one_to_kill_9_and_still_end_with_the_counts_of_one(tmp_path):
     study, file = tmp_path / "study.toml", tmp_path / "saved" / "monte_carlo.checkpoint"
     study.write_text(STUDY % (NORMAL, 10**12))

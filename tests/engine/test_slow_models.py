@@ -22,13 +22,16 @@ PROBLEM = gs.Problem(margin, dict(resistance=gs.Normal(30, 3), load=gs.Normal(10
         (gs.monte_carlo, {}, "1,000,000"),
         (gs.importance_sampling, dict(samples=100), "50,100"),
         (gs.sweep, dict(values={"load.sd": [1, 2, 3]}, samples=10_000), "30,000"),
+        (gs.subset_simulation, dict(samples=15_000), "60,000"),
+        (gs.compare, dict(samples=1000, methods=["fosm", "latin_hypercube"]), "1,049,576"),
+        (gs.bounds_by_case, dict(samples=5000, cases=dict(a=dict(load=gs.Evidence.from_tests([1, 2, 3])))), "31,280"),
     ],
 )
 def test_a_long_run_says_so_before_it_starts(method, settings, draws, monkeypatch):
     monkeypatch.delattr(gs.Problem, "evaluator")
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        with pytest.raises(gs.GslopeWarning, match=f"can take hours: .* {draws} draws"):
+        with pytest.raises(gs.GslopeWarning, match=f"can take hours: .* {draws} times"):
             method(PROBLEM, **settings)
 
 

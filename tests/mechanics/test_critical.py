@@ -48,6 +48,7 @@ def test_limits_are_kept():
         gs.critical_circle(ACADS, "bishop", tangent=50, entry_range=(56, 60), exit_range=(22, 29))
 
 
+@pytest.mark.slow
 def test_the_search_finds_a_weak_seam_however_thin():
     section = literature("acads_3b")
     assert 1.15 < gs.critical_surface(section).fos < 1.005 * CASES["acads_3b"]["published"]["fs"]["slide2"]["gle"]
@@ -99,6 +100,7 @@ def test_a_much_weaker_bishop_circle_is_named():
         gs.critical_circle(cut_face(0, 20, 35))
 
 
+@pytest.mark.slow
 def test_a_polyline_is_no_stronger_than_culmanns_plane():
     rock = [gs.Layer([(20, y), (84, y)], 20, MC(20, 35)) for y in (26, 25)]
     face = gs.Layer([(20, 28), (43, 28), (43, 38), (84, 38)], 20, MC(20, 35))

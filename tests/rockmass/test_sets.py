@@ -133,11 +133,46 @@ def test_a_study_updates_the_sets_that_it_found(tmp_path):
     assert study.problem["joint_b.kappa"] == updated.sets[1].kent.kappa
     assert study.problem["joint_b.dip"] == pytest.approx(23.7, abs=2)  # the bedding, from which both were simulated
     assert later.name in study.sources["joint_b"]
+    assert not study.warnings({})
     (tmp_path / "study.toml").write_text(
         f"model = 'kinematic'\ninputs.joint_a = {{ survey = '{SURVEY}', set = 'joint', update = '{later.as_posix()}' }}"
     )
     with pytest.raises(gs.InputError, match="give sets too"):
         gs.read_study(tmp_path / "study.toml")
+
+
+def test_an_update_warns_of_a_new_set_and_takes_no_correction_from_the_first_survey(tmp_path):
+    found = gs.find_sets(gs.read_survey(SURVEY))
+    assert (len(found.sets), found.warnings) == (2, ())
+    extra, moved = found.update(gs.Fisher(50, 270, 130).sample(jax.random.key(0), 100)).warnings
+    assert "3 sets fit better than 2" in extra
+    assert "turned set 2" in moved
+    (tmp_path / "study.toml").write_text(
+        "model = 'kinematic'\n[inputs]\nfriction = 30\nface = { dip = 70, dip_direction = 60 }\n"
+        f"joint_a = {{ survey = '{SURVEY}', scanline = [60, 0], sets = 2, set = 1, update = '{SURVEY}' }}"
+    )
+    assert gs.read_study(tmp_path / "study.toml").sources["joint_a"].count("Terzaghi") == 1
+
+
+@pytest.mark.parametrize(
+    "form", ["set = 1", "set = 1, distribution = 'measured_planes'", "distribution = 'joint_mixture'"]
+)
+def test_doubts_about_the_sets_reach_the_study_in_every_form(form, tmp_path, monkeypatch, found):
+    monkeypatch.setattr("gslope.study.values.find_sets", lambda *_: dataclasses.replace(found, warnings=("a doubt",)))
+    (tmp_path / "study.toml").write_text(
+        "model = 'kinematic'\n[inputs]\nfriction = 30\nface = { dip = 70, dip_direction = 60 }\n"
+        f"joint_a = {{ survey = '{SURVEY}', sets = 3, {form} }}"
+    )
+    assert gs.read_study(tmp_path / "study.toml").warnings({}) == ["joint_a: a doubt"]
+
+
+def test_the_command_spares_a_users_own_picture(tmp_path):
+    (tmp_path / "stereonet.png").write_text("mine")
+    result = CliRunner().invoke(app, ["sets", SURVEY, "--out", str(tmp_path)])
+    assert (result.exit_code, "would be replaced" in result.stderr) == (2, True)
+    (tmp_path / "stereonet.png").unlink()
+    for _ in range(2):
+        assert CliRunner().invoke(app, ["sets", SURVEY, "--count", "2", "--out", str(tmp_path)]).exit_code == 0
 
 
 def test_an_update_keeps_doubts_about_the_number_of_sets(found):

@@ -125,6 +125,14 @@ def test_a_method_finds_its_faults_when_the_study_is_read(folder, method, settin
         read(folder, f"{STUDY}[analysis.last]\nmethod = '{method}'\n{settings}")
 
 
+def test_check_knows_which_analyses_do_not_apply(folder):
+    unfit = "screen", "block_theory", "bootstrap", "mechanism_shares", "what_to_test", "abu_taleb", "batter_charts"
+    tables = "".join(f"[analysis.{name}]\n" for name in unfit) + "[analysis.pit_map]\npof = 0.1\n"
+    assert list(read(folder, STUDY + tables).refusals()) == [*unfit, "pit_map"]
+    (folder / "unfit.toml").write_text(STUDY.partition("[analysis")[0] + tables, "utf-8")
+    assert command("check", folder / "unfit.toml").exit_code == 2
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
