@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import gslope as gs
+from tests.helpers import with_slow
 from tests.reference import published
 
 ROOT = Path(__file__).parent.parent
@@ -29,7 +30,7 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
     assert links[PAGES[0]] >= {page for page in PAGES[1:] if page.stem != "index"}
 
 
-@pytest.mark.parametrize("group", published.GROUPS)
+@pytest.mark.parametrize("group", with_slow(published.GROUPS, published.slices, published.abu_talebs))
 def test_the_verification_page_is_true(group):
     page = published.PAGE.read_text("utf-8")
     for row in group():

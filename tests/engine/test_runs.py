@@ -161,6 +161,7 @@ def test_two_processes_lose_one_to_kill_9_and_still_end_with_the_counts_of_one(t
     assert (shared["failures"], shared["modes"], printed[1]) == (alone.failures, alone.modes, "")
 
 
+@pytest.mark.slow
 def test_four_devices_count_as_one_does():
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "4"}
     done = subprocess.run(
