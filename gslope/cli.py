@@ -163,7 +163,7 @@ def sets(
         for folder in filter(None, (out, study and study.parent)):
             prepare_folder(folder)
         if out:
-            report.refuse_others_files(out)
+            report.refuse_others_files(out, study)
         named = (item.partition("=") for item in column or ())
         columns = {role: int(name) if name.isdecimal() else name for role, _, name in named}
         surveys = [gs.read_survey(path, convention, sheet=sheet, columns=columns) for path in files]  # type: ignore[arg-type]

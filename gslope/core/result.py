@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, dataclass_transform
+from typing import TYPE_CHECKING, Any, NamedTuple, dataclass_transform
 
 import numpy as np
 
@@ -23,6 +23,25 @@ class Remark(str):
 
 class Interruption(str):
     """The warning on a result that Ctrl-C cut short."""
+
+
+class Finding(NamedTuple):
+    """A probability of failure as a report states it, and what ranks it among others.
+
+    Attributes:
+        pof: The upper bound, where there is no one value.
+        interval: None for an approximation, whose error is unknown.
+    """
+
+    text: str
+    pof: float
+    interval: tuple[float, float] | None = None
+
+    def rank(self) -> tuple[bool, float]:
+        """The narrowest interval comes first. Approximations follow, from the gravest."""
+        if self.interval and (width := self.interval[1] - self.interval[0]) >= 0:
+            return False, width
+        return True, math.inf if math.isnan(self.pof) else -self.pof
 
 
 def announce(messages: Iterable[str]) -> None:
@@ -102,9 +121,11 @@ class Result(Frozen):
     def charts(self) -> Sequence[Chart]:
         return ()
 
-    def finding(self) -> str | None:
-        """The probability of failure of the slope as it stands, in words, if this result gives one."""
-        return next((row[1] for row in self.rows() if row[0] == PROBABILITY and len(row) == 2), None)
+    def finding(self) -> Finding | None:
+        """The probability of failure of the slope as it stands, if this result gives one."""
+        text = next((row[1] for row in self.rows() if row[0] == PROBABILITY and len(row) == 2), None)
+        interval = getattr(self, "interval", None) if getattr(self, "converged", True) else None
+        return Finding(text, getattr(self, "pof", math.nan), interval) if text else None
 
     def labelled(self, name: str) -> str:
         """With its unit, if it has one."""

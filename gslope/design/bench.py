@@ -84,8 +84,8 @@ class BenchResult(Result):
         )
 
     def rows(self) -> list[tuple[str, ...]]:
-        head = "Face", "Stretch fails", "Along wall", "Crest loss", "Volume", "Catch width", "Ritchie", "Design"
-        return [(*head, "Inter-ramp")] + [
+        head = "Face angle", "Stretch fails", "Along wall", "Crest loss", "Volume", "Catch width", "Ritchie"
+        return [(*head, "Design width", "Inter-ramp")] + [
             (
                 f"{face.face_dip:g}",
                 chance(face.pof),
@@ -140,7 +140,22 @@ def _need_any_height(problem: Problem) -> None:
         )
 
 
-@method_with(needs=_need_any_height)
+def _check_spacing(problem: Problem, spacing: tuple[float, float] | float) -> None:
+    if np.ndim(spacing) and problem.model is planar:
+        raise InputError(f"spacing = {spacing} must be one number for the planar model")
+
+
+def _unit(problem: Problem, length_unit: str | None) -> str:
+    """Of length. It is empty for a model that `_need_any_height` refuses."""
+    if length_unit or problem.model not in (planar, wedge):
+        return length_unit or ""
+    weight = problem.nominal["unit_weight"]
+    if not (8 <= weight <= 60 or 90 <= weight <= 250):
+        raise InputError(f"unit_weight = {weight:g} is neither kN/m3 nor pcf; give length_unit for Ritchie's rule")
+    return "m" if weight <= 60 else "ft"
+
+
+@method_with(checks=[_check_spacing, _unit], needs=_need_any_height)
 def bench_design(
     problem: Problem,
     spacing: tuple[Length, Length] | Length,
@@ -168,17 +183,11 @@ def bench_design(
         swell, repose: Of the debris: its volume over that of the rock, and its angle.
         length_unit: For Ritchie's rule. Left out, it follows from a unit weight in kN/m3 or pcf.
     """
-    solid, inputs = problem.model is wedge, problem.inputs
-    if np.ndim(spacing) and not solid:
-        raise InputError(f"spacing = {spacing} must be one number for the planar model")
-
+    solid, unit = problem.model is wedge, _unit(problem, length_unit)
     name, height = "face.dip" if solid else "face_dip", problem["height"]
     dips = face_dips or [named_leaves(problem.nominal.inputs)[0][name]]
     stretch = stretch or height
     stretches = (wall_length or 100 * stretch) / stretch
-    weight = problem.nominal["unit_weight"]
-    if not (unit := length_unit or ("m" if 8 <= weight <= 60 else "ft" if 90 <= weight <= 250 else None)):
-        raise InputError(f"unit_weight = {weight:g} is neither kN/m3 nor pcf; give length_unit for Ritchie's rule")
     ritchie = 4.5 * _METRE[unit] + 0.2 * height
     density = stretch / np.prod(np.broadcast_to(spacing, 2)) if solid else 1 / np.asarray(spacing)
 
@@ -209,7 +218,7 @@ def bench_design(
         if faces[-1].width_error > 0.05 * found["width"]:
             doubts.append(f"at a face of {dip:g}, few blocks decide the width; use more samples")
         doubts += [f"at a face of {dip:g}: {text}" for text in varied.warnings if text not in problem.warnings]
-    if not any(inputs.get(key) is not None for key in ("joint_length", "length_a", "length_b")):
+    if not any(problem.inputs.get(key) is not None for key in ("joint_length", "length_a", "length_b")):
         doubts.append("no joint length is given, so every joint is taken to be long enough to cut its block out")
     return BenchResult(
         faces=tuple(faces),

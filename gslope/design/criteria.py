@@ -130,6 +130,8 @@ class AcceptanceResult(Result):
         bounded = " to ".join(map(chance, self.interval))
         return [
             (PROBABILITY, bounded if math.isnan(self.pof) else estimate(self.pof, self.interval, self.confidence)),
+            *[("Factor of safety", f"{self.fos:.4g}, at the median inputs")]
+            * any(each.fos is not None for each in self.criteria.values()),
             *(
                 (name, f"{self.verdicts[name]}: {each}" + f" ({each.source})" * bool(each.source))
                 for name, each in self.criteria.items()

@@ -94,6 +94,29 @@ def _check_walls(directions: Sequence[float], face_dips: Sequence[float]) -> Non
         raise InputError(f"directions and face_dips must give 1 to {_MOST_WALLS:,} walls")
 
 
+def _sets(problem: Problem, sets: Any, strengths: Any, lengths: Any) -> tuple[Any, Any, Any]:
+    """The sets of a wedge problem's map, with their strengths and any lengths."""
+    inputs, own = problem.inputs, sets is None
+    sets = sets.mixture if isinstance(sets, FoundSets) else sets
+    sets = (inputs["joint_a"], inputs["joint_b"]) if own else getattr(sets, "sets", sets)
+    if not 0 < len(sets) <= _MOST_SETS:
+        raise InputError(f"sets must list 1 to {_MOST_SETS} joint sets, not {len(sets)}")
+    if not own and (
+        (not strengths and given(inputs, "strength_b")) or (not lengths and given(inputs, "length_a", "length_b"))
+    ):
+        raise InputError(
+            "the problem's joints have their own strength or length; give strengths and lengths for each set"
+        )
+    strengths = strengths or [inputs[name] for name in ("strength_a", "strength_b") if given(inputs, name)]
+    if not lengths and any(inputs.get(name) is not None for name in ("length_a", "length_b")):
+        lengths = [1e30 if inputs.get(name) is None else inputs[name] for name in ("length_a", "length_b")]
+    if len(strengths) not in (1, len(sets)) or len({type(each) for each in strengths}) > 1:
+        raise InputError(f"strengths must list one strength or {len(sets)}, all of one kind")
+    if lengths and len(lengths) != len(sets):
+        raise InputError(f"lengths must list one length for each of the {len(sets)} sets")
+    return sets, strengths, lengths
+
+
 def _need_turnable(problem: Problem) -> None:
     if problem.model is not wedge:
         raise NotApplicableError("pit_map needs a wedge problem, whose joints have directions. Use sweep")
@@ -107,7 +130,11 @@ def _need_turnable(problem: Problem) -> None:
 
 @method_with(
     inputs=("sets", "strengths", "lengths"),
-    checks=[lambda criterion, pof: criterion_of(criterion, pof), _check_walls],
+    checks=[
+        lambda criterion, pof: criterion_of(criterion, pof),
+        _check_walls,
+        lambda problem, sets, strengths, lengths: problem.model is wedge and _sets(problem, sets, strengths, lengths),
+    ],
     needs=_need_turnable,
 )
 def pit_map(
@@ -195,29 +222,11 @@ def _flags(result: WallStability, threshold: Real) -> Sequence[Real]:
 
 def _pit(problem: Problem, sets: Any, strengths: Any, lengths: Any, lateral_limit: float) -> tuple[Problem, list[str]]:
     """The problem of one wall with all the sets, and any doubts about them."""
-    inputs = problem.inputs
-
-    own, doubts = sets is None, list(getattr(sets, "warnings", ()))
+    inputs, own, doubts = problem.inputs, sets is None, list(getattr(sets, "warnings", ()))
     sets = sets.mixture if isinstance(sets, FoundSets) else sets
     if isinstance(sets, JointMixture) and sets.noise > 0.05:
         doubts.append(f"{100 * sets.noise:.0f} % of the joints belong to no set, and are left out of the map")
-    sets = (inputs["joint_a"], inputs["joint_b"]) if own else getattr(sets, "sets", sets)
-    if not 0 < len(sets) <= _MOST_SETS:
-        raise InputError(f"sets must list 1 to {_MOST_SETS} joint sets, not {len(sets)}")
-    if not own and (
-        (not strengths and given(inputs, "strength_b")) or (not lengths and given(inputs, "length_a", "length_b"))
-    ):
-        raise InputError(
-            "the problem's joints have their own strength or length; give strengths and lengths for each set"
-        )
-    strengths = strengths or [inputs[name] for name in ("strength_a", "strength_b") if given(inputs, name)]
-    if not lengths and any(inputs.get(name) is not None for name in ("length_a", "length_b")):
-        lengths = [1e30 if inputs.get(name) is None else inputs[name] for name in ("length_a", "length_b")]
-    if len(strengths) not in (1, len(sets)) or len({type(each) for each in strengths}) > 1:
-        raise InputError(f"strengths must list one strength or {len(sets)}, all of one kind")
-    if lengths and len(lengths) != len(sets):
-        raise InputError(f"lengths must list one length for each of the {len(sets)} sets")
-
+    sets, strengths, lengths = _sets(problem, sets, strengths, lengths)
     for i, joint in enumerate(() if own and strengths[0] is inputs["strength_a"] else sets):
         slope = {name: inputs[name] for name in (*_SLOPE, "face") if name in inputs}
         alone = Problem(wedge, slope | dict(joint_a=joint, joint_b=LEVEL, strength_a=strengths[i % len(strengths)]))

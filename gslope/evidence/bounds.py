@@ -10,7 +10,7 @@ from gslope.core.chart import FOS, Chart, Series
 from gslope.core.precision import Precision, cast
 from gslope.core.quantities import Probability, Real, Seed, Whole
 from gslope.core.record import conform
-from gslope.core.result import Remark, Result, chance, counted, section
+from gslope.core.result import Finding, Remark, Result, chance, counted, section
 from gslope.distributions.evidence import Evidence
 from gslope.engine.jobs import PASS, pass_width
 from gslope.engine.method import method_with
@@ -100,9 +100,10 @@ class Bounds(Result):
         ]
         return rows + section("Treatment of the evidence", inputs)
 
-    def finding(self) -> str:
+    def finding(self) -> Finding:
         outer = f" (at most {chance(self.interval[1])} with sampling error and anything unsolved)"
-        return self.between() + outer * (self.interval[1] != self.plausibility)
+        text = self.between() + outer * (self.interval[1] != self.plausibility)
+        return Finding(text, self.plausibility, self.interval)
 
     def band(self, label: str) -> Series:
         """The bounding curves, where they move."""

@@ -9,7 +9,7 @@ from gslope.core.chart import FOS, PROBABILITY, Chart, Series
 from gslope.core.errors import InputError, for_each
 from gslope.core.precision import Precision
 from gslope.core.quantities import NonNegative, Probability, Real, Seed
-from gslope.core.result import Result, chance, counted
+from gslope.core.result import Finding, Result, chance, counted
 from gslope.distributions.evidence import Evidence
 from gslope.engine.inputs import dotted
 from gslope.engine.method import method_with
@@ -50,13 +50,14 @@ class CaseBounds(Result):
         mixed = f"{chance(self.belief)} to {chance(self.plausibility)}", " to ".join(map(chance, self.interval))
         return [*rows, *[("All, mixed", *mixed)] * self.pooled]
 
-    def finding(self) -> str | None:
-        mixed = f"{chance(self.belief)} to {chance(self.plausibility)}, with the cases mixed"
-        return (
-            f"{mixed} (at most {chance(self.interval[1])} with sampling error and anything unsolved)"
-            if self.pooled
-            else None
+    def finding(self) -> Finding:
+        name, worst = max(self.cases.items(), key=lambda item: item[1].interval[1])
+        shown, where = (self, "with the cases mixed") if self.pooled else (worst, f"in the worst case, {name}")
+        text = (
+            f"{chance(shown.belief)} to {chance(shown.plausibility)}, {where} "
+            f"(at most {chance(shown.interval[1])} with sampling error and anything unsolved)"
         )
+        return Finding(text, shown.plausibility, shown.interval)
 
     def charts(self) -> list[Chart]:
         first, each = next(iter(self.cases.values())), self.cases.values()
@@ -171,6 +172,9 @@ class StationStructure(Result):
             ("Area between the bounds", f"{self.area:.4g}"),
             *((f"  {name}", f"{low:.4g} to {high:.4g}") for name, (low, high) in self.ranges.items()),
         ]
+
+    def finding(self) -> Finding:
+        return Finding(f"{self.rows()[0][1]}, as the share of the stations that fail", self.plausibility)
 
     def charts(self) -> list[Chart]:
         ends = np.unique([self.threshold, *np.ravel(list(self.ranges.values()))])

@@ -57,7 +57,12 @@ def _check_ranges(problem: Problem, ranges: Mapping[str, tuple[float, float]] | 
     for_each(lambda end: problem.nominal.check_range(middles | dict([end])), ends)
 
 
-@method_with(evidence=True, checks=[_check_ranges])
+def _need_ranges(problem: Problem, ranges: Mapping[str, tuple[float, float]] | None) -> None:
+    if not (ranges or problem.evidence or any(isinstance(each, Scalar) for each in problem.distributions.values())):
+        raise NotApplicableError("relative_sensitivity needs a number that varies, and none does; give ranges")
+
+
+@method_with(evidence=True, checks=[_check_ranges], needs=_need_ranges)
 def relative_sensitivity(
     problem: Problem, ranges: Mapping[str, tuple[Number, Number]] | None = None
 ) -> RelativeSensitivity:

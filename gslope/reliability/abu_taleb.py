@@ -17,7 +17,7 @@ from gslope.core.errors import InputError, NotApplicableError
 from gslope.core.precision import is_traced
 from gslope.core.quantities import Dip, Friction, Length, Positive, Real, Stress, UnitWeight
 from gslope.core.record import conform_all, single
-from gslope.core.result import Result, announce, chance
+from gslope.core.result import Finding, Result, announce, chance
 from gslope.distributions.base import Scalar
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
@@ -228,6 +228,9 @@ class AbuTalebResult(Result):
         return [
             ("Probability of failure", f"{chance(self.pof)} exactly, {chance(self.pof_normal)} by the normal shortcut")
         ]
+
+    def finding(self) -> Finding:
+        return Finding(self.rows()[0][1], self.pof, None if self.doubts else (self.pof, self.pof))
 
     def charts(self) -> list[Chart]:
         both = [

@@ -11,7 +11,7 @@ from gslope.core.chart import PROBABILITY, Chart, bars
 from gslope.core.errors import InputError, NotApplicableError, unknown
 from gslope.core.quantities import NonNegative, Seed
 from gslope.core.record import hints
-from gslope.core.result import Frozen, Remark, Result, chance
+from gslope.core.result import Finding, Frozen, Remark, Result, chance
 from gslope.engine.method import least_draws, method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
@@ -67,10 +67,10 @@ class Comparison(Result):
     def heading(self) -> str:
         return f"Methods compared with {self.reference}"
 
-    def finding(self) -> str:
+    def finding(self) -> Finding:
         entry = self.entries[self.reference]
         ends = " to ".join(map(chance, entry.interval or ()))
-        return f"{chance(entry.pof)} ({self.reference}, 95 % interval {ends})"
+        return Finding(f"{chance(entry.pof)} ({self.reference}, 95 % interval {ends})", entry.pof, entry.interval)
 
     def rows(self) -> list[tuple[str, ...]]:
         rows: list[tuple[str, ...]] = [
@@ -149,7 +149,8 @@ def compare(
     entries = {name: _entry(problem, *runs[name], band) for name in dict.fromkeys([*methods, *runs])}
     apart = [name for name, entry in entries.items() if entry.agrees is False]
     notes = [Remark(f"{name}: {entry.note}") for name, entry in entries.items() if entry.note and name != reference]
-    verdict = [Remark(f"{', '.join(apart)} disagree with {reference}; rely on sampling")] * bool(apart)
+    verb = "disagree" if apart[1:] else "disagrees"
+    verdict = [Remark(f"{', '.join(apart)} {verb} with {reference}; rely on sampling")] * bool(apart)
     return Comparison(
         entries=entries, reference=reference, tolerance=tolerance, warnings=(*run(reference).warnings, *verdict, *notes)
     )

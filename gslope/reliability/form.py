@@ -13,7 +13,7 @@ from gslope.core.compilation import compiled
 from gslope.core.errors import InputError, for_each
 from gslope.core.quantities import Number, Real, Seed, Whole
 from gslope.core.record import show
-from gslope.core.result import Frozen, Result, chance, section
+from gslope.core.result import Finding, Frozen, Result, chance, section
 from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.inputs import tied
 from gslope.engine.method import method_with
@@ -82,6 +82,11 @@ class FormResult(Result):
             if share >= 0.005
         ]
         return rows + section("Importance, and value at the design point", shares)
+
+    def finding(self) -> Finding:
+        nearest = self.rows()[0][1]
+        joined = f"{chance(self.pof_all_points)} with all {len(self.design_points)} design points (nearest: {nearest})"
+        return Finding(joined, self.pof_all_points) if self.design_points[1:] else Finding(nearest, self.pof)
 
     def charts(self) -> list[Chart]:
         shown = bars("Importance", dict(list(self.importance.items())[:12]))

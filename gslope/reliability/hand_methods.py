@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -10,7 +11,7 @@ import jax.numpy as jnp
 from gslope.core.errors import InputError, NotApplicableError
 from gslope.core.quantities import NonNegative, Positive, Real, Seed
 from gslope.core.record import conform
-from gslope.core.result import Result
+from gslope.core.result import Finding, Result, chance
 from gslope.distributions.base import Scalar
 from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
@@ -21,6 +22,8 @@ from gslope.mechanics.strength import MohrCoulomb
 from gslope.reliability.estimates import Estimate
 from gslope.reliability.monte_carlo import monte_carlo
 
+#: The inputs whose scatter `critical_dip` counts.
+_DIPS = re.compile(r"plane_dip|base_dip|path\.major_dip|joint_length|length_[ab]|joint_[ab](\..*)?")
 _FIT = 9420  # of eq 2, in degrees squared; eq 3's 956 is this to the power 3/4
 _NO_DIP = Mode.NO_BLOCK, Mode.JOINT_TOO_SHORT, Mode.LIFT_OFF, Mode.SLIDING_ON_A, Mode.SLIDING_ON_B
 
@@ -46,7 +49,12 @@ def _need_plane(problem: Problem) -> None:
         raise NotApplicableError("critical_slope needs the planar model with Mohr-Coulomb strength. Use sweep")
 
 
-@method_with(needs=_need_plane)
+def _check_water(problem: Problem, water_height: float) -> None:
+    if problem.model is planar and not problem.evidence and water_height > (height := _mean(problem, "height")):
+        raise InputError(f"water_height = {water_height:g} must be at most height = {height:g}")
+
+
+@method_with(checks=[_check_water], needs=_need_plane)
 def critical_slope(problem: Problem, *, water_height: NonNegative = 0.0) -> CriticalSlopeResult:
     """Eq 2 and 3, from the means of a `planar` problem. They are a curve fit, not statics, and serve for a first look.
 
@@ -57,8 +65,6 @@ def critical_slope(problem: Problem, *, water_height: NonNegative = 0.0) -> Crit
     """
     names = "height", "face_dip", "plane_dip", "unit_weight", "strength.cohesion", "strength.friction"
     height, face, dip, weight, cohesion, friction = (_mean(problem, name) for name in names)
-    if water_height > height:
-        raise InputError(f"water_height = {water_height:g} must be at most height = {height:g}")
     excess = dip - friction * (1 - 0.1 * (water_height / height) ** 2)
     slides = excess > 0
     water = () if water_height else ("piezometric_line", "crack_fill", "crack_water_depth")
@@ -100,6 +106,9 @@ class CriticalDipResult(Estimate):
     def rows(self) -> list[tuple[str, ...]]:
         angles = f"{self.critical_dip:.4g}, against a median of {self.sliding_dip:.4g}"
         return [*super().rows(), ("Critical dip", angles), ("Secant friction", f"{self.secant_friction:.4g}")]
+
+    def finding(self) -> Finding:
+        return Finding(f"{chance(self.pof)}, from the scatter of dip and joint length alone", self.pof)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -146,8 +155,13 @@ def critical_dip(
     count = quietly(monte_carlo)(
         Problem(_Flatness(problem.model), problem.inputs, problem.correlation, -limit), samples, seed
     )
+    frozen = ", ".join(name for name in problem.distributions if not _DIPS.fullmatch(name))
+    doubt = (
+        f"critical_dip freezes the forces, and so misses the effect on them of the scatter in {frozen}. Its "
+        "probability may be far too low; use monte_carlo"
+    )
     return CriticalDipResult(
-        **count.estimate(),
+        **count.estimate(warnings=(*count.doubts, *[doubt] * bool(frozen))),
         critical_dip=limit,
         sliding_dip=central.sliding_dip,
         secant_friction=central.secant_friction,

@@ -45,12 +45,17 @@ class SweepResult(Result):
         what = "factor of safety" if self.pof is None else f"probability of failure, {self.samples:,} draws each"
         return f"Sweep of {' and '.join(self.values)}: {what}"
 
+    def _columns(self) -> list[str]:
+        """The values of the second input, if there is one."""
+        second = list(self.values.items())[1:]
+        return [f"{name} {show(each)} {self.units.get(name, '')}".strip() for name, tried in second for each in tried]
+
     def rows(self) -> list[tuple[str, ...]]:
         (first, down), *others = self.values.items()
         fos = np.vectorize("{:.4g}".format)(self.fos)
         pof = None if self.pof is None else np.vectorize(chance)(self.pof)
         if others:
-            header, cells = [f"{others[0][0]} {show(value)}" for value in others[0][1]], fos if pof is None else pof
+            header, cells = self._columns(), fos if pof is None else pof
         elif pof is None:
             header, cells = ["factor of safety"], fos[:, None]
         else:
@@ -59,8 +64,7 @@ class SweepResult(Result):
         return [(first, *header), *((show(value), *row) for value, row in zip(down, cells, strict=True))]
 
     def charts(self) -> list[Chart]:
-        (first, across), *others = self.values.items()
-        labels = [f"{others[0][0]} {show(value)}" for value in others[0][1]] if others else [""]
+        (first, across), labels = next(iter(self.values.items())), self._columns() or [""]
 
         def chart(label: str, *tables: Real) -> Chart:
             columns = zip(labels, *(np.reshape(table, (len(across), -1)).T for table in tables), strict=True)

@@ -58,7 +58,7 @@ def page(
             verdict=verdict,
             verdict_text=_VERDICTS.get(verdict, "No verdict"),
             criteria=criteria + unjudged,
-            findings=_findings(results),
+            findings=_findings(results, verdict),
             median=median_rows(study),
             warnings=study.warnings(results),
             slope=slope,
@@ -72,13 +72,14 @@ def page(
     )
 
 
-def _findings(results: Mapping[str, Result]) -> list[tuple[str, str]]:
-    """Each different probability of the slope as it stands, with those that have an interval first."""
-    found: dict[str, str] = {}
-    for name, result in sorted(results.items(), key=lambda item: not hasattr(item[1], "interval")):
-        if text := result.finding():
-            found.setdefault(text, name)
-    return [(name, text) for text, name in found.items()]
+def _findings(results: Mapping[str, Result], verdict: str) -> list[tuple[str, str]]:
+    """Each different probability of the slope as it stands: the one behind the verdict, then the surest."""
+    found = {name: finding for name, result in results.items() if (finding := result.finding())}
+    decisive = {name for name, r in results.items() if isinstance(r, AcceptanceResult) and r.verdict == verdict}
+    names: dict[str, str] = {}
+    for name in sorted(found, key=lambda name: (name not in decisive, found[name].rank())):
+        names.setdefault(found[name].text, name)
+    return [(name, text) for text, name in names.items()]
 
 
 def _settings(table: Mapping[str, Any]) -> str:

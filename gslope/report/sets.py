@@ -17,6 +17,8 @@ from gslope.rockmass.screening import ScreenResult, screen
 from gslope.rockmass.sets import FoundSet, JointSets
 from gslope.study.checks import FORMAT, read_table
 
+_WRITTEN = "sets.json", "stereonet.png"
+
 
 def screened(found: JointSets, face: Plane, friction: float) -> ScreenResult:
     """The measured planes against this face, and against it turned to every twelfth of the compass."""
@@ -36,12 +38,14 @@ def sets_document(found: JointSets, screening: ScreenResult | None, seed: int) -
     return plain({"format": FORMAT, **fields, **facts, **environment()})
 
 
-def refuse_others_files(folder: Path) -> None:
-    """Only the files of an earlier `gslope sets` may be replaced."""
+def refuse_others_files(folder: Path, study: Path | None) -> None:
+    """Only the files of an earlier `gslope sets` may be replaced, and not the study that this one is to write."""
+    if study and study.parent.samefile(folder) and study.name.lower() in _WRITTEN:
+        raise InputError(f"{study} is one of the files that --out writes; give the study another name")
     with contextlib.suppress(InputError):
         if {"format", "bic", "versions"} <= read_table(folder / "sets.json", 2**30).keys():
             return
-    if taken := [name for name in ("sets.json", "stereonet.png") if os.path.lexists(folder / name)]:
+    if taken := [name for name in _WRITTEN if os.path.lexists(folder / name)]:
         raise InputError(f"{folder} holds {' and '.join(taken)}, which would be replaced; choose another folder")
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from gslope.core.chart import PROBABILITY, Chart, Series
 from gslope.core.errors import InputError, NotApplicableError, unknown
 from gslope.core.quantities import Probability, Real, Seed, Whole
-from gslope.core.result import Result, chance
+from gslope.core.result import Finding, Result, chance
 from gslope.distributions.fitting import MOST_OVAL, fit_poles
 from gslope.distributions.mixture import JointMixture
 from gslope.distributions.spherical import Fisher, Kent
@@ -46,8 +46,9 @@ class BootstrapResult(Result):
     def _between(self) -> str:
         return " to ".join(map(chance, self.interval))
 
-    def finding(self) -> str:
-        return f"{chance(self.pof)} ({100 * self.confidence:g} % of surveys like it give {self._between()})"
+    def finding(self) -> Finding:
+        text = f"{chance(self.pof)} ({100 * self.confidence:g} % of surveys like it give {self._between()})"
+        return Finding(text, self.pof, self.interval)
 
     def rows(self) -> list[tuple[str, ...]]:
         spread = f"{self._between()} ({100 * self.confidence:g} % of them)"

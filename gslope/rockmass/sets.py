@@ -27,6 +27,7 @@ _SAMPLE = 8192  # planes on which the starts, and the numbers of sets, compete
 _LEAST_PLANES = 6  # in a set; fewer can give any likelihood by lying close together
 _ROUGH, _FINE = 0.02, 1e-5  # gains in the whole log likelihood at which to stop
 _CLOSE = 10  # in BIC
+_APART = 1.5  # in 95 % cones; two surveys of one set differ by more about once in a thousand
 
 
 class FoundSet(Frozen):
@@ -86,10 +87,16 @@ class JointSets(Result):
         bic = _contest(whole, [count, count + 1], _STARTS, np.random.default_rng(0))[1]
         doubts = [f"after the update, {count + 1} sets fit better than {count}; find the sets afresh in all the planes"]
         doubts *= bic.get(count + 1, math.inf) < bic.get(count, math.inf) - _CLOSE
-        for number, (old, new) in enumerate(zip(self.sets, found.sets, strict=False), 1):
-            turn = math.degrees(math.acos(min(1, abs(old.kent.mean.normal @ new.kent.mean.normal))))
-            text = f"the update turned set {number} by {turn:.0f} degrees, so the two surveys disagree about it"
-            doubts += [text] * (turn > 2 * old.cone)
+        labels = np.concatenate([self.labels, found.labels[len(self.labels) :]]) * (_arrays(whole)[1] > 0)
+        new = np.arange(len(labels)) >= len(self.labels)
+        for number, old in enumerate(self.sets, 1):
+            rows = [(labels == number) & part for part in (~new, new)]
+            if min(map(np.sum, rows)) >= _LEAST_PLANES:
+                first, later = (whole[each] for each in rows)
+                turn = math.degrees(math.acos(min(1, abs(_axis(first) @ _axis(later)))))
+                cone = old.cone * math.sqrt(1 + first.effective_count / later.effective_count)  # of the difference
+                text = f"the two surveys disagree about set {number}: their means are {turn:.0f} degrees apart"
+                doubts += [text] * (turn > _APART * cone)
         announce(doubts)
         return dataclasses.replace(found, warnings=(*found.warnings, *doubts))
 
@@ -210,6 +217,12 @@ def _arrays(survey: Survey) -> tuple[Real, Real]:
     if not weights.sum() > 0:
         raise InputError("the survey must have planes with some weight")
     return np.asarray(survey.planes.normal, float), weights
+
+
+def _axis(survey: Survey) -> Real:
+    """The mean of its poles, whichever way each points."""
+    normals, weights = _arrays(survey)
+    return np.linalg.eigh(normals.T @ (normals * weights[:, None]))[1][:, -1]
 
 
 def _described(start: Mixture, survey: Survey, bic: Mapping[int, float], doubts: list[str]) -> JointSets:

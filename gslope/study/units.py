@@ -26,9 +26,9 @@ _SYMBOLS = {"SI": ("m", "kN", "kPa", "kN/m³"), "US": ("ft", "lbf", "psf", "pcf"
 _WEIGHTS = {"SI": (8, 60), "US": (50, 400)}  # of any rock or soil
 #: The labels that methods give to their rows and axes, by kind. A model's own outputs are annotated.
 _OUTPUTS = {
-    "length": "Crest loss, Catch width, Ritchie, Height, Height at this face angle, From x, Surface",
+    "length": "Crest loss, Catch width, Design width, Ritchie, Height, Height at this face angle, From x, Surface",
     "volume": "Failed volume, Volume, Block volume, Volume of the largest failure",
-    "degrees": "Face angle at this height, Critical dip, Secant friction, Inter-ramp, Steepest face",
+    "degrees": "Face angle, Face angle at this height, Critical dip, Secant friction, Inter-ramp, Steepest face",
 }
 
 

@@ -48,6 +48,12 @@ def test_the_joint_must_be_long_enough(limited):
     assert gs.critical_dip(short).critical_dip == pytest.approx(dips["critical_dip"])
 
 
+def test_the_critical_dip_says_whose_scatter_it_misses(limited):
+    assert not gs.critical_dip(limited, samples=1000).warnings
+    (doubt,) = gs.critical_dip(limited.replace({"strength.friction": gs.Normal(25, 2)}), samples=1000).doubts
+    assert "scatter in strength.friction." in doubt
+
+
 def test_example_9_and_the_wedge_factor():
     joints = dict(
         joint_a=gs.Fisher(50, 40, 200), joint_b=gs.Plane(60, 140), face=gs.Plane(80, 80), height=10, unit_weight=26

@@ -95,6 +95,8 @@ def test_declared_units_label_the_output_and_set_the_water(report):
     assert study.problem["water_unit_weight"] == 62.4
     assert "Failed volume (ft³/ft)" in str(results["monte_carlo"])
     assert results["sweep"].plot().axes[0].get_xlabel() == "height (ft)"
+    both = gs.sweep(study.problem, dict(face_dip=[60], height=[40]), quantity="fos")
+    assert dataclasses.replace(both, units=study.labels).labelled_rows()[0] == ("face_dip (degrees)", "height 40 ft")
     assert "unit_weight,165,pcf" in (out / "inputs.csv").read_text("utf-8")
     table = np.loadtxt(out / "monte_carlo-convergence.csv", delimiter=",", skiprows=1, usecols=(1, 2))
     assert table[-1].tolist() == [200_000, results["monte_carlo"].pof]
@@ -112,18 +114,59 @@ def test_outputs_take_their_units_from_their_annotations(example, units):
     assert {name: labels.get(name) for name in units} == units
 
 
+def box(study, results):
+    """The text at the top of the page."""
+    html = page_of(study, results, document(study, results), {}, {name: {} for name in results})
+    return Page(html[html.index("<h1>") : html.index("<h2>")]).text
+
+
+def leader(study, results):
+    return re.search(r"Probability of failure .* by (.*)", box(study, results))[1]
+
+
 def test_the_verdicts_box_keeps_each_findings_doubt(report):
     study, results, _ = report
     problem = linear(1)
     doubted = dataclasses.replace(gs.form(problem), converged=False)
     found = dict(form=doubted, compare=gs.compare(problem, ["fosm"], samples=10_000), cases=results["cases"])
+    text = box(study, found)
+    assert all(words in text for words in ("index 1, not converged", "95 % interval", "with the cases mixed"))
+    assert "No analysis gives one probability" in box(study, {})
 
-    def box(results):
-        html = page_of(study, results, document(study, results), {}, {name: {} for name in results})
-        return Page(html[html.index("<h1>") : html.index("<h2>")]).text
 
-    assert all(words in box(found) for words in ("index 1, not converged", "95 % interval", "with the cases mixed"))
-    assert f"Factor of safety {study.problem.fos:.4g}" in box({})
+def test_the_box_always_gives_the_factor_of_safety_and_the_threshold(report):
+    study, results, _ = report
+    text = box(dataclasses.replace(study, problem=gs.Problem(gs.planar, study.problem.inputs, threshold=0.8)), results)
+    assert f"Factor of safety at the median inputs {study.problem.fos:.4g}" in text
+    assert "Failure is below 0.8." in text
+    assert f"{study.problem.fos:.4g}" in str(gs.acceptance(study.problem, gs.Criterion(0.05, 1.5), samples=1000))
+
+
+def test_the_surest_probability_leads_whatever_the_order(report):
+    study, results, _ = report
+    problem, sampled = study.problem, results["monte_carlo"]
+    falling = dict(
+        verdict=results["acceptance"],
+        many=sampled,
+        compared=gs.compare(problem, ["fosm"], samples=10_000),
+        few=gs.monte_carlo(problem, 200),
+        doubted=dataclasses.replace(sampled, pof=0.999, converged=False),
+        grave=dataclasses.replace(gs.fosm(problem), pof=0.99),
+        by_hand=dataclasses.replace(gs.critical_dip(problem, samples=1000), pof=0.5),
+    )
+    names = list(falling)
+    for i, name in enumerate(names):
+        for rest in (names[i:], names[i:][::-1]):
+            assert leader(study, {key: falling[key] for key in rest}) == name
+
+
+def test_the_box_gives_the_worst_rival_case_and_every_design_point(report):
+    study, _, _ = report
+    cases = dict(fresh={"strength.cohesion": 900}, weathered={"strength.cohesion": 0}, sound={"strength.cohesion": 800})
+    rivals = gs.bounds_by_case(study.problem, cases, samples=1000, pooled=False)
+    assert f"{rivals.cases['weathered'].between()}, in the worst case, weathered" in box(study, dict(rivals=rivals))
+    either = gs.form(gs.Problem(lambda x: 3 - abs(x), dict(x=gs.Normal(0, 1))))
+    assert "Probability of failure 4.55 % with all 2 design points" in box(study, dict(form=either))
 
 
 def test_the_stereonet_names_each_joint_as_the_study_does():

@@ -62,6 +62,16 @@ def test_an_update_keeps_the_numbers_and_narrows_the_cones(found):
     assert more.sets[2].cone < 0.5 * found.sets[2].cone
 
 
+def test_a_few_new_planes_that_contradict_many_old_ones_are_not_drowned(found):
+    agreeing, steeper = (gs.Fisher(dip, 150, 40).sample(jax.random.key(6), 35) for dip in (55, 68))
+    assert not found.update(agreeing).warnings
+    updated = found.update(steeper)
+    assert apart(updated.sets[1].kent, found.sets[1].kent) < found.sets[1].cone
+    (doubt,) = updated.warnings
+    assert "disagree about set 2" in doubt
+    assert int(doubt.split()[-3]) == pytest.approx(13, abs=4)
+
+
 def test_terzaghis_correction_undoes_a_scanlines_bias():
     planes = gs.JointMixture(SETS[:1], [1], noise=1).sample(jax.random.key(4), 40_000)
     met = planes[np.random.default_rng(0).random(40_000) < np.abs(planes.normal[:, 0])]
@@ -144,9 +154,9 @@ def test_a_study_updates_the_sets_that_it_found(tmp_path):
 def test_an_update_warns_of_a_new_set_and_takes_no_correction_from_the_first_survey(tmp_path):
     found = gs.find_sets(gs.read_survey(SURVEY))
     assert (len(found.sets), found.warnings) == (2, ())
-    extra, moved = found.update(gs.Fisher(50, 270, 130).sample(jax.random.key(0), 100)).warnings
-    assert "3 sets fit better than 2" in extra
-    assert "turned set 2" in moved
+    assert (
+        "3 sets fit better than 2" in found.update(gs.Fisher(50, 270, 130).sample(jax.random.key(0), 100)).warnings[0]
+    )
     (tmp_path / "study.toml").write_text(
         "model = 'kinematic'\n[inputs]\nfriction = 30\nface = { dip = 70, dip_direction = 60 }\n"
         f"joint_a = {{ survey = '{SURVEY}', scanline = [60, 0], sets = 2, set = 1, update = '{SURVEY}' }}"
@@ -171,6 +181,8 @@ def test_the_command_spares_a_users_own_picture(tmp_path):
     result = CliRunner().invoke(app, ["sets", SURVEY, "--out", str(tmp_path)])
     assert (result.exit_code, "would be replaced" in result.stderr) == (2, True)
     (tmp_path / "stereonet.png").unlink()
+    result = CliRunner().invoke(app, ["sets", SURVEY, "--out", str(tmp_path), "--study", str(tmp_path / "sets.json")])
+    assert (result.exit_code, "another name" in result.stderr) == (2, True)
     for _ in range(2):
         assert CliRunner().invoke(app, ["sets", SURVEY, "--count", "2", "--out", str(tmp_path)]).exit_code == 0
 

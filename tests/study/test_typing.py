@@ -109,6 +109,8 @@ def test_check_runs_nothing_but_knows_the_inputs_that_analyses_name(folder):
         ("pof_gradient", "names = ['strength.friction']", "must list fixed numbers"),
         ("acceptance", "criteria = []", "must list one or more"),
         ("pit_map", "pof = 0.1\ndirections = []", "must give 1 to"),
+        ("bench_design", "spacing = [2, 3]", "one number for the planar model"),
+        ("critical_slope", "water_height = 11", "at most height = 10"),
         ("compare", "methods = ['from']", "mean 'form'"),
         ("statistics", "names = ['volme']", "mean 'volume'"),
         ("sample_size", "pof = 0.1", "one of relative_error and samples"),
@@ -123,6 +125,18 @@ def test_check_runs_nothing_but_knows_the_inputs_that_analyses_name(folder):
 def test_a_method_finds_its_faults_when_the_study_is_read(folder, method, settings, message):
     with pytest.raises(gs.InputError, match=f"analysis.last.*{message}"):
         read(folder, f"{STUDY}[analysis.last]\nmethod = '{method}'\n{settings}")
+
+
+def test_check_knows_a_pit_maps_faults_and_when_nothing_varies(folder):
+    wedge = gs.example("rare-wedge").read_text("utf-8")
+    with pytest.raises(gs.InputError, match=r"analysis\.pit_map.*one length for each of the 2 sets"):
+        read(folder, wedge + "[analysis.pit_map]\npof = 0.1\nlengths = [5]")
+    fixed = STUDY.partition("strength.cohesion")[0] + "strength = { cohesion = 8, friction = 30 }\n"
+    assert "give ranges" in read(folder, fixed + "[analysis.relative_sensitivity]").refusals()["relative_sensitivity"]
+    with pytest.raises(gs.InputError, match="give length_unit"):
+        read(
+            folder, fixed.replace('units = "SI"', "").replace("= 26", "= 2.6") + "[analysis.bench_design]\nspacing = 2"
+        )
 
 
 def test_check_knows_which_analyses_do_not_apply(folder):
