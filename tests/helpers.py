@@ -4,17 +4,11 @@ import math
 
 import jax
 import numpy as np
-import pytest
 
 import gslope as gs
 from gslope.core.compilation import compiled
 from gslope.report.document import plain
 from tests.reference import CASES
-
-
-def with_slow(cases, *slow):
-    """Cases for `parametrize`, of which these are marked slow."""
-    return [pytest.param(case, marks=[pytest.mark.slow] * (case in slow)) for case in cases]
 
 
 def assert_sampled(result, truth, reference_error=0.0):

@@ -1,5 +1,6 @@
 import json
 import math
+import re
 import shutil
 
 import pytest
@@ -86,10 +87,12 @@ def test_a_method_that_does_not_apply_leaves_the_others_standing(write):
 
 
 def test_a_late_fault_keeps_the_finished_results_and_exits_2(write, tmp_path):
-    late = "[analysis.pit_map]\npof = 0.1\nlengths = [5]\n[analysis.fosm]"
+    (tmp_path / "saved").mkdir()
+    (tmp_path / "saved/pit_map.checkpoint").write_text("damaged")
+    late = "[analysis.pit_map]\npof = 0.1\n[analysis.fosm]"
     run = command("run", write("[analysis.fosm]", late), "--json", "--checkpoint", tmp_path / "saved")
     assert run.exit_code == 2
-    assert "analysis.pit_map: lengths must list" in run.stderr
+    assert re.search(r"analysis\.pit_map: .*pit_map\.checkpoint", run.stderr)
     assert "no checkpoint can be kept of fosm" in run.stderr
     assert strict(run.stdout)["results"]["monte_carlo"]["samples"] == 100_000
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 import gslope as gs
-from tests.helpers import with_slow
 from tests.reference import published
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW_GROUPS = published.slices, published.abu_talebs
 
 
 @pytest.mark.parametrize(
@@ -30,7 +30,9 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
     assert links[PAGES[0]] >= {page for page in PAGES[1:] if page.stem != "index"}
 
 
-@pytest.mark.parametrize("group", with_slow(published.GROUPS, published.slices, published.abu_talebs))
+@pytest.mark.parametrize(
+    "group", [pytest.param(g, marks=[pytest.mark.slow] * (g in SLOW_GROUPS)) for g in published.GROUPS]
+)
 def test_the_verification_page_is_true(group):
     page = published.PAGE.read_text("utf-8")
     for row in group():

@@ -14,7 +14,7 @@ from gslope.numerics import elementary
 from gslope.reliability.design_points import margin
 from gslope.study import catalogue
 from tests.cuda import audit
-from tests.helpers import MODEL_EXAMPLES, linear, with_slow
+from tests.helpers import MODEL_EXAMPLES, linear
 
 
 @pytest.fixture
@@ -22,7 +22,8 @@ def as_gpu(monkeypatch):
     return lambda: monkeypatch.setattr(backend, "on_cpu", lambda: False)
 
 
-@pytest.mark.parametrize("model", with_slow(catalogue.models(), "critical_circle", "critical_surface"))
+@pytest.mark.parametrize("model", catalogue.models())
+@pytest.mark.slow
 def test_sampling_and_gradients_lower_for_cuda(model, as_gpu, monkeypatch):
     monkeypatch.setattr(gs.Problem, "_examined", (1.0, []))  # or each would be compiled for the CPU as well
     problem = gs.read_study(gs.example(MODEL_EXAMPLES[model])).problem

@@ -102,6 +102,7 @@ def test_a_wet_crack_never_narrows_a_bench_and_odd_units_are_not_guessed():
         gs.bench_design(dry.vary({"unit_weight": 0.16}), 2)
 
 
+@pytest.mark.slow
 def test_a_pit_from_a_survey_that_its_factor_of_safety_limits(tmp_path):
     shutil.copy(gs.example("pedregal").with_name("pedregal-simulated.csv"), tmp_path / "j.csv")
     (tmp_path / "pit.toml").write_text(

@@ -36,6 +36,7 @@ def test_the_cheapest_bolt_on_a_plane(fos):
     assert (best.feasible, best.converged, best.active, best.warnings) == (True, True, ("fos",), ())
 
 
+@pytest.mark.slow
 def test_a_probability_limit_against_its_closed_form():
     best = gs.optimise(SUPPORTED, BOTH, squares, pof=0.05)
     assert 1 < best.cost / ((10 - 2 * special.ndtri(0.05)) ** 2 / 5) < 1.006
@@ -63,6 +64,7 @@ def test_an_impossible_limit_is_reported():
     assert "not shown to meet" in best.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_variable_that_acts_through_a_jump():
     """As the face angle does on a plane with no cohesion: autodiff sees no slope at all."""
     problem = gs.Problem(lambda face, dip: jnp.where(dip < face, 0.5, 2.0), dict(face=50.0, dip=gs.Normal(60, 5)))

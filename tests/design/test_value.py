@@ -23,6 +23,7 @@ def test_abu_talebs_deterministic_angle_and_a_back_analysis():
     assert gs.design_value(problem, "strength.cohesion", fos=1, bounds=(0, 50)).value == pytest.approx(cohesion)
 
 
+@pytest.mark.slow
 def test_abu_talebs_probabilistic_angles():
     problem, case = gs.read_study(gs.example("batter")).problem, CASES["abutaleb_pof_random_dip"]["recomputed"]
     for solver, key in [("abu_taleb", "design_face_exact_deg"), ("normal_shortcut", "design_face_normal_deg")]:

@@ -95,6 +95,7 @@ def test_another_studys_checkpoint_or_a_damaged_one_is_refused_and_left(tmp_path
         assert file.read_bytes() == data
 
 
+@pytest.mark.slow
 def test_a_checkpoint_is_refused_where_only_an_order_or_a_captured_number_differs(tmp_path):
     def scaled(k, **inputs):
         return gs.Problem(lambda a, b=0.0: 1.3 + k[0] * a + k[1] * b, dict(a=gs.Normal(0, 1), **inputs))

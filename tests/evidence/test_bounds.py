@@ -57,6 +57,7 @@ def wavy(a, b, noise):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_any_distribution_within_the_evidence_falls_within_the_bounds(seed):
     random, count = np.random.default_rng(seed), 20_000
     tables = [np.vstack([np.sort(random.uniform(0, 5, (2, 3)), axis=0), random.dirichlet([2] * 3)]) for _ in "ab"]
@@ -106,6 +107,7 @@ def test_unsolved_boxes_widen_the_interval():
     assert "unsolved" in result.doubts[0]
 
 
+@pytest.mark.slow
 def test_all_measured_pairs_against_the_wedge_itself():
     random = np.random.default_rng(1)
     a, b = (
@@ -180,6 +182,7 @@ def test_probabilistic_methods_refuse_evidence_and_so_does_a_range():
 
 
 @pytest.mark.parametrize("friction", [30, gs.Normal(33, 2)])
+@pytest.mark.slow
 def test_the_least_wedge_lies_on_the_jump_where_a_joint_opens(friction):
     slope = dict(face=gs.Plane(70, 180), height=20, unit_weight=26, strength_a=gs.MohrCoulomb(25, friction))
     span = gs.Evidence.interval

@@ -50,7 +50,7 @@ def test_xues_table_2(row):
     assert_sampled(gs.monte_carlo(whole), case["recomputed"]["pf"][row])
 
 
-@pytest.mark.parametrize("slices", [9, 18])
+@pytest.mark.parametrize("slices", [9, pytest.param(18, marks=pytest.mark.slow)])
 def test_xues_table_3(slices):
     case = CASES["xue_table3_9_18_slices"]
     for row, (friction, uplift) in enumerate(case["inputs"]["cov_phi_cov_U"]):
@@ -65,6 +65,7 @@ def test_xues_table_3(slices):
                 assert beta == pytest.approx(case["printed"]["beta_moments"][row][column], rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_field_of_infinite_correlation_length_is_one_slice():
     whole = problem(gs.MohrCoulomb(0, gs.Normal(13, 1.3)))
     assert gs.fosm(field(np.inf, 9)).sd == pytest.approx(gs.fosm(whole).sd)

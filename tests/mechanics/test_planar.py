@@ -145,6 +145,7 @@ def test_gradient_matches_differences():
     assert_gradient(loaded, POINT)
 
 
+@pytest.mark.slow
 def test_gradient_follows_the_critical_crack():
     assert_gradient(lambda x: loaded(x, crack="critical"), POINT, rtol=1e-4)
 

@@ -198,6 +198,7 @@ def test_a_circle_runs_along_a_firm_base():
     assert cut_off.fos == pytest.approx(gs.slices(section=section, surface=gs.Polyline(points)).fos, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_gradients_match_differences():
     def fos(v):
         layers = [gs.Layer(TOP, v[0], MC(v[1], v[2])), gs.Layer([(0, 15), (180, 17)], 125, MC(200, v[3]), shift=v[4])]

@@ -44,6 +44,7 @@ def test_vectorised_over_faces_and_dips(exact):
 
 
 @pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.slow
 def test_differentiable(exact):
     def pof(x):
         rock = ROCK | dict(height=x[1], cohesion=gs.TruncatedNormal(x[2], 3, 0, 13))
@@ -53,6 +54,7 @@ def test_differentiable(exact):
 
 
 @pytest.mark.parametrize("strength", [gs.MohrCoulomb(gs.LogNormal(8, 3), 25), gs.MohrCoulomb(6, gs.Uniform(20, 30))])
+@pytest.mark.slow
 def test_other_distributions_agree_with_sampling(strength):
     problem = gs.Problem(
         gs.planar, dict(height=10, face_dip=50, plane_dip=DIP, unit_weight=26, strength=strength), threshold=1.1

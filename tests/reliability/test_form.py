@@ -80,6 +80,7 @@ def test_a_mean_that_forms_no_block():
     assert result.beta == pytest.approx(2, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_wedge_fails_where_a_joint_opens():
     result = gs.form(gs.read_study(gs.example("rare-wedge")).problem)
     assert [point.kind for point in result.design_points] == ["corner", "smooth"]

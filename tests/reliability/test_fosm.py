@@ -28,6 +28,7 @@ def test_gradient_shares_and_second_order_mean_of_a_product():
     assert result.importance["a"] == pytest.approx((75 + 20 * covariance) / result.sd**2)
 
 
+@pytest.mark.slow
 def test_tight_joint_sets_agree_with_sampling():
     measured = gs.MeasuredPlanes(gs.Fisher(71, 103, 2e4).from_normal(*np.random.default_rng(0).normal(size=(2, 500))))
     problem = gs.Problem(gs.wedge, WEDGE | dict(joint_a=gs.Kent(44, 194, 3e4, 1e4, 30), joint_b=measured))

@@ -125,6 +125,7 @@ def test_drivers_rank_inputs_and_see_a_two_sided_one():
     assert drivers["strong"].in_failures < -1
 
 
+@pytest.mark.slow
 def test_measured_planes_give_the_share_of_failing_pairs():
     rng = np.random.default_rng(0)
     a, b = (gs.Plane(rng.integers(30, 90, 40), rng.integers(*span, 40)) for span in [(150, 230), (90, 140)])

@@ -22,6 +22,7 @@ def test_benchmark_problems(name):
 
 
 @pytest.mark.parametrize("method", RARE + STRATIFIED)
+@pytest.mark.slow
 def test_intervals_cover_with_correlated_inputs(method):
     inputs = dict(resistance=gs.Normal(20, 3), load=gs.Normal(10, 4))
     problem, truth = gs.Problem(margin, inputs, {("load", "resistance"): 0.375}, threshold=0), special.ndtr(-2.5)

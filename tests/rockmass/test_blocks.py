@@ -19,6 +19,7 @@ def planes(*pairs):
 
 
 @pytest.mark.parametrize("start", range(0, 1000, 250))
+@pytest.mark.slow
 def test_volumes_sum_to_the_bench_and_every_block_is_closed(start):
     for seed in range(start, start + 250):
         discs, bench = awkward(seed)
