@@ -124,8 +124,10 @@ class Result(Frozen):
     def finding(self) -> Finding | None:
         """The probability of failure of the slope as it stands, if this result gives one."""
         text = next((row[1] for row in self.rows() if row[0] == PROBABILITY and len(row) == 2), None)
+        if not text:
+            return None
         interval = getattr(self, "interval", None) if getattr(self, "converged", True) else None
-        return Finding(text, getattr(self, "pof", math.nan), interval) if text else None
+        return Finding(text, getattr(self, "pof", math.nan), interval)
 
     def labelled(self, name: str) -> str:
         """With its unit, if it has one."""

@@ -1,4 +1,4 @@
-"""Every model with every method, from a study. Each pair gives a result that can be shown, or says why it cannot."""
+"""Every model with every method, from a study. Each pair gives a result that can be reported, or says why it cannot."""
 
 import dataclasses
 import json
@@ -72,10 +72,11 @@ def test_a_pair_works_or_says_why_not(model, method, tmp_path):
     table = document(example, {}) | dict(analysis={method: small_settings(example.problem).get(method, {})})
     (tmp_path / "study.json").write_text(json.dumps(table))
     try:
-        results = gs.read_study(tmp_path / "study.json").run()
+        study = gs.read_study(tmp_path / "study.json")
+        results = study.run()
     except gs.NotApplicableError as error:
         assert len(str(error).split()) > 6
         return
-    gs.save_results(results, tmp_path / "saved.json")
-    assert_loads_again(results, tmp_path / "saved.json")
+    gs.write_report(study, results, tmp_path / "out")
+    assert_loads_again(results, tmp_path / "out")
     assert results[method].plot()._repr_png_()

@@ -1,3 +1,4 @@
+import html
 import json
 import re
 
@@ -6,6 +7,7 @@ import pytest
 import gslope as gs
 from gslope import examples
 from gslope.report.document import document, dumps
+from gslope.report.page import page
 from gslope.report.text import summary
 from gslope.study import catalogue
 from tests.helpers import assert_loads_again, margin
@@ -51,6 +53,8 @@ def test_every_method_runs_from_a_study_or_says_why_not(method, tmp_path):
     assert hasattr(results["it"], "applicable") == (method in NEED_A_SLOPE)
     assert results["it"].heading() in summary(study, results)
     assert results["it"].plot().axes
+    shown = page(study, results, document(study, results), {}, dict(harr={}, it={}))
+    assert results["it"].heading() in html.unescape(shown)
     again = repeated(study, results, tmp_path, models=dict(mine=margin))
     assert json.loads(dumps(document(again, results)))["analysis"] == document(study, results)["analysis"]
     assert_loads_again(results, tmp_path / "result.json")
