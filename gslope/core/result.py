@@ -25,6 +25,10 @@ class Interruption(str):
     """The warning on a result that Ctrl-C cut short."""
 
 
+class Unsettled(str):
+    """The warning about a `Reservation`. A result built on this one weighs the reservation afresh."""
+
+
 class Finding(NamedTuple):
     """A probability of failure as a report states it, and what ranks it among others.
 
@@ -88,14 +92,47 @@ def _rebuild(kind: type, fields: dict[str, Any]) -> Any:
     return kind(**fields)
 
 
+class Reservation(Frozen):
+    """Something that a result set aside, left untried or assumed. A pass must hold with it counted.
+
+    Attributes:
+        text, remedy: What it is, and what would settle it.
+        pof, high: The probability of failure with it counted, and the upper end of its interval. One that could not
+            be counted has NaN and 1.
+        fos: The factor of safety at the median inputs with it counted, or infinity if it has no bearing on that.
+        more_failures, samples: How many more draws fail with it counted, out of how many.
+    """
+
+    text: str
+    remedy: str
+    pof: float = math.nan
+    high: float = 1.0
+    fos: float = math.inf
+    more_failures: int = 0
+    samples: int = 0
+
+    def counted(self) -> str:
+        if math.isnan(self.pof):
+            return f"at most {chance(self.high)}" if self.high < 1 else "unknown"
+        more = f", as {self.more_failures:,} more of {self.samples:,} draws fail" * (self.more_failures > 0)
+        return (chance(self.pof) if self.pof else f"below {chance(self.high)}") + more
+
+    def warning(self) -> Unsettled:
+        return Unsettled(
+            f"{self.text}. Allowing for that, the probability of failure is {self.counted()}. {self.remedy}"
+        )
+
+
 class Result(Frozen):
     """What a method returns. Printing it gives the summary that the command shows.
 
     Attributes:
+        reservations: What it set aside, left untried or assumed.
         units: Of the inputs and outputs that it may name, if it comes from a study that declares them.
     """
 
     warnings: tuple[str, ...] = ()
+    reservations: tuple[Reservation, ...] = ()
     units: Mapping[str, str] = dataclasses.field(default_factory=dict)
 
     def __init_subclass__(cls) -> None:
@@ -105,7 +142,7 @@ class Result(Frozen):
     @property
     def doubts(self) -> tuple[str, ...]:
         """The warnings that bear on the probability, which a result built on this one must carry."""
-        return tuple(text for text in self.warnings if not isinstance(text, Remark))
+        return tuple(text for text in self.warnings if not isinstance(text, Remark | Unsettled))
 
     @property
     def interrupted(self) -> bool:
@@ -135,7 +172,8 @@ class Result(Frozen):
         return f"{name} ({unit})" if unit else name
 
     def labelled_rows(self) -> list[tuple[str, ...]]:
-        return [tuple(map(self.labelled, row)) for row in self.rows()]
+        notes = [(f"{each.text}. Allowing for that: {each.counted()}",) for each in self.reservations]
+        return [tuple(map(self.labelled, row)) for row in self.rows()] + section("Set aside or assumed", notes)
 
     def labelled_charts(self) -> list[Chart]:
         return [c._replace(x_label=self.labelled(c.x_label), y_label=self.labelled(c.y_label)) for c in self.charts()]

@@ -33,7 +33,7 @@ def plain(value: Any) -> Any:
             key: plain(item) for key, item in vars(value).items() if item is not None and (key != "warnings" or item)
         }
     if isinstance(value, Frozen):
-        return {key: plain(item) for key, item in vars(value).items() if key != "units" or item}
+        return {key: plain(item) for key, item in vars(value).items() if key not in ("units", "reservations") or item}
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic | jax.Array):

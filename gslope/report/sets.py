@@ -33,7 +33,7 @@ def sets_summary(found: JointSets, screening: ScreenResult | None) -> str:
 
 
 def sets_document(found: JointSets, screening: ScreenResult | None, seed: int) -> dict[str, Any]:
-    fields = {name: value for name, value in vars(found).items() if name not in ("survey", "units")}
+    fields = {name: value for name, value in vars(found).items() if name not in ("survey", "units", "reservations")}
     facts = {"reading": found.survey.reading, "planes": len(found.labels), "screening": screening, "seed": seed}
     return plain({"format": FORMAT, **fields, **facts, **environment()})
 
