@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from gslope.core.precision import Precision
 from gslope.core.quantities import Probability, Real, Seed
 from gslope.core.result import chance
@@ -13,13 +11,11 @@ from gslope.engine.stream import Samples
 from gslope.engine.walk import STEPS, Walker
 from gslope.numerics import binomial
 from gslope.reliability.estimates import Estimate, log_interval, need_uncertainty, unsolved_doubt
-from gslope.reliability.mixture import DEFENCE, Mixture, fit
+from gslope.reliability.mixture import DEFENCE, Mixture, Tally, first_fit, fit
 from gslope.reliability.subset import descend
 
 _COLUMNS = 1000
 _ROUNDS = 3  # of refitting the mixture to its own weighted failures
-_FEWEST_EFFECTIVE = 200
-_MOST_WEIGHT = 0.05
 
 
 class ImportanceResult(Estimate):
@@ -48,10 +44,7 @@ class ImportanceResult(Estimate):
 
 def _adapt(walker: Walker, threshold: float) -> Mixture:
     """Start from the failures of a subset simulation and of widely spread draws, then follow the cross-entropy."""
-    found = descend(walker, threshold, replicates=1).failing
-    stray, weights = Mixture.wide(walker).failures(walker, threshold)
-    shares = np.concatenate([np.full(found.shape[1], 1 / max(found.shape[1], 1)), weights / (weights.sum() or 1)])
-    mixture = fit(np.hstack([found, stray]), shares, walker.columns)
+    mixture = first_fit(walker, threshold, descend(walker, threshold, replicates=1).failing)
     for _ in range(_ROUNDS):
         failing, weights = mixture.failures(walker, threshold)
         mixture = fit(failing, weights, walker.columns) if len(weights) else mixture
@@ -81,44 +74,36 @@ def importance_sampling(
     walker = Walker(problem, seed, precision, _COLUMNS)
     mixture = _adapt(walker, problem.threshold)
 
-    calls = math.ceil(samples / (_COLUMNS * STEPS))
-    samples, sums, counts, heaviest = calls * _COLUMNS * STEPS, np.zeros((2, 2)), np.zeros(2, int), 0.0
-    for _ in range(calls):
-        normals, fos = mixture.draw(walker)
-        failing, unsolved = (mixture.weights(normals[:, which]) for which in (fos < problem.threshold, np.isnan(fos)))
-        sums += [[weights.sum(), weights @ weights] for weights in (failing, unsolved)]
-        counts += len(failing), len(unsolved)
-        heaviest = max(heaviest, failing.max(initial=0))
+    tally = Tally()
+    for _ in range(math.ceil(samples / (_COLUMNS * STEPS))):
+        tally.draw(mixture, walker, problem.threshold)
 
-    means = sums[:, 0] / samples
-    errors = np.sqrt(np.maximum(sums[:, 1] / samples - means**2, 0) / samples)
+    failed, unsolved, samples = tally.failed, tally.unsolved, tally.failed.draws
     deviate, doubts = binomial.deviate(confidence), []
-    if means[0] > 0:
-        cov, effective, largest = errors[0] / means[0], sums[0, 0] ** 2 / sums[0, 1], heaviest / sums[0, 0]
-        low, high = log_interval(means[0], deviate * cov)
-        if effective < _FEWEST_EFFECTIVE or largest > _MOST_WEIGHT:
+    if failed.mean > 0:
+        low, high = log_interval(failed.mean, deviate * failed.cov)
+        if not failed.even:
             doubts.append(
-                f"the importance weights are uneven ({effective:.0f} effective failures), so the interval may be too "
-                "narrow; raise samples, or check with subset_simulation"
+                f"the importance weights are uneven ({failed.effective:.0f} effective failures), so the interval may "
+                "be too narrow; raise samples, or check with subset_simulation"
             )
     else:
-        cov, effective, largest = math.inf, 0.0, math.nan
         low, high = binomial.interval(0, int(DEFENCE * samples), confidence)
         doubts.append("importance sampling found no failure, so it gives only a loose upper bound. Use monte_carlo")
     return ImportanceResult(
-        pof=min(means[0], 1.0),
-        interval=(min(low, 1.0), min(1.0, high + means[1] + deviate * errors[1])),
+        pof=min(failed.mean, 1.0),
+        interval=(min(low, 1.0), min(1.0, high + unsolved.mean + deviate * unsolved.error)),
         confidence=confidence,
-        cov=cov,
+        cov=failed.cov,
         converged=not doubts,
         evaluations=walker.evaluations,
         samples=samples,
-        failures=counts[0],
-        effective_failures=effective,
-        largest_weight=largest,
+        failures=failed.count,
+        effective_failures=failed.effective,
+        largest_weight=failed.largest,
         centres=mixture.centres[:-2],
         shares=mixture.columns[:-2] / _COLUMNS,
         seed=seed,
         precision=precision,
-        warnings=(*doubts, *unsolved_doubt(counts[1], samples)),
+        warnings=(*doubts, *unsolved_doubt(unsolved.count, samples)),
     )

@@ -1,19 +1,23 @@
 """Mixtures of normal distributions that are fitted to failures, to draw more of them."""
 
+import dataclasses
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from gslope.core.quantities import Real
-from gslope.engine.walk import Points, Walker
+from gslope.engine.walk import STEPS, Points, Walker
 
 #: The share of draws for each of a wide and a standard normal, which bound the weights.
 DEFENCE = 0.1
 
 _MOST_COMPONENTS = 16
 _FITTED = 2000  # failures per fit
+_CACHED = 1024  # draws weighed at once, which then stay in the processor's cache
 _WIDE = np.array([1.5, 2.0, 2.5, 3.0])
+_FEWEST_EFFECTIVE = 200
+_MOST_WEIGHT = 0.05
 
 
 class Mixture(NamedTuple):
@@ -47,16 +51,89 @@ class Mixture(NamedTuple):
 
     def weights(self, normals: Real) -> Real:
         """The standard normal density over the mixture's, at each column of `normals`."""
-        normals = normals.astype(float)
-        scaled = _squared_distances(self.centres, normals) / self.sds[:, None] ** 2
+        # Each component's density over the standard normal is the exponential of a sum of these terms.
+        terms = np.ones((len(normals) + 2, normals.shape[1]))
+        terms[:-2] = normals
+        terms[-2] = np.einsum("ij,ij->j", terms[:-2], terms[:-2])
+        variances, reach = self.sds[:, None] ** 2, np.sum(self.centres**2, axis=1, keepdims=True)
+        factors = np.hstack([self.centres, (variances - 1) / 2, -reach / 2]) / variances
         heights = self.columns / self.columns.sum() / self.sds ** len(normals)
-        return 1 / (heights @ np.exp(np.minimum((np.sum(normals**2, axis=0) - scaled) / 2, 700)))
+        parts = np.array_split(terms, 1 + terms.shape[1] // _CACHED, axis=1)
+        return 1 / np.concatenate([heights @ np.exp(np.minimum(factors @ part, 700)) for part in parts])
 
     def failures(self, walker: Walker, threshold: float) -> tuple[Real, Real]:
         """The failures among one round of draws, and their weights."""
         normals, fos = self.draw(walker)
-        failing = normals[:, fos < threshold]
+        failing = normals.compress(fos < threshold, axis=1)
         return failing, self.weights(failing)
+
+
+@dataclasses.dataclass
+class Weights:
+    """The running sums that make a probability of the weights of some of the draws."""
+
+    draws: int = 0
+    count: int = 0
+    total: float = 0.0
+    squares: float = 0.0
+    heaviest: float = 0.0
+
+    def add(self, weights: Real, draws: int) -> None:
+        self.draws += draws
+        self.count += len(weights)
+        self.total += float(weights.sum())
+        self.squares += float(weights @ weights)
+        self.heaviest = max(self.heaviest, float(weights.max(initial=0)))
+
+    @property
+    def mean(self) -> float:
+        return self.total / self.draws
+
+    @property
+    def error(self) -> float:
+        """The standard error of the mean."""
+        return math.sqrt(max(self.squares / self.draws - self.mean**2, 0) / self.draws)
+
+    @property
+    def cov(self) -> float:
+        return self.error / self.mean if self.mean else math.inf
+
+    @property
+    def effective(self) -> float:
+        return self.total**2 / self.squares if self.squares else 0.0
+
+    @property
+    def largest(self) -> float:
+        """The heaviest draw's share of the mean."""
+        return self.heaviest / self.total if self.total else math.nan
+
+    @property
+    def even(self) -> bool:
+        """Whether so many draws share the weight that `error` can be believed."""
+        return self.effective >= _FEWEST_EFFECTIVE and self.largest <= _MOST_WEIGHT
+
+
+class Tally:
+    """The weights of the draws that failed, and of those that gave no factor of safety."""
+
+    def __init__(self) -> None:
+        self.failed, self.unsolved = Weights(), Weights()
+
+    def draw(self, mixture: Mixture, walker: Walker, threshold: float) -> tuple[Real, Real]:
+        """Add a round of draws, and give its failures and their weights."""
+        (normals, fos), draws = mixture.draw(walker), walker.columns * STEPS
+        failing = normals.compress(fos < threshold, axis=1)
+        weights = mixture.weights(failing)
+        self.failed.add(weights, draws)
+        self.unsolved.add(mixture.weights(normals[:, np.isnan(fos)]), draws)
+        return failing, weights
+
+
+def first_fit(walker: Walker, threshold: float, found: Real) -> Mixture:
+    """Fitted in equal parts to failures already `found` and to those of widely spread draws."""
+    stray, weights = Mixture.wide(walker).failures(walker, threshold)
+    shares = np.concatenate([np.full(found.shape[1], 1 / max(found.shape[1], 1)), weights / (weights.sum() or 1)])
+    return fit(np.hstack([found, stray]), shares, walker.columns)
 
 
 def effective(weights: Real) -> float:

@@ -13,20 +13,26 @@ from gslope.engine.problem import Problem
 from gslope.engine.walk import STEPS, Points, Walker
 from gslope.numerics import binomial
 from gslope.reliability.estimates import Estimate, Replicates, log_interval, mean_and_cov, need_uncertainty, student
-from gslope.reliability.mixture import Mixture, effective, fit
+from gslope.reliability.mixture import Tally, first_fit, fit
 
 _MOST_LEVELS = 20
 _FEWEST_CHAINS = 50  # per replicate
 _BEST_ACCEPTANCE = 0.44
 _MOST_COV = 0.3
-_CHECKS, _ENOUGH = 3, 50  # rounds of the second opinion, and the effective failures that end them
-_MOST_MISFIT = 1.5
+_REFITS, _CHECKS = 3, 6  # the most rounds that fit the second opinion's mixture, and that then draw from it
+_ENOUGH = 500  # effective failures, which end the second opinion
+_CAUTION = 2  # times the second opinion's standard error, which a short run of skewed weights understates
+_CLOSE = 1.15  # within this factor of a sound second opinion, the chains' estimate stands
+_MOST_MISFIT = 1.5  # past this factor over the chains' upper limit, even a rough second opinion shows a miss
+_NEGLIGIBLE = 0.01  # of the probability of failure
 
 
 class SubsetResult(Estimate):
-    """An `Estimate` that is the mean of independent `replicates`, whose scatter gives its interval.
+    """An `Estimate` that is the mean of independent `replicates`, checked by importance sampling.
 
     Attributes:
+        second_opinion: The probability by importance sampling, or None if failures are too common to need it.
+        corrected: `pof` and `cov` are those of the second opinion, and not of the replicates.
         levels: The factor of safety that bounded each subset, averaged over the replicates.
         acceptance: The share of moves accepted at each level.
     """
@@ -34,10 +40,16 @@ class SubsetResult(Estimate):
     replicates: tuple[float, ...]
     levels: tuple[float, ...]
     acceptance: tuple[float, ...]
+    second_opinion: float | None = None
+    corrected: bool = False
 
     def heading(self) -> str:
         levels = counted(len(self.levels) + 1, "level")
         return f"Subset simulation: {levels}, {self.evaluations:,} evaluations, seed {self.seed}"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        source = f"the check by importance sampling; the chains gave {chance(float(np.mean(self.replicates)))}"
+        return [*super().rows(), *[("Taken from", source)] * self.corrected]
 
 
 class Descent(NamedTuple):
@@ -84,14 +96,19 @@ def descend(walker: Walker, threshold: float, replicates: int) -> Descent:
     )
 
 
-def _second_opinion(walker: Walker, threshold: float) -> float:
-    """A rough probability by importance sampling, which owes nothing to the chains."""
-    failing, weights = Mixture.wide(walker).failures(walker, threshold)
-    for _ in range(_CHECKS):
-        if not 0 < effective(weights) < _ENOUGH:
+def _second_opinion(walker: Walker, threshold: float, found: Real) -> Tally:
+    """Importance sampling about the failures that the chains `found`, and about any that wide draws find.
+
+    A round that has to refit the mixture is left out of the estimate. Smooth problems seldom need more than one.
+    """
+    mixture, tally = first_fit(walker, threshold, found), Tally()
+    for turn in range(_REFITS + _CHECKS):
+        failing, weights = tally.draw(mixture, walker, threshold)
+        if not tally.failed.total or (tally.failed.even and tally.failed.effective >= _ENOUGH):
             break
-        failing, weights = fit(failing, weights, walker.columns).failures(walker, threshold)
-    return float(weights.sum()) / (walker.columns * STEPS)
+        if turn < _REFITS:
+            mixture, tally = fit(failing, weights, walker.columns), Tally()
+    return tally
 
 
 @method_with(needs=lambda problem: need_uncertainty(problem, "Subset simulation"), draws=lambda samples: 4 * samples)
@@ -106,8 +123,9 @@ def subset_simulation(
 ) -> SubsetResult:
     """Estimate a small probability by following the factor of safety downhill. It needs no gradient.
 
-    It can miss failures that a low factor of safety does not lead to, such as those beyond a jump. It checks
-    itself by a little importance sampling and warns if that finds more, but finding none proves nothing.
+    The chains can miss failures that a low factor of safety does not lead to, such as those beyond a jump. So it
+    checks them by importance sampling, and reports that estimate where they are shown to be out. The interval covers
+    both. A way to fail that neither draws is still missed.
 
     Args:
         samples: Per level, over all replicates. Each level gains a factor of ten.
@@ -118,32 +136,54 @@ def subset_simulation(
     descent = descend(walker, problem.threshold, replicates)
     pof, cov = mean_and_cov(descent.estimates)
     first = walker.columns * STEPS
-    if descent.levels or pof == 0:
+    if rare := bool(descent.levels or pof == 0):
         low, high = (
             log_interval(pof, student(confidence, replicates) * cov) if pof else binomial.interval(0, first, confidence)
         )
     else:
         low, high = binomial.interval(round(pof * first), first, confidence)
 
+    other, missed, corrected, unsolved, chains_gave = None, False, False, descent.unsolved, pof
+    if rare:
+        tally = _second_opinion(walker, problem.threshold, descent.failing)
+        check, other = tally.failed, min(tally.failed.mean, 1.0)
+        if other:
+            least, most = log_interval(other, _CAUTION * binomial.deviate(confidence) * check.cov)
+            missed = least > _CLOSE * high or other > _MOST_MISFIT * high
+            astray = cov > _MOST_COV or not other / _CLOSE <= pof <= other * _CLOSE
+            # A rough opinion may raise the estimate, but only a sound and surer one may lower it.
+            corrected = missed or (astray and check.cov < cov and (check.even or least > pof))
+            if corrected or check.even:
+                low, high = least if missed else min(low, least), max(high, most)
+            if corrected:
+                pof, cov = other, check.cov
+        if tally.unsolved.mean > _NEGLIGIBLE * pof:
+            unsolved = max(unsolved, tally.unsolved.mean)
+
     doubts = []
+    advice = (
+        "The estimate is from its check by weighted draws; confirm it with importance_sampling"
+        if corrected
+        else "Use importance_sampling"
+    )
     if not descent.finished:
         doubts.append(
             "subset simulation stalled before failure: the factor of safety is flat, infinite or never that low. "
-            "Use importance_sampling"
+            + advice
         )
-    elif descent.levels and (other := _second_opinion(walker, problem.threshold)) > _MOST_MISFIT * high:
+    elif missed:
         doubts.append(
-            f"subset simulation missed a likelier way to fail: other draws give {chance(float(f'{other:.1g}'))}. "
-            "Use importance_sampling"
+            f"subset simulation missed a likelier way to fail: its chains gave {chance(chains_gave)}. {advice}"
         )
-        high = other
+    elif corrected and not check.even:
+        doubts.append(f"the chains gave too little, {chance(chains_gave)}, and the weights are uneven. {advice}")
     elif cov > _MOST_COV:
         doubts.append(f"the replicates scatter widely (cov {cov:.2g}); raise samples, or use importance_sampling")
     converged = not doubts
-    if descent.unsolved:
-        high = min(1.0, high + descent.unsolved * (1 + 3 / math.sqrt(first)))
+    if unsolved:
+        high = min(1.0, high + unsolved * (1 + 3 / math.sqrt(first)))
         doubts.append(
-            f"about {chance(descent.unsolved)} of draws are invalid or unsolved. They are not counted as failures, "
+            f"about {chance(unsolved)} of draws are invalid or unsolved. They are not counted as failures, "
             "but the interval allows for them all failing"
         )
     return SubsetResult(
@@ -156,6 +196,8 @@ def subset_simulation(
         replicates=tuple(descent.estimates),
         levels=tuple(descent.levels),
         acceptance=tuple(descent.acceptance),
+        second_opinion=other,
+        corrected=corrected,
         seed=seed,
         precision=precision,
         warnings=tuple(doubts),

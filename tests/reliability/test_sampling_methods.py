@@ -83,6 +83,42 @@ def test_subset_simulation_is_never_far_too_low_in_silence():
         assert not result.converged or result.interval[1] > truth / 3
 
 
+@pytest.mark.slow
+def test_subset_simulation_counts_wedges_that_lift_off():
+    """Half of these failures lie beyond a jump, where the chains seldom go."""
+    joints = dict(joint_a=gs.Fisher(70, 60, 25), joint_b=gs.Fisher(75, 300, 25), face=gs.Plane(70, 180))
+    strength = gs.MohrCoulomb(gs.LogNormal(20, 5), gs.Normal(34, 2))
+    problem = gs.Problem(gs.wedge, joints | dict(height=15, unit_weight=26, strength_a=strength, saturation=0.3))
+    truth = gs.monte_carlo(problem, samples=4 * 10**7).pof
+    for seed in range(8):
+        result = gs.subset_simulation(problem, seed=seed)
+        assert result.interval[0] < truth < result.interval[1]
+        assert result.pof == pytest.approx(truth, rel=0.2)
+        assert result.corrected == ("the chains gave" in result.rows()[-1][1])
+
+
+@pytest.mark.parametrize(
+    ("jump", "chance"),
+    [
+        (lambda x: x[1] > 4.2, special.ndtr(-4.2)),
+        (lambda x: (x[1] > 3) & (abs(x[2]) < 0.02), special.ndtr(-3) * (2 * special.ndtr(0.02) - 1)),
+    ],
+)
+def test_subset_simulation_counts_failures_beyond_a_jump(jump, chance):
+    problem = gs.Problem(lambda x: 4.2 - x[0] - 99 * jump(x), dict(x=[gs.Normal(0, 1)] * 5), threshold=0)
+    truth = special.ndtr(-4.2) + chance
+    for seed in range(6):
+        result = gs.subset_simulation(problem, seed=seed)
+        assert result.interval[0] < truth < result.interval[1]
+        assert result.pof == pytest.approx(truth, rel=0.2)
+
+
+def test_the_check_on_subset_simulation_is_quiet_and_short_when_all_is_well():
+    results = [gs.subset_simulation(linear(3.5), seed=seed) for seed in range(30)]
+    assert {(result.warnings, result.evaluations) for result in results} == {((), 6 * 40_000)}
+    assert sum(result.corrected for result in results) <= 2
+
+
 def test_unsolved_cases_deep_in_the_tail_are_reported():
     problem = gs.Problem(lambda x, y: 2 * jnp.sqrt(4.2 - x) + 0.5 + 0 * y, dict(x=gs.Normal(0, 1), y=gs.Normal(0, 1)))
     assert gs.subset_simulation(problem).interval[1] > special.ndtr(-4.2)
