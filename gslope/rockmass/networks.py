@@ -1,19 +1,20 @@
 """Block failures over many simulated fracture networks (Hernández-Carrillo 2020, chapter 5)."""
 
 import dataclasses
+import functools
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Annotated, Any
 
 import jax
 import numpy as np
 
-from gslope.core.chart import Chart, Series
+from gslope.core.chart import PROBABILITY, Chart, Series
 from gslope.core.compilation import compiled
 from gslope.core.errors import InputError, NotApplicableError
-from gslope.core.quantities import Real, Seed, Whole
-from gslope.core.result import Frozen, Result, amount, chance
+from gslope.core.quantities import Probability, Real, Seed, Volume, Whole
+from gslope.core.result import Frozen, Reservation, Result, amount, chance, counted, estimate
 from gslope.distributions.evidence import share_up_to
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
@@ -28,11 +29,25 @@ from gslope.geometry.pieces import cut_task
 from gslope.mechanics.key_block import key_block
 from gslope.mechanics.pyramids import Loading
 from gslope.mechanics.strength import Strength, stacked
+from gslope.numerics import binomial
 from gslope.rockmass import fractures
-from gslope.rockmass.block_stability import BlockStates, assess, check_sets, edge_doubts, edge_volume, joint_faces
+from gslope.rockmass.block_stability import (
+    EDGE_REMEDY,
+    NOTABLE,
+    BlockStates,
+    States,
+    assess,
+    check_sets,
+    edge_blocks,
+    edge_faces,
+    edge_text,
+    joint_faces,
+)
 from gslope.rockmass.block_theory import BlockType
 from gslope.rockmass.blocks import Blocks, cutting_task, missing_doubts
 from gslope.rockmass.fractures import FractureSet
+
+Inputs = tuple[Strength, Loading, float]  # with the threshold
 
 _MOST_CORNERS = 4096
 _SIZES = np.logspace(-12, 0, 121)  # of blocks, as shares of the bench
@@ -93,11 +108,15 @@ class Networks(Result):
     """Arrays have an item for each network.
 
     Attributes:
+        pof: The share of networks in which a block of `least_volume` or more fails or is unsolved. With evidence, it is
+            the upper bound.
+        least_pof: The lower bound, in which unsolved blocks stand. Without them or evidence it is the same as `pof`.
+        interval: Clopper and Pearson's at `confidence`, from below `least_pof` to above `pof`.
         joints, p32: The discs that cut the bench, and their area within it over its volume.
         blocks, exposed, removable: Finite blocks; those of them that a free face shows; those of these that can move.
         removable_share, unstable_share: Removable over exposed, and key blocks over removable (eq 5-1), or 0 with none.
         failed_volume, crest_loss: Of the key blocks, and of those that they free if `successive`.
-        edge_volume: Of blocks that only the back or ends of the bench hold, with any evidence at its centre.
+        edge_volume: Of blocks that only the back, ends or base of the bench hold, with any evidence at its centre.
         sizes, size_counts: The upper edge of each class of volume, and its finite blocks in all the networks.
         first: The first network, with any evidence at its centre.
     """
@@ -117,6 +136,11 @@ class Networks(Result):
     first: BlockStates
     successive: bool
     seed: int
+    pof: float = math.nan
+    least_pof: float = math.nan
+    interval: tuple[float, float] = (0.0, 1.0)
+    confidence: float = 0.95
+    least_volume: float = 0.0
 
     def heading(self) -> str:
         return (
@@ -124,10 +148,19 @@ class Networks(Result):
             + ", with successive failure" * self.successive
         )
 
+    def _probability(self) -> list[tuple[str, ...]]:
+        if math.isnan(self.pof):
+            return []
+        text = estimate(self.pof, self.interval, self.confidence)
+        if chance(self.least_pof) != chance(self.pof):
+            text = f"{chance(self.least_pof)} to {text}"
+        size = f" with a volume of {amount(self.least_volume)} or more" * (self.least_volume > 0)
+        return [(PROBABILITY, text), ("Failure means", f"any block{size} fails, anywhere in the bench")]
+
     def rows(self) -> list[tuple[str, ...]]:
         counts = self.joints, self.blocks, self.exposed, self.removable
         each = "{:,.0f} joints; {:,.0f} finite blocks, {:,.0f} exposed, {:,.0f} removable".format(*map(np.mean, counts))
-        rows: list[tuple[str, ...]] = [("On average", f"{each}; P32 {self.p32.mean():.3g}")]
+        rows: list[tuple[str, ...]] = [*self._probability(), ("On average", f"{each}; P32 {self.p32.mean():.3g}")]
         if total := self.size_counts.sum():
             median, large = self.sizes[np.searchsorted(np.cumsum(self.size_counts), [0.5 * total, 0.95 * total])]
             rows.append(("Block volume", f"half below {median:.2g}, 95 % below {large:.2g}"))
@@ -166,6 +199,8 @@ def fracture_networks(
     networks: Annotated[int, Whole(1, 2**16)] = 100,
     measured: Discs | None = None,
     successive: bool = False,
+    least_volume: Volume = 0.0,
+    confidence: Probability = 0.95,
     seed: Seed = 0,
     progress: bool = False,
 ) -> Networks:
@@ -179,6 +214,7 @@ def fracture_networks(
         sets: One for each of its joints; or none, to cut with the `measured` discs alone.
         measured: Discs that every network holds as well.
         successive: Count the blocks that the key blocks free, in the volume and the crest loss.
+        least_volume: A smaller block does not count towards the probability of failure. It counts in all else.
     """
     corners, boxes, masses = _corners(_checked(problem, bench, sets, measured))
     sets = [
@@ -195,19 +231,24 @@ def fracture_networks(
 
     keys = stream.keys(seed, 0, problem.dimension)
 
-    def inputs(number: int, point: Real) -> tuple[Strength, Loading, float]:
+    def inputs(number: int, point: Real) -> Inputs:
         return *_drawn(evaluator, slots, point, keys, np.asarray(number, np.int32), defaults), problem.threshold
 
     counts, outcomes, edges, size_counts, unsolved = [], [], [], np.zeros(len(_SIZES), np.int64), 0
+    failures = np.zeros((networks, 3, len(boxes)), bool)
     with progress_bar(progress, "Networks") as report:
         cuts = in_parallel(cut_task, (cutting_task(discs, bench) for discs in made), processes=apart)
         for number, pieces in enumerate(cuts):
             blocks = Blocks.of(pieces, next(kept), bench)
             faces = joint_faces(blocks, blocks.finite & (blocks.exposure > 0), np.zeros(len(blocks), bool))
-            edges.append(edge_volume(blocks, *inputs(number, centre)))
+            drawn, large = [inputs(number, corner) for corner in corners], blocks.volume >= least_volume
+            found = [assess(blocks, *each, successive, faces) for each in drawn]
+            held, middle = _edge_test(blocks, successive), inputs(number, centre)
+            central = assess(blocks, *middle, successive, faces) if problem.evidence else found[0]
+            edges.append(float(blocks.volume[held(central, middle)].sum()))
             if number == 0:
-                first = BlockStates.of(blocks, assess(blocks, *inputs(0, centre), successive, faces), edges[0])
-            found = [assess(blocks, *inputs(number, corner), successive, faces) for corner in corners]
+                first = BlockStates.of(blocks, central, edges[0])
+            failures[number] = _failures(found, map(held, found, drawn), boxes, large)
             kinds, waves = found[0].type, np.array([each.wave for each in found])
             removable = np.sum(kinds <= BlockType.STABLE)
             counts.append(
@@ -233,7 +274,12 @@ def fracture_networks(
     doubts = [f"in {unsolved} networks some blocks are unsolved, and count as failed"] * bool(unsolved)
     if none := np.sum(removables == 0):
         doubts.append(f"{none} of {networks} networks have no removable block; their unstable share counts as 0")
-    doubts += [f"on average {text}" for text in edge_doubts(float(np.mean(edges)), high[1].mean(axis=0) @ masses)]
+    surely, failed, unheld = np.round(failures.sum(axis=0) @ masses / masses.sum(), 9)
+    reservations = _reservations(failures, unheld, confidence)
+    doubts += [each.warning() for each in reservations if unheld - failed > NOTABLE * failed]
+    edge, volume = float(np.mean(edges)), high[1].mean(axis=0) @ masses
+    if edge > NOTABLE * volume:
+        doubts.append(f"on average {edge_text(edge, volume)}. {EDGE_REMEDY}")
     doubts += [] if measured is None else missing_doubts(measured, bench)
     unused = [name for name in problem.distributions if name.startswith("faces")]
     unused += [name for name in ("overhangs", "pyramid") if problem[name]]
@@ -255,8 +301,59 @@ def fracture_networks(
         first=first,
         successive=successive,
         seed=seed,
+        pof=failed / networks,
+        least_pof=surely / networks,
+        interval=(
+            binomial.interval(surely, networks, confidence)[0],
+            binomial.interval(failed, networks, confidence)[1],
+        ),
+        confidence=confidence,
+        least_volume=float(least_volume),
         warnings=tuple(doubts),
+        reservations=tuple(reservations),
     )
+
+
+def _edge_test(blocks: Blocks, successive: bool) -> Callable[[States, Inputs], Real]:
+    """`edge_blocks` for one network, which finds their faces again only once other blocks have gone."""
+    intact = functools.cache(lambda: edge_faces(blocks, np.zeros(len(blocks), bool)))
+
+    def held(states: States, inputs: Inputs) -> Real:
+        gone = (states.wave > 0) & successive
+        return edge_blocks(blocks, edge_faces(blocks, gone) if gone.any() else intact(), *inputs)
+
+    return held
+
+
+def _failures(found: list[States], held: Iterable[Real], boxes: list[Real], large: Real) -> list[Real]:
+    """For each box, whether a `large` block surely fails; may fail; and may fail if the bench's sides hold nothing.
+
+    `found` and `held` have an item for each corner. `held` is costly, and is read only if it can matter.
+    """
+    fails = np.array([(each.wave > 0) & large for each in found])
+    # Past the first wave, an unsolved block may be what freed the others.
+    solved = np.array([~np.isnan(each.fos) & ((each.wave == 1) | ~np.isnan(each.fos).any()) for each in found])
+    surely = np.array([(fails[box] & solved[box]).all(axis=0).any() for box in boxes])
+    maybe = np.array([fails[box].any() for box in boxes])
+    if maybe.all():
+        return [surely, maybe, maybe]
+    edge = np.array([np.any(each & large) for each in held])
+    return [surely, maybe, maybe | [edge[box].any() for box in boxes]]
+
+
+def _reservations(failures: Real, unheld: float, confidence: float) -> list[Reservation]:
+    """About the networks that stand only by the sides of the bench. `unheld` is the number that fail with them."""
+    networks, more = len(failures), int(np.any(failures[:, 2] & ~failures[:, 1], axis=1).sum())
+    reservation = Reservation(
+        text=f"in {counted(more, 'network')} a block counts as held only because it touches the back, ends or base of "
+        "the bench",
+        remedy=EDGE_REMEDY,
+        pof=unheld / networks,
+        high=binomial.interval(unheld, networks, confidence)[1],
+        more_failures=more,
+        samples=networks,
+    )
+    return [reservation] * (more > 0)
 
 
 def _checked(problem: Problem, bench: Bench, sets: Sequence[FractureSet], measured: Discs | None) -> Problem:

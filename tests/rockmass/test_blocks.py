@@ -201,3 +201,62 @@ def test_map_coordinates_and_blocks_that_only_the_back_holds():
     assert "2 of 2 discs miss the bench" in lost.warnings[0]
     assert "touches the back" in shallow.warnings[0]
     assert (right.failed_volume, right.warnings) == (pytest.approx(shallow.edge_volume, rel=0.01), ())
+    assert (len(shallow.reservations), right.reservations) == (1, ())
+
+
+LONG = gs.Bench(60, 10, 40, 70)
+WEAK = dict(unit_weight=26, strength=gs.MohrCoulomb(0, 20))
+
+
+@pytest.mark.parametrize("obliquity", [0, 5, -5, 15, -30, 50])
+@pytest.mark.parametrize("facing", [180, 329])
+@pytest.mark.parametrize("loads", [{}, dict(water_pressure=500)])
+def test_a_slab_that_only_the_base_holds_is_stated(obliquity, facing, loads):
+    """Its factor of safety is tan 20 / tan 40 when dry. Off square, its joint runs below the toe at one end."""
+    bench = gs.Bench(60, 10, 40, 70, facing, (100, 200, 300))
+    joint = gs.Discs(bench.world(np.array([30, 1, 2])), gs.Plane(40, (facing + obliquity) % 360), 100)
+    blocks = gs.find_blocks(joint, bench)
+    (slab,) = (i for i in range(2) for face in blocks.faces(i) if face.disc == 0 and face.normal[2] > 0)
+    with pytest.warns(gs.GslopeWarning, match="touches the back, ends or base"):
+        result = gs.block_stability(blocks, **WEAK, **loads)
+    assert (result.failed_volume, result.edge_volume) == (0, blocks.volume[slab])
+    (reservation,) = result.reservations
+    assert (np.isnan(reservation.pof), reservation.high) == (True, 1)
+    strong = gs.block_stability(blocks, unit_weight=26, strength=gs.MohrCoulomb(0, 41))
+    assert (strong.edge_volume, strong.warnings, strong.reservations) == (0, (), ())
+
+
+@pytest.mark.parametrize("obliquity", [0, 5, -15])
+@pytest.mark.parametrize("loads", [{}, dict(seismic=0.15, saturation=1)])
+@pytest.mark.parametrize(
+    ("point", "dip", "direction"),
+    [
+        pytest.param([30, 12, 0], 40, 180, id="passes under the toe"),
+        pytest.param([30, 2, 5], 40, 0, id="dips into the rock"),
+        pytest.param([30, 2, 8], 30, 0, id="dips into the rock, high up"),
+        pytest.param([30, 2, 5], 80, 180, id="steeper than the face"),
+        pytest.param([30, 2, 5], 40, 75, id="dips along the face"),
+    ],
+)
+def test_rock_that_rests_on_the_floor_is_not(point, dip, direction, obliquity, loads):
+    blocks = gs.find_blocks(planes((point, gs.Plane(dip, (direction + obliquity) % 360))), LONG)
+    result = gs.block_stability(blocks, **WEAK, **loads)
+    assert (len(blocks), result.edge_volume, result.warnings, result.reservations) == (2, 0, (), ())
+
+
+def test_a_footwall_stays_in_an_earthquake_and_so_does_a_slab_between_side_joints():
+    upright, sides = gs.Bench(60, 10, 40, 90), [([x, 0, 0], gs.Plane(90, 90)) for x in (20, 40)]
+    for point, fails in [([30, 0, 2], 20 * 32), ([30, 0, -2], 0)]:
+        blocks = gs.find_blocks(planes(*sides, (point, gs.Plane(45, 180))), upright)
+        result = gs.block_stability(blocks, **WEAK, seismic=0.4)
+        assert (result.failed_volume, result.edge_volume) == pytest.approx((fails, 2 * fails))
+
+
+def test_a_wedge_whose_tip_is_just_below_the_toe():
+    """Its flanks lie on one joint and under the other, and rest on the floor."""
+    above, below = (
+        gs.block_stability(gs.find_blocks(planes(*[([30, 0, z], gs.Plane(55, d)) for d in (140, 220)]), LONG), **WEAK)
+        for z in (0.01, -0.01)
+    )
+    assert (above.edge_volume, below.failed_volume) == (0, 0)
+    assert below.edge_volume == pytest.approx(above.failed_volume, rel=0.02)

@@ -1,12 +1,13 @@
 import dataclasses
+import json
 
 import numpy as np
 import pytest
-from scipy import spatial
+from scipy import spatial, stats
 
 import gslope as gs
-from gslope.rockmass import fractures, networks
-from tests.helpers import assert_gradient
+from gslope.rockmass import block_stability, fractures, networks
+from tests.helpers import assert_gradient, assert_loads_again
 
 SETS = gs.Plane(79, 142), gs.Plane(82, 57), gs.Plane(26, 306)
 PEDREGAL = dict(faces=[gs.Plane(70, 329)], depth=2, unit_weight=25, strength=gs.MohrCoulomb(5, 23))
@@ -98,3 +99,83 @@ def test_an_earthquake_acts_out_of_the_face_whatever_the_order():
     )
     with pytest.raises(gs.InputError, match="add the upper surface"):
         gs.key_block(**PEDREGAL | wedge)
+
+
+UPRIGHT = gs.Bench(12, 6, 10, 90)
+SIDE_JOINTS = gs.Discs([[4, 0, 0], [8, 0, 0]], [1, 0, 0], 100)
+BEDS = gs.FractureSet(500, gs.Plane(45, 180), spacing=6)
+
+
+def bedded(friction=30, beds=BEDS, count=40, **settings):
+    """Persistent beds dip at 45 degrees out of an upright face."""
+    inputs = dict(joints=[beds.orientation, gs.Plane(90, 90)], faces=[UPRIGHT.face, gs.Plane(0, 0)])
+    problem = gs.Problem(gs.key_block, PEDREGAL | inputs | dict(strength=gs.MohrCoulomb(0, friction)))
+    return gs.fracture_networks(problem, UPRIGHT, [beds, gs.FractureSet(1, count=1e-9)], networks=count, **settings)
+
+
+def slabs(number):
+    """The volumes between the side joints and over each bed that daylights, from where the beds cut the face."""
+    centres = gs.fracture_network([BEDS], UPRIGHT, number=number).centre
+    heights = np.sort(6 - (centres[:, 2] - centres[:, 1]))
+    return np.diff(4 * heights[(heights > 0) & (heights < 6)] ** 2 / 2, prepend=0)
+
+
+@pytest.mark.slow
+def test_the_probability_is_that_of_a_bed_daylighting():
+    result = bedded(count=400, measured=SIDE_JOINTS)
+    assert result.interval[0] < 1 - np.exp(-6 * np.cos(np.pi / 4) / BEDS.spacing) < result.interval[1]
+    assert result.interval == pytest.approx(tuple(stats.binomtest(round(400 * result.pof), 400).proportion_ci()))
+    assert (result.finding().pof, result.finding().interval) == (result.pof, result.interval)
+    assert result.reservations == ()
+
+
+@pytest.mark.slow
+def test_small_blocks_can_be_left_out_of_the_probability():
+    largest = np.array([slabs(number).max(initial=0) for number in range(40)])
+    every, large = (bedded(measured=SIDE_JOINTS, least_volume=least) for least in (0, 20))
+    assert 0 < large.pof == np.mean(largest >= 20) < every.pof == np.mean(largest > 0)
+    assert large.failed_volume.mean == every.failed_volume.mean
+
+
+@pytest.mark.slow
+def test_evidence_and_unsolved_blocks_widen_the_probability(monkeypatch):
+    sure = bedded(measured=SIDE_JOINTS)
+    vague = bedded(gs.Evidence([(25, 35, 0.25), (40, 50, 0.5), (50, 55, 0.25)]), measured=SIDE_JOINTS)
+    assert (vague.least_pof, vague.pof) == pytest.approx((0.25 * sure.pof, 0.75 * sure.pof))
+    assert vague.interval[0] < vague.least_pof < vague.pof < vague.interval[1]
+
+    def unsolved(*arguments):
+        states = block_stability.assess(*arguments)
+        return states._replace(fos=np.where(states.wave > 0, np.nan, states.fos))
+
+    monkeypatch.setattr(networks, "assess", unsolved)
+    unknown = bedded(measured=SIDE_JOINTS)
+    assert (unknown.least_pof, unknown.pof, unknown.interval) == (0, sure.pof, (0, sure.interval[1]))
+
+
+@pytest.mark.slow
+def test_networks_that_only_the_sides_hold_are_set_aside(tmp_path):
+    released, held = bedded(measured=SIDE_JOINTS), bedded()
+    (reservation,) = held.reservations
+    assert (held.pof, reservation.pof, reservation.high) == (0, released.pof, released.interval[1])
+    assert (reservation.more_failures, reservation.samples) == (round(40 * released.pof), 40)
+    assert reservation.warning() in held.warnings
+    assert bedded(50).reservations == bedded(least_volume=1000).reservations == ()
+    # The centre of this evidence is safe, and its lower end is not.
+    assert bedded(gs.Evidence([(40, 60, 1)])).reservations[0].pof == released.pof
+
+    # Off square, many of the beds that daylight run below the toe at one end.
+    oblique = dataclasses.replace(BEDS, orientation=gs.Plane(45, 220))
+    corners = [(0, 0, 0), (12, 0, 0), (0, 0, 6), (12, 0, 6)]
+    drawn = (gs.fracture_network([oblique], UPRIGHT, number=number) for number in range(40))
+    sides = ((np.array(corners)[:, None] - each.centre) @ oblique.orientation.normal > 0 for each in drawn)
+    daylighting = sum(np.any(each.any(axis=0) & ~each.all(axis=0)) for each in sides)
+    assert bedded(beds=oblique).reservations[0].more_failures == daylighting
+
+    gs.save_results(held, path := tmp_path / "held.json")
+    assert_loads_again({"result": held}, path)
+    saved = json.loads(path.read_text())
+    for name in ("pof", "least_pof", "interval", "confidence", "least_volume", "reservations"):
+        del saved["results"]["result"][name]
+    path.write_text(json.dumps(saved))
+    assert gs.load_results(path)["result"].finding() is None
