@@ -2,6 +2,8 @@ from .core.backend import use_device as use_device
 from .core.errors import GslopeWarning as GslopeWarning
 from .core.errors import InputError as InputError
 from .core.errors import NotApplicableError as NotApplicableError
+from .core.result import Reservation as Reservation
+from .design.assessment import assess_wall as assess_wall
 from .design.batter import batter_charts as batter_charts
 from .design.batter import batter_face as batter_face
 from .design.bench import bench_design as bench_design
@@ -33,6 +35,7 @@ from .distributions.scalar import Weibull as Weibull
 from .distributions.spherical import Fisher as Fisher
 from .distributions.spherical import Kent as Kent
 from .distributions.tabulated import Empirical as Empirical
+from .distributions.tabulated import FittedSet as FittedSet
 from .distributions.tabulated import Histogram as Histogram
 from .distributions.tabulated import MeasuredPlanes as MeasuredPlanes
 from .engine.cluster import join as join
@@ -81,6 +84,8 @@ from .mechanics.toppling import TopplingMode as TopplingMode
 from .mechanics.toppling import toppling as toppling
 from .mechanics.two_block import TwoBlockMode as TwoBlockMode
 from .mechanics.two_block import two_block as two_block
+from .mechanics.wall import WallMode as WallMode
+from .mechanics.wall import wall as wall
 from .mechanics.wedge import wedge as wedge
 from .reliability.abu_taleb import abu_taleb as abu_taleb
 from .reliability.abu_taleb import batter_pof as batter_pof

@@ -36,6 +36,89 @@ Checkpoints = Annotated[
 Cache = Annotated[bool, typer.Option(help="Keep compiled programs for next time.")]
 
 
+Surveys = Annotated[list[Path], typer.Argument(help="Surveys, which are added together.")]
+Convention = Annotated[str | None, typer.Option(help="Such as strike/dip, where the file does not say.")]
+Sheet = Annotated[str | None, typer.Option(help="Of a workbook.")]
+Columns = Annotated[list[str] | None, typer.Option(help="Such as dip=Pente or set=4; may be repeated.")]
+Scanline = Annotated[str | None, typer.Option(metavar="TREND/PLUNGE", help="For Terzaghi's correction.")]
+_BY_SET = "May be repeated as LABEL=VALUE for single sets."
+
+
+@app.command()
+def wall(
+    files: Surveys,
+    face: Annotated[str, typer.Option(metavar="DIP/DIRECTION", help="Such as 75/280.")],
+    height: Annotated[float, typer.Option(help="Of the wall, in m.")],
+    friction: Annotated[list[str], typer.Option(metavar="DEGREES", help=f"Of the joints. {_BY_SET}")],
+    unit_weight: Annotated[float, typer.Option(help="Of the rock, in kN/m3.")],
+    cohesion: Annotated[list[str] | None, typer.Option(metavar="KPA", help=f"0 if left out. {_BY_SET}")] = None,
+    friction_sd: Annotated[float, typer.Option(help="Its standard deviation.")] = 0,
+    cohesion_sd: Annotated[float, typer.Option(help="Its standard deviation.")] = 0,
+    berm: Annotated[float | None, typer.Option("--berm", "--bench-width", help="Blocks shrink to fit it.")] = None,
+    persistence: Annotated[list[str] | None, typer.Option(metavar="M", help=f"And to fit this. {_BY_SET}")] = None,
+    spacing: Annotated[list[str] | None, typer.Option(metavar="M", help=f"To check the berm. {_BY_SET}")] = None,
+    least_volume: Annotated[float | None, typer.Option(help="Smaller blocks do not count, in m3.")] = None,
+    upper_dip: Annotated[float | None, typer.Option(help="Of the ground behind the crest.")] = None,
+    saturation: Annotated[float | None, typer.Option(help="From 0, dry, to 1.")] = None,
+    seismic: Annotated[float | None, typer.Option(help="Horizontal acceleration, in g.")] = None,
+    criterion: Annotated[
+        str | None,
+        typer.Option(metavar="NAME|POF", help="Such as gibson-haul-road or 0.05; by the height if left out."),
+    ] = None,
+    count: Annotated[
+        str | None, typer.Option("--sets", metavar="N|auto", help="Find the sets, though the file has labels.")
+    ] = None,
+    convention: Convention = None,
+    sheet: Sheet = None,
+    column: Columns = None,
+    scanline: Scanline = None,
+    units: Annotated[str, typer.Option(metavar="SI|US", help="US is ft, pcf and psf.")] = "SI",
+    samples: int | None = None,
+    seed: int | None = None,
+    study: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the study here, to edit.")] = None,
+    as_json: Json = False,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write the report and the study here.")] = None,
+    cache: Cache = True,
+) -> None:
+    """Assess a wall against every plane, wedge and toppling set of a joint survey."""
+    from gslope.core.cache import keep_compilations
+    from gslope.core.files import prepare_folder, write_beside
+    from gslope.study import wall as written
+    from gslope.study.study import parse_study
+
+    with _one_message():
+        if cache:
+            keep_compilations()
+        _refuse_existing(study)
+        options = _survey_options(convention, sheet, column, scanline)
+        options["sets"] = int(count) if count and count.isdecimal() else count
+        texts = {"friction": friction, "cohesion": cohesion or ["0"], "persistence": persistence, "spacing": spacing}
+        stated = {name: written.by_set(values or (), f"--{name}") for name, values in texts.items()}
+        stated["cohesion"].setdefault(None, 0)
+        given: dict[str, Any] = {
+            "face": dict(zip(("dip", "dip_direction"), _two_numbers(face, "--face"), strict=True)),
+            "criterion": written.criterion_from(criterion),
+            "bench_width": berm,
+            **{"height": height, "unit_weight": unit_weight, "upper_dip": upper_dip, "least_volume": least_volume},
+            **{"saturation": saturation, "seismic": seismic, "units": units, "samples": samples, "seed": seed},
+        }
+        labels = written.labels_in(files, options) if any(set(each) - {None} for each in stated.values()) else []
+        given |= {name: written.spread_over(each, labels) for name, each in stated.items()}
+        given["strength"] = written.strength_of(given["friction"], given["cohesion"], friction_sd, cohesion_sd)
+        exact = "The strength has no scatter, so the probability comes from the orientations alone."
+
+        def text(folder: Path) -> str:
+            return written.wall_study(files, folder, options, given, exact * (not friction_sd and not cohesion_sd))
+
+        read = parse_study(text(Path()))
+        if study:
+            prepare_folder(study.parent)
+            write_beside(study, text(study.parent))
+        _show(read, as_json, out)
+        if out:
+            write_beside(out / "study.toml", text(out))
+
+
 @app.command()
 def run(
     study: Annotated[Path, typer.Argument(help="A TOML study, or a result.json to repeat.")],
@@ -93,8 +176,7 @@ def new(
         if path == Path("-"):
             print(text, end="")
             return
-        if path.exists():
-            raise InputError(f"{path} exists already; choose another name, or remove it")
+        _refuse_existing(path)
         write_atomically(path, text)
         print(printable(f"Wrote {path}. Put in your own values, then: gslope run {path}"))
 
@@ -136,16 +218,16 @@ def schema() -> None:
 
 @app.command()
 def sets(
-    files: Annotated[list[Path], typer.Argument(help="Surveys, which are added together.")],
-    convention: Annotated[str | None, typer.Option(help="Such as strike/dip, where the file does not say.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="Of a workbook.")] = None,
-    column: Annotated[list[str] | None, typer.Option(help="Such as dip=Pente or set=4; may be repeated.")] = None,
+    files: Surveys,
+    convention: Convention = None,
+    sheet: Sheet = None,
+    column: Columns = None,
     count: Annotated[int | None, typer.Option("--count", "--sets", help="Of sets; chosen if left out.")] = None,
-    scanline: Annotated[str | None, typer.Option(metavar="TREND/PLUNGE", help="For Terzaghi's correction.")] = None,
+    scanline: Scanline = None,
     face: Annotated[str | None, typer.Option(metavar="DIP/DIRECTION", help="Screen the planes against it.")] = None,
     friction: Annotated[float, typer.Option(help="For screening and the starter study.")] = 30,
     seed: int = 0,
-    study: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a starter study.")] = None,
+    study: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a study of the whole wall.")] = None,
     as_json: Json = False,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write sets.json and stereonet.png.")] = None,
 ) -> None:
@@ -155,27 +237,22 @@ def sets(
     from gslope.report import sets as report
     from gslope.report.charts import png
     from gslope.report.document import dumps
+    from gslope.study.wall import starter_study
 
     with _one_message():
         wall = gs.Plane(*_two_numbers(face, "--face")) if face else None
-        if study and study.exists():
-            raise InputError(f"{study} exists already; choose another name, or remove it")
+        _refuse_existing(study)
         for folder in filter(None, (out, study and study.parent)):
             prepare_folder(folder)
         if out:
             report.refuse_others_files(out, study)
-        named = (item.partition("=") for item in column or ())
-        columns = {role: int(name) if name.isdecimal() else name for role, _, name in named}
-        surveys = [gs.read_survey(path, convention, sheet=sheet, columns=columns) for path in files]  # type: ignore[arg-type]
+        options = _survey_options(convention, sheet, column, scanline)
+        surveys = [gs.read_survey(path, convention, sheet=sheet, columns=options["columns"]) for path in files]  # type: ignore[arg-type]
         survey = sum(surveys[1:], surveys[0])
-        found = gs.find_sets(
-            survey.corrected(scanline=_two_numbers(scanline, "--scanline")) if scanline else survey, count, seed=seed
-        )
+        found = gs.find_sets(survey.corrected(scanline=options["scanline"]) if scanline else survey, count, seed=seed)
         screening = report.screened(found, wall, friction) if wall else None
-        starter, data = (
-            study and report.starter_study(found, wall, friction),
-            dumps(report.sets_document(found, screening, seed)),
-        )
+        starter = study and starter_study(files, study.parent, options | {"seed": seed}, found, wall, friction)
+        data = dumps(report.sets_document(found, screening, seed))
         print(data if as_json else report.sets_summary(found, screening), end="")
         if study and starter:
             write_atomically(study, starter)
@@ -184,6 +261,19 @@ def sets(
             write_atomically(
                 out / "stereonet.png", png(gs.stereonet(found, face=wall, friction=friction if wall else None))
             )
+
+
+def _refuse_existing(path: Path | None) -> None:
+    if path and os.path.lexists(path):
+        raise InputError(f"{path} exists already; choose another name, or remove it")
+
+
+def _survey_options(convention: Any, sheet: Any, column: list[str] | None, scanline: str | None) -> dict[str, Any]:
+    """As a study states them."""
+    named = (item.partition("=") for item in column or ())
+    columns = {role: int(name) if name.isdecimal() else name for role, _, name in named}
+    line = scanline and _two_numbers(scanline, "--scanline")
+    return {"convention": convention, "sheet": sheet, "columns": columns, "scanline": line}
 
 
 def _two_numbers(text: str, option: str) -> tuple[float, float]:
@@ -208,28 +298,34 @@ def info(as_json: Json = False) -> None:
 def _run(path: Path, as_json: bool, out: Path | None, device: Any, checkpoints: Path | None, cache: bool) -> None:
     from gslope.core.backend import use_device
     from gslope.core.cache import keep_compilations
-    from gslope.engine.cluster import leads
-    from gslope.report.document import document, dumps
-    from gslope.report.text import summary
-    from gslope.study.study import Skipped, read_study
+    from gslope.study.study import read_study
 
     if cache:
         keep_compilations()
     with use_device(device) if device else contextlib.nullcontext():
-        study = read_study(path)
-        if out and leads():
-            from gslope.report.folder import prepare_report, write_report
+        _show(read_study(path), as_json, out, checkpoints)
 
-            prepare_report(out)
-        unsaved = [name for name, analysis in study.analyses.items() if "checkpoint" not in analysis.settings]
-        notices = [f"no checkpoint can be kept of {', '.join(unsaved)}"] if checkpoints and unsaved else []
-        for notice in notices + study.delays() if leads() else ():
-            print(printable(f"gslope: {notice}"), file=sys.stderr)
-        results = study.run(sys.stderr.isatty(), checkpoints)
-        if leads():
-            print(dumps(document(study, results)) if as_json else summary(study, results), end="", flush=True)
-        if out and leads():
-            write_report(study, results, out)
+
+def _show(study: Any, as_json: bool, out: Path | None, checkpoints: Path | None = None) -> None:
+    """Run a study, print its results and write any report."""
+    from gslope.engine.cluster import leads
+    from gslope.report.document import document, dumps
+    from gslope.report.text import summary
+    from gslope.study.study import Skipped
+
+    if out and leads():
+        from gslope.report.folder import prepare_report, write_report
+
+        prepare_report(out)
+    unsaved = [name for name, analysis in study.analyses.items() if "checkpoint" not in analysis.settings]
+    notices = [f"no checkpoint can be kept of {', '.join(unsaved)}"] if checkpoints and unsaved else []
+    for notice in notices + study.delays() if leads() else ():
+        print(printable(f"gslope: {notice}"), file=sys.stderr)
+    results = study.run(sys.stderr.isatty(), checkpoints)
+    if leads():
+        print(dumps(document(study, results)) if as_json else summary(study, results), end="", flush=True)
+    if out and leads():
+        write_report(study, results, out)
     if faults := [result.warnings[0] for result in results.values() if isinstance(result, Skipped) and result.faulty]:
         raise InputError(*faults)
     if any(result.interrupted for result in results.values()):

@@ -1,6 +1,7 @@
 """Reading a user's file as text, and writing one so that it is never left half done."""
 
 import codecs
+import itertools
 import os
 import tempfile
 from pathlib import Path
@@ -66,3 +67,16 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def write_beside(path: Path, content: str) -> Path:
+    """Write a file that the user may go on to edit. If another is in the way, it takes a numbered name."""
+    names = itertools.chain([path], (path.with_stem(f"{path.stem}-{i}") for i in itertools.count(2)))
+    data = content.encode()
+    for name in names:
+        if not os.path.lexists(name):
+            write_atomically(name, data)
+            break
+        if name.is_file() and name.stat().st_size == len(data) and name.read_bytes() == data:
+            break
+    return name

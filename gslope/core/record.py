@@ -183,8 +183,8 @@ def quantities(value: Any, hint: Any, name: str) -> Iterator[tuple[str, Any, Qua
             yield from quantities(getattr(value, field), field_hint, f"{name}.{field}")
         return
     for option in options(hint):
-        if isinstance(value, dict) and get_origin(option) is Mapping:
-            for key, item in value.items():
+        if isinstance(value, dict):
+            for key, item in value.items() if get_origin(option) is Mapping else ():
                 yield from quantities(item, get_args(option)[1], f"{name}.{key}")
         elif isinstance(value, tuple):
             for i, item in enumerate(item_hints(option, len(value)) or ()):

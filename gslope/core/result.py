@@ -25,10 +25,6 @@ class Interruption(str):
     """The warning on a result that Ctrl-C cut short."""
 
 
-class Unsettled(str):
-    """The warning about a `Reservation`. A result built on this one weighs the reservation afresh."""
-
-
 class Finding(NamedTuple):
     """A probability of failure as a report states it, and what ranks it among others.
 
@@ -112,15 +108,16 @@ class Reservation(Frozen):
     samples: int = 0
 
     def counted(self) -> str:
+        if math.isnan(self.pof) and math.isfinite(self.fos):
+            return f"a factor of safety of {self.fos:.4g}"
         if math.isnan(self.pof):
             return f"at most {chance(self.high)}" if self.high < 1 else "unknown"
         more = f", as {self.more_failures:,} more of {self.samples:,} draws fail" * (self.more_failures > 0)
         return (chance(self.pof) if self.pof else f"below {chance(self.high)}") + more
 
-    def warning(self) -> Unsettled:
-        return Unsettled(
-            f"{self.text}. Allowing for that, the probability of failure is {self.counted()}. {self.remedy}"
-        )
+    def warning(self, by_fos: bool = False) -> str:
+        found = f"factor of safety is {self.fos:.4g}" if by_fos else f"probability of failure is {self.counted()}"
+        return f"{self.text}. Allowing for that, the {found}. {self.remedy}"
 
 
 class Result(Frozen):
@@ -142,7 +139,7 @@ class Result(Frozen):
     @property
     def doubts(self) -> tuple[str, ...]:
         """The warnings that bear on the probability, which a result built on this one must carry."""
-        return tuple(text for text in self.warnings if not isinstance(text, Remark | Unsettled))
+        return tuple(text for text in self.warnings if not isinstance(text, Remark))
 
     @property
     def interrupted(self) -> bool:

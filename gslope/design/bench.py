@@ -5,9 +5,10 @@ in one stretch of bench that exceed any size are a Poisson count, whose mean is 
 chance that there is none follows at once, without simulating stretches one by one.
 """
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,22 +18,31 @@ from scipy import special
 from gslope.core.chart import Chart, Series
 from gslope.core.errors import InputError, NotApplicableError
 from gslope.core.quantities import FaceDip, Length, Probability, Quantity, Real, Seed, Whole
-from gslope.core.result import Frozen, Result, amount, chance
+from gslope.core.result import Frozen, Reservation, Result, amount, chance
+from gslope.design.criteria import Verdict
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.inputs import named_leaves
 from gslope.engine.jobs import PASS, Job, Span
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
+from gslope.engine.reservations import Twin, twin_of
 from gslope.mechanics.model import given
 from gslope.mechanics.planar import planar
+from gslope.mechanics.sizes import SELDOM
+from gslope.mechanics.wall import labelled, pairs, per_set, wall
 from gslope.mechanics.wedge import wedge
-from gslope.numerics.elementary import positive, sincos
+from gslope.numerics.elementary import positive, ratio, sincos
 
 _METRE = {"m": 1.0, "ft": 1 / 0.3048}
 _FULL_SIZE = "bolts", "loads", "piezometric_line", "crack_water_depth", "crack_trace_distance"
 _LEVELS = np.linspace(0, 1, 501)[1:-1]
 _PARTS = 8  # of the draws, whose scatter gives the error
+_LENGTHS = "joint_length", "length_a", "length_b", "persistence", "persistence_a", "persistence_b"
+_MANY_SHORT = (
+    "a stretch of bench as long as it is high is one trial for planes, though several short joints lie along it",
+    "Design for the wider bench, or map the lengths of the joints along the strike",
+)
 
 
 class BenchFace(Frozen):
@@ -46,6 +56,8 @@ class BenchFace(Frozen):
         width, width_error: That also keeps Ritchie's width after losing crest, and its standard error.
         inter_ramp: The angle from toe to toe, in degrees, with benches of that `width`.
         expected_failures, most_failures: Stretches with a failure along the wall: the mean, and at the reliability.
+            A plane's failure is taken to be as long as the bench is high, and counts once in shorter stretches.
+        cautious_catch_width: The catch width with whatever was set aside counted.
     """
 
     face_dip: float
@@ -61,6 +73,7 @@ class BenchFace(Frozen):
     most_failures: int
     crest_losses: Real
     volumes: Real
+    cautious_catch_width: float = math.nan
 
 
 class BenchResult(Result):
@@ -82,6 +95,12 @@ class BenchResult(Result):
             f"Bench design at {100 * self.reliability:g} % reliability, in {self.length_unit}: stretches of "
             f"{self.stretch:g}, a wall of {self.wall_length:g}"
         )
+
+    def verdict(self, bench_width: float) -> Verdict:
+        """Whether a bench this wide holds the lost crest and the spill of every face."""
+        if any(face.catch_width > bench_width for face in self.faces):
+            return "fail"
+        return "pass" if all(face.cautious_catch_width <= bench_width for face in self.faces) else "undecided"
 
     def rows(self) -> list[tuple[str, ...]]:
         head = "Face angle", "Stretch fails", "Along wall", "Crest loss", "Volume", "Catch width", "Ritchie"
@@ -125,11 +144,14 @@ class BenchResult(Result):
         ]
 
 
+_MODELS = planar, wedge, wall
+
+
 def _need_any_height(problem: Problem) -> None:
     inputs = problem.inputs
-    if problem.model not in (planar, wedge):
+    if problem.model not in _MODELS:
         raise NotApplicableError(
-            "bench_design needs the planar or the wedge model, whose blocks may start at any height"
+            "bench_design needs the planar, wedge or wall model, whose blocks may start at any height"
         )
     obstacles = [name for name in _FULL_SIZE if given(inputs, name) and inputs[name] != ()]
     obstacles += ["crack_distance"] * (not isinstance(inputs.get("crack_distance"), str | None))
@@ -140,14 +162,21 @@ def _need_any_height(problem: Problem) -> None:
         )
 
 
-def _check_spacing(problem: Problem, spacing: tuple[float, float] | float) -> None:
-    if np.ndim(spacing) and problem.model is planar:
-        raise InputError(f"spacing = {spacing} must be one number for the planar model")
+def _densities(problem: Problem, spacing: Any) -> tuple[Real, Real]:
+    """For each of the model's mechanisms: one over the product of its spacings, and whether it is a wedge."""
+    if problem.model is wall:
+        each = per_set(spacing, list(labelled(problem["sets"])), "spacing")
+        products = [*each, *(each[i] * each[j] for i, j in pairs(len(each)))]
+        return 1 / np.array(products), np.arange(len(products)) >= len(each)
+    solid = problem.model is not planar
+    if isinstance(spacing, Mapping) or np.shape(spacing) not in [(), *[(2,)] * solid]:
+        raise InputError(f"spacing = {spacing} must be one number{', or two' if solid else ' for the planar model'}")
+    return np.array([1 / np.prod(np.broadcast_to(spacing, 1 + solid))]), np.array([solid])
 
 
-def _unit(problem: Problem, length_unit: str | None) -> str:
-    """Of length. It is empty for a model that `_need_any_height` refuses."""
-    if length_unit or problem.model not in (planar, wedge):
+def length_unit_of(problem: Problem, length_unit: str | None) -> str:
+    """It is empty for a model that `_need_any_height` refuses."""
+    if length_unit or problem.model not in _MODELS:
         return length_unit or ""
     weight = problem.nominal["unit_weight"]
     if not (8 <= weight <= 60 or 90 <= weight <= 250):
@@ -155,10 +184,10 @@ def _unit(problem: Problem, length_unit: str | None) -> str:
     return "m" if weight <= 60 else "ft"
 
 
-@method_with(checks=[_check_spacing, _unit], needs=_need_any_height)
+@method_with(checks=[_densities, length_unit_of], needs=_need_any_height, weighs=True)
 def bench_design(
     problem: Problem,
-    spacing: tuple[Length, Length] | Length,
+    spacing: Mapping[str, Length] | Sequence[Length] | Length,
     face_dips: Sequence[FaceDip] | None = None,
     *,
     reliability: Probability = 0.8,
@@ -170,12 +199,13 @@ def bench_design(
     samples: Annotated[int, Whole(1000, 10**7)] = 2**18,
     seed: Seed = 0,
 ) -> BenchResult:
-    """Size the catch bench of a `planar` or `wedge` problem, whose height is the bench's.
+    """Size the catch bench of a `planar`, `wedge` or `wall` problem, whose height is the bench's.
 
     Every block draws all its inputs afresh. The joints' lengths are the problem's own inputs.
 
     Args:
-        spacing: The mean distance between joints, square to them. A wedge takes one for both sets or one for each.
+        spacing: The mean distance between joints, square to them. A wedge takes one for both sets or one for each,
+            and a wall one for all or one for each label.
         face_dips: To compare; the problem's own if left out.
         reliability: The share of stretches for which the bench is wide enough.
         stretch: The length of bench in which the worst failure counts; the height if left out.
@@ -183,43 +213,71 @@ def bench_design(
         swell, repose: Of the debris: its volume over that of the rock, and its angle.
         length_unit: For Ritchie's rule. Left out, it follows from a unit weight in kN/m3 or pcf.
     """
-    solid, unit = problem.model is wedge, _unit(problem, length_unit)
-    name, height = "face.dip" if solid else "face_dip", problem["height"]
+    unit, (densities, solid) = length_unit_of(problem, length_unit), _densities(problem, spacing)
+    name, height = "face_dip" if problem.model is planar else "face.dip", problem["height"]
     dips = face_dips or [named_leaves(problem.nominal.inputs)[0][name]]
     stretch = stretch or height
     stretches = (wall_length or 100 * stretch) / stretch
     ritchie = 4.5 * _METRE[unit] + 0.2 * height
-    density = stretch / np.prod(np.broadcast_to(spacing, 2)) if solid else 1 / np.asarray(spacing)
+    trials = stretches * (1 if solid.any() else min(1, stretch / height))
+    lengths = any(problem.inputs.get(key) is not None for key in _LENGTHS)
 
-    faces, doubts = [], []
+    def sizes(failures: Failures, dip: float, cautious: bool = False, part: int | None = None) -> dict[str, Any]:
+        some = failures if part is None else failures.among(failures.draw % _PARTS == part)
+        # Each length of bench equal to its height is a fresh trial for planes. Joints of a known length give more if
+        # they are short, since each meets the stretch from anywhere within its own length of it.
+        along = np.maximum(max(1, stretch / height), 1 + stretch * some.shortness * cautious)
+        rates = some.crossings * densities[some.mechanism] * np.where(solid[some.mechanism], stretch, along)
+        rates = rates / samples * (1 if part is None else _PARTS)
+        spills = _spill(some.volume, solid[some.mechanism], dip, swell, repose)
+        return _sizes(rates, some.crest_loss, some.volume, spills, ritchie, reliability)
+
+    faces, doubts, reservations = [], [], []
     for dip in dips:
         varied = problem if face_dips is None else problem.vary({name: dip})
-        job = Job(_blocks, (varied.evaluator("float32"),), varied.dimension + 1, seed, PASS)
-        blocks = np.hstack([np.array(parts[0], float)[:, :length] for _, length, parts in job.results(0, samples)])
-        blocks[0] *= density
-
-        def sizes(part: Real, dip: float = dip) -> dict[str, Any]:
-            return _sizes(part, dip, solid, swell, repose, ritchie, reliability)
-
-        found, widths = sizes(blocks), [sizes(part)["width"] for part in np.array_split(blocks, _PARTS, axis=1)]
-        whole = max(1, round(stretches))
+        failures, unsolved = _failures(varied, samples, seed)
+        found = cautious = sizes(failures, dip)
+        # Blocks of every height are tried, so the smaller ones that short joints cut out are counted already.
+        twin = twin_of(varied, tuple(getattr(problem.model, "cautions", ())))
+        if failures.shortness.any():
+            twin = (twin or Twin(varied, (), ())).also(*_MANY_SHORT)
+        if twin:
+            cautious = sizes(
+                failures if twin.problem is varied else _failures(twin.problem, samples, seed)[0], dip, True
+            )
+            reservations.append((cautious["width"] - found["width"], dip, cautious, twin))
+        with np.errstate(invalid="ignore"):  # the widths are infinite where endless blocks fail
+            error = np.std([sizes(failures, dip, part=k)["width"] for k in range(_PARTS)], ddof=1) / math.sqrt(_PARTS)
+        whole = max(1, round(trials))
         faces.append(
             BenchFace(
                 **found,
                 face_dip=dip,
-                width_error=np.std(widths, ddof=1) / math.sqrt(_PARTS),
+                width_error=error,
                 inter_ramp=_inter_ramp(height, dip, found["width"]),
-                expected_failures=stretches * found["pof"],
+                expected_failures=trials * found["pof"],
                 most_failures=int(np.sum(special.bdtr(np.arange(whole), whole, found["pof"]) < reliability)),
+                cautious_catch_width=math.inf if unsolved > SELDOM * samples else cautious["catch_width"],
             )
         )
-        if unsolved := np.isnan(blocks[1]).sum():
+        if unsolved:
             doubts.append(f"at a face of {dip:g}, {unsolved:,} of {samples:,} blocks are unsolved, and are left out")
-        if faces[-1].width_error > 0.05 * found["width"]:
+        if math.isinf(found["width"]):
+            doubts.append(f"at a face of {dip:g}, endless blocks fail, which no bench holds; give bench_width")
+        elif error > 0.05 * found["width"]:
             doubts.append(f"at a face of {dip:g}, few blocks decide the width; use more samples")
         doubts += [f"at a face of {dip:g}: {text}" for text in varied.warnings if text not in problem.warnings]
-    if not any(problem.inputs.get(key) is not None for key in ("joint_length", "length_a", "length_b")):
+    if not lengths and any(face.pof > SELDOM for face in faces):
         doubts.append("no joint length is given, so every joint is taken to be long enough to cut its block out")
+    gravest: tuple[Reservation, ...] = ()
+    if reservations:
+        wider, dip, cautious, twin = max(reservations, key=lambda each: (each[0], each[2]["pof"]))
+        texts = (
+            *twin.texts[:-1],
+            f"{twin.texts[-1]} (a face of {dip:g} would need {amount(cautious['width'])} {unit})",
+        )
+        gravest = (twin._replace(texts=texts).reservation(pof=cautious["pof"], high=cautious["pof"]),)
+        doubts += [gravest[0].warning()] * bool(wider > 0.05 * cautious["width"])
     return BenchResult(
         faces=tuple(faces),
         ritchie=ritchie,
@@ -231,6 +289,7 @@ def bench_design(
         levels=_LEVELS,
         samples=samples,
         seed=seed,
+        reservations=gravest,
         warnings=tuple(doubts),
     )
 
@@ -239,30 +298,87 @@ def _inter_ramp(height: float, face_dip: float, width: float) -> float:
     return math.degrees(math.atan2(height, width + height / math.tan(math.radians(face_dip))))
 
 
-def _blocks(evaluator: NormalEvaluator, _: None, span: Span) -> tuple[Real, Real, Real]:
-    """For blocks that start at random heights: how many like it meet the face at unit spacing if it fails, else 0; its
-    crest loss, which is NaN if it is unsolved; and its volume."""
+class Failures(NamedTuple):
+    """The blocks that fail, among some that start at random heights."""
+
+    draw: Real
+    mechanism: Real
+    crossings: Real  # how many like it meet the face at unit spacing; for a wedge, per unit length of bench
+    crest_loss: Real
+    volume: Real
+    shortness: Real  # for a plane, one over the length of its joint, if that is known
+
+    def among(self, chosen: Real) -> "Failures":
+        return Failures(*(column[chosen] for column in self))
+
+
+def _failures(problem: Problem, samples: int, seed: int) -> tuple[Failures, int]:
+    """Also gives the number of draws with an unsolved block."""
+    job, found, unsolved = Job(_blocks, (problem.evaluator("float32"),), problem.dimension + 1, seed, PASS), [], 0
+    for start, length, parts in job.results(0, samples):
+        fos, *columns = (np.asarray(column[:length], float).reshape(length, -1) for column in parts[0])
+        draw, mechanism = np.nonzero(fos < problem.threshold)
+        found.append((start + draw, mechanism, *(column[draw, mechanism] for column in columns)))
+        unsolved += int(np.isnan(fos).any(axis=1).sum())
+    return Failures(*map(np.concatenate, zip(*found, strict=True))), unsolved
+
+
+def _blocks(evaluator: NormalEvaluator, _: None, span: Span) -> tuple[Real, ...]:
+    """For blocks that start at random heights, the factor of safety and the last four columns of `Failures`."""
     *variates, level = stream.variates(span.keys, span.first + jnp.arange(PASS, dtype=jnp.int32), np.float32)
 
-    def block(case: Any, share: Real) -> tuple[Real, Real, Real]:
+    def block(case: Any, share: Real) -> tuple[Real, ...]:
         inputs: Mapping[str, Any] = evaluator.inputs(evaluator.values(case))
-        result = evaluator.model(**{**inputs, "height": share * inputs["height"]})
+        height = inputs["height"]
+        result = evaluator.model(**{**inputs, "height": share * height})
+        lengths = [inputs[name] for name in ("joint_length", "persistence") if inputs.get(name) is not None]
+        if evaluator.model is wall:
+            labels, none = list(labelled(inputs["sets"])), 0 * result.each_crossings
+            each = [jnp.stack(per_set(length, labels, "", jnp.inf)) for length in lengths]
+            shortness = none.at[: len(labels)].set(_shortness(each))
+            return (
+                result.each_fos,
+                result.each_crossings * height,
+                result.each_crest_loss,
+                result.each_volume,
+                shortness,
+            )
+        if evaluator.model is wedge:
+            face = inputs["face"].pole
+            meeting = jnp.abs(inputs["joint_a"].pole.cross(inputs["joint_b"].pole).dot(face))
+            return (
+                result.fos,
+                meeting / face.horizontal().length() * height,
+                result.crest_loss,
+                result.volume,
+                0 * share,
+            )
         whole = result
         if isinstance(inputs.get("crack_distance"), str):
             # The crack that gives the weakest block does not give the largest that fails, so all of it counts as lost.
             plain = {name: value for name, value in inputs.items() if not name.startswith("crack")}
-            whole = evaluator.model(**plain | {"height": share * inputs["height"]})
-        if evaluator.model is wedge:
-            face = inputs["face"].pole
-            meeting = jnp.abs(inputs["joint_a"].pole.cross(inputs["joint_b"].pole).dot(face))
-            count, back = meeting / face.horizontal().length(), result.crest_loss
-        else:
-            meeting = sincos(inputs["face_dip"] - inputs["plane_dip"])[0]
-            count, back = meeting / sincos(inputs["face_dip"])[0], whole.crack_distance
-        count = jnp.where(result.fos < evaluator.threshold, count * inputs["height"], 0)
-        return count, jnp.where(jnp.isnan(result.fos), jnp.nan, positive(back)), whole.volume
+            whole = evaluator.model(**plain | {"height": share * height})
+        meeting = sincos(inputs["face_dip"] - inputs["plane_dip"])[0] / sincos(inputs["face_dip"])[0]
+        return (
+            result.fos,
+            meeting * height,
+            positive(whole.crack_distance),
+            whole.volume,
+            _shortness(lengths) + 0 * share,
+        )
 
     return jax.vmap(block)(variates, level.lower)
+
+
+def _shortness(lengths: Sequence[Real]) -> Real:
+    known = [ratio(1, each, (each > 0) & (each < 1e29)) for each in lengths]
+    return functools.reduce(jnp.maximum, known) if known else 0.0
+
+
+def _spill(volume: Real, solid: Real, face_dip: float, swell: float, repose: float) -> Real:
+    """Debris rests against the face: as a prism below a plane, and as half a cone below a wedge."""
+    lean = max(1e-30, 1 / math.tan(math.radians(repose)) - 1 / math.tan(math.radians(face_dip)))
+    return np.where(solid, np.cbrt(6 / math.pi * swell * volume * lean), np.sqrt(2 * swell * volume * lean))
 
 
 def _worst(sizes: Real, rates: Real, levels: Real) -> Real:
@@ -271,21 +387,12 @@ def _worst(sizes: Real, rates: Real, levels: Real) -> Real:
     return np.append(sizes[order], 0)[np.searchsorted(np.cumsum(rates[order]), -np.log(levels), side="right")]
 
 
-def _sizes(
-    blocks: Real, face_dip: float, solid: bool, swell: float, repose: float, ritchie: float, reliability: float
-) -> dict[str, Any]:
-    counts, backs, volumes = blocks[:, blocks[0] > 0]
-    rates, levels = counts / blocks.shape[1], np.append(_LEVELS, reliability)
-    # Debris rests against the face: as a prism below a plane, and as half a cone below a wedge.
-    lean = max(0, 1 / math.tan(math.radians(repose)) - 1 / math.tan(math.radians(face_dip)))
-
-    def spill(volume: Real) -> Real:
-        return np.cbrt(6 / math.pi * swell * volume * lean) if solid else np.sqrt(2 * swell * volume * lean)
-
+def _sizes(rates: Real, backs: Real, volumes: Real, spills: Real, ritchie: float, reliability: float) -> dict[str, Any]:
+    levels = np.append(_LEVELS, reliability)
     # The faces above and below a bench fail independently. Levels crowd towards 1, so that any reliability is resolved.
     edges = 1 - (1 - reliability) * np.concatenate([np.geomspace(1 / (1 - reliability), 1e-3, 500), [0]])
     middles = (edges[1:] + edges[:-1]) / 2
-    lost, spilt = _worst(backs, rates, middles), spill(_worst(volumes, rates, middles))
+    lost, spilt = _worst(backs, rates, middles), _worst(spills, rates, middles)
     shares = np.outer(np.diff(edges), np.diff(edges)).clip(0)
 
     def together(below: Real) -> float:
@@ -296,7 +403,7 @@ def _sizes(
         "pof": -math.expm1(-rates.sum()),
         "crest_loss": losses[-1],
         "volume": sizes[-1],
-        "spill": spill(sizes[-1]),
+        "spill": _worst(spills, rates, reliability),
         "catch_width": together(spilt),
         "width": together(np.maximum(spilt, ritchie)),
         "crest_losses": losses[:-1],

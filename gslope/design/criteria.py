@@ -12,11 +12,12 @@ from typing import Any, Literal
 from gslope.core.chart import PROBABILITY, Chart, Series
 from gslope.core.errors import InputError, for_each, unknown
 from gslope.core.precision import Precision
-from gslope.core.quantities import Number, Probability, Seed
+from gslope.core.quantities import Number, Probability, Real, Seed
 from gslope.core.record import Record, single, static
-from gslope.core.result import Result, chance, estimate
+from gslope.core.result import Reservation, Result, chance, estimate
 from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
+from gslope.engine.reservations import GLANCE, twin_of, weigh
 from gslope.engine.runs import CheckpointPath
 from gslope.engine.stream import Samples
 from gslope.evidence.bounds import evaluations_for, probability_bounds
@@ -46,12 +47,29 @@ class Criterion(Record):
         limits = [f"probability at most {chance(self.pof)}"] if self.pof is not None else []
         return " and ".join(limits + ([f"factor of safety at least {self.fos:g}"] if self.fos is not None else []))
 
-    def verdict(self, interval: tuple[float, float] = (0.0, 1.0), fos: float = math.nan) -> Verdict:
-        """Undecided where the interval of the probability straddles its limit, or a number is unknown."""
+    def verdict(
+        self,
+        interval: tuple[float, float] = (0.0, 1.0),
+        fos: float = math.nan,
+        reservations: Sequence[Reservation] = (),
+    ) -> Verdict:
+        """Undecided where the interval straddles the limit, a number is unknown, or a reservation could undo a pass."""
         if (self.pof is not None and interval[0] > self.pof) or (self.fos is not None and fos < self.fos):
             return "fail"
-        met = (self.pof is None or interval[1] <= self.pof) and (self.fos is None or fos >= self.fos)
+        met = self.met(interval[1], fos) and all(self.met(each.high, each.fos) for each in reservations)
         return "pass" if met else "undecided"
+
+    def met(self, high: Real, fos: Real) -> Real:
+        """Whether the upper ends of some intervals, and the factors of safety beside them, are within the limits."""
+        return (self.pof is None or high <= self.pof) & (self.fos is None or fos >= self.fos)
+
+    def unsettled(self, high: float, fos: float, reservations: Sequence[Reservation]) -> list[str]:
+        """The warnings about those reservations that keep a slope from passing."""
+        return [
+            each.warning(self.fos is not None and not each.fos >= self.fos)
+            for each in reservations
+            if self.met(high, fos) and not self.met(each.high, each.fos)
+        ]
 
 
 # Limits in per cent. A pair is a published range of limits, and a third number is a factor of safety.
@@ -155,6 +173,7 @@ def _named(criteria: str | Criterion | Sequence[str | Criterion]) -> dict[str, C
 
 @method_with(
     evidence=True,
+    weighs=True,
     checks=[_named],
     draws=lambda problem, samples: evaluations_for(problem, samples) if problem.evidence else samples,
 )
@@ -172,15 +191,29 @@ def acceptance(
     """Judge a slope by Monte Carlo against criteria of your own, or those named in `gslope.CRITERIA`.
 
     With evidence there is no one probability: `pof` is NaN, and the verdict is on the whole of its bounds.
+    A pass must also hold with whatever the problem sets aside counted; see the result's `reservations`.
     """
     chosen = _named(criteria)
     sample: Any = quietly(probability_bounds) if problem.evidence else quietly(monte_carlo)
     options = {"confidence": confidence, "precision": precision, "checkpoint": checkpoint, "progress": progress}
     sampled, ends = sample(problem, samples, seed, **options), fos_range(problem)
+    reservations: tuple[Reservation, ...] = ()
+    if (twin := twin_of(problem)) and problem.evidence:
+        bounds = quietly(probability_bounds)(twin.problem, samples, seed, confidence=confidence, precision=precision)
+        least = fos_range(twin.problem)[0]
+        reservations = (twin.reservation(pof=bounds.plausibility, high=bounds.interval[1], fos=least),)
+    elif twin and sampled.interrupted:
+        reservations = (twin.reservation(),)
+    elif twin and samples > GLANCE and not any(each.met(sampled.interval[1], ends[0]) for each in chosen.values()):
+        reservations = weigh(problem, GLANCE, seed, confidence, precision)  # no verdict rests on it
+    elif twin:
+        reservations = weigh(problem, samples, seed, confidence, precision, sampled.pof)
     verdicts: dict[str, Verdict] = {}
+    doubts = list(sampled.doubts)
     for name, each in chosen.items():
-        weakest, strongest = (each.verdict(sampled.interval, fos) for fos in ends)
+        weakest, strongest = (each.verdict(sampled.interval, fos, reservations) for fos in ends)
         verdicts[name] = weakest if weakest == strongest else "undecided"
+        doubts += each.unsettled(sampled.interval[1], ends[0], reservations)
     return AcceptanceResult(
         verdict=worst(verdicts.values()),
         verdicts=verdicts,
@@ -190,5 +223,6 @@ def acceptance(
         confidence=confidence,
         fos=problem.fos,
         seed=seed,
-        warnings=sampled.doubts,
+        reservations=reservations,
+        warnings=tuple(doubts),
     )

@@ -10,15 +10,17 @@ from gslope.core.chart import FOS, PROBABILITY, Chart, Series
 from gslope.core.errors import InputError, for_each
 from gslope.core.precision import Precision
 from gslope.core.quantities import NonNegative, Number, Probability, Real, Seed, Whole
-from gslope.core.result import Frozen, Result, amount, chance, estimate, section
+from gslope.core.result import Frozen, Reservation, Result, amount, chance, estimate, section
 from gslope.design.costs import Costs
 from gslope.design.criteria import Criterion, Verdict, criterion_of
+from gslope.design.descent import Local
 from gslope.design.probe import Probe, differences
 from gslope.design.search import SCOUTS, Search, best_of
 from gslope.design.value import Bounds, check_bounds
-from gslope.engine.family import check_values, remarks_at
+from gslope.engine.family import Family, check_values, remarks_at
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
+from gslope.engine.reservations import notable, twin_family, weigh
 from gslope.engine.stream import Samples
 from gslope.numerics import binomial
 from gslope.reliability.estimates import need_uncertainty, unsolved_doubt
@@ -39,7 +41,8 @@ class Optimum(Result):
     Attributes:
         cost, expected_loss, total: Of building it; of failure, times its probability; and their sum.
         pof, interval: From draws that the search never saw.
-        verdict, feasible: Of that check. It is feasible only if the check passes.
+        verdict, feasible: Of that check. It is feasible only if the check passes, even with whatever the problem
+            sets aside counted.
         active: The constraints and bounds that hold it back.
         converged: False if it was still moving when the steps ran out, or no descent did better than its start.
         counted: The variables whose slope was taken from counts, not from autodiff.
@@ -114,7 +117,9 @@ def _check_design(problem: Problem, variables: Mapping[str, Bounds], cost: Any) 
 
 
 @method_with(
-    checks=[_aims, check_bounds, _check_design], draws=lambda fos, samples: samples + 512 * SCOUTS * (fos is None)
+    checks=[_aims, check_bounds, _check_design],
+    draws=lambda fos, samples: samples + 512 * SCOUTS * (fos is None),
+    weighs=True,
 )
 def optimise(
     problem: Problem,
@@ -144,29 +149,49 @@ def optimise(
             errors so that the check can pass; more samples narrow it.
     """
     goal, loss = _aims(variables, cost, failure_cost, criterion, pof, fos)
-    probe = Probe(problem, variables, seed, precision)
-    priced = cost.function(probe.family.problem, variables) if isinstance(cost, Costs) else cost
-    search = Search(probe, priced, loss, goal)
-    if search.sampled:
-        need_uncertainty(probe.family.problem, "A probability of failure")
 
-    limit = _with_margin(search.pof, samples, confidence)
-    point, local, trail = best_of(search, starts, steps, samples, limit)
-    design, found = search.design(point), probe.fos(point)
-    samples *= bool(probe.family.problem.distributions)
-    failures, unsolved = probe.family.count([probe.values(point)], samples, seed, "check")[0] if samples else (0, 0)
-    if samples:
-        checked, *interval = map(float, binomial.estimates(failures, samples, confidence, unsolved))
-    else:
-        checked, interval = math.nan, [0.0, 1.0]
-    verdict = goal.verdict((interval[0], interval[1]), found) if goal else "pass"
+    def searched(subject: Problem, bounds: Mapping[str, Bounds]) -> tuple[Search, Real, Local, list[Any]]:
+        probe = Probe(subject, bounds, seed, precision, variables)
+        search = Search(probe, priced, loss, goal)
+        if search.sampled:
+            need_uncertainty(probe.family.problem, "A probability of failure")
+        return search, *best_of(search, starts, steps, samples, _with_margin(search.pof, samples, confidence))
+
+    def judged(search: Search, point: Real) -> tuple[Verdict, Verdict, Real, tuple[Reservation, ...]]:
+        """The verdict without and with the reservations, on draws that the search never saw."""
+        chosen = problem.vary(search.design(point))
+        counts = family.count([search.probe.values(point)], drawn, seed, "check")[0] if drawn else np.zeros(2, int)
+        found = binomial.estimates(counts[0], drawn, confidence, counts[1]) if drawn else (math.nan, 0.0, 1.0)
+        figures = np.array([*found, chosen.fos, counts[1]])
+        reservations = weigh(chosen, samples, seed, confidence, precision, figures[0], "check")
+        verdicts = (goal.verdict(found[1:], chosen.fos, each) if goal else "pass" for each in ((), reservations))
+        return next(verdicts), next(verdicts), figures, reservations
+
+    middle = {name: (low + high) / 2 for name, (low, high) in variables.items()}
+    family = Family(problem, middle, precision)
+    priced = cost.function(family.problem, variables) if isinstance(cost, Costs) else cost
+    drawn = samples * bool(family.problem.distributions)
+    search, point, local, trail = searched(problem, variables)
+    plainly, verdict, figures, reservations = judged(search, point)
+    evaluations = search.probe.evaluations + drawn
+    if plainly != verdict and (twin := twin_family(problem, middle, precision)):
+        # It passes only by what it sets aside, so design for that as well.
+        search, point, local, trail = searched(
+            twin[0].problem, dict(zip(twin[1].names, variables.values(), strict=True))
+        )
+        plainly, verdict, figures, reservations = judged(search, point)
+        evaluations += search.probe.evaluations + drawn
+    probe, design, samples = search.probe, search.design(point), drawn
+    checked, *interval, found = figures[:4].tolist()
+    unsolved = int(figures[4])
 
     points, costs, foses, pofs = map(np.array, zip(*trail, strict=True))
     late = costs + pofs.mean() * np.array([search.loss(each) for each in points])
     before, after = late[-max(4, steps // 4) :], late[-max(2, steps // 8) :]
     converged = len(trail) > 1 and bool(before.mean() - after.mean() <= 0.005 * abs(after.mean()))
     doubts = [*unsolved_doubt(unsolved, samples), *remarks_at(problem, [design])]
-    if verdict != "pass":
+    doubts += goal.unsettled(interval[1], found, reservations) if goal else notable(reservations)
+    if plainly != "pass":
         advice = "use more samples" if verdict == "undecided" and not unsolved else "widen the bounds, or add variables"
         doubts.append(f"the design is not shown to meet the criterion of a {goal}: the verdict is {verdict}; {advice}")
     slopes = zip(design, differences(search.cost, np.full(len(design), 0.4)), strict=True)
@@ -202,9 +227,10 @@ def optimise(
         converged=converged,
         counted=tuple(name for name, counted in zip(design, probe.counted, strict=True) if counted and search.sampled),
         history=History(design=dict(zip(design, probe.values(points).T, strict=True)), cost=costs, fos=foses, pof=pofs),
-        evaluations=probe.evaluations + samples,
+        evaluations=evaluations,
         samples=samples,
         seed=seed,
+        reservations=reservations,
         warnings=tuple(doubts),
     )
 

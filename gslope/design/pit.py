@@ -1,46 +1,32 @@
 """The probability of failure for every wall of a pit, and the steepest face that each direction allows."""
 
-import itertools
+import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from gslope.core.chart import Chart, Series
-from gslope.core.compilation import compiled
-from gslope.core.errors import InputError, NotApplicableError
+from gslope.core.errors import InputError
 from gslope.core.precision import Precision
 from gslope.core.quantities import Azimuth, Depth, FaceDip, Probability, Real, Seed
-from gslope.core.result import Result, chance
+from gslope.core.result import Reservation, Result, chance
 from gslope.design.criteria import Criterion, criterion_of
+from gslope.design.walls import SLOPE, Walls, as_wall, count_walls, grid, joint_inputs, need_wall
 from gslope.distributions.mixture import JointMixture
-from gslope.engine.family import Family
+from gslope.distributions.tabulated import FittedSet
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
-from gslope.engine.runs import CheckpointPath, long_run
+from gslope.engine.runs import CheckpointPath, Run, long_run
 from gslope.engine.stream import Samples
 from gslope.geometry.plane import Plane
 from gslope.mechanics.kinematic import LateralLimit
-from gslope.mechanics.model import given
 from gslope.mechanics.strength import Strength
-from gslope.mechanics.wall import WallStability, mechanisms, wall
-from gslope.mechanics.wedge import LEVEL, wedge
-from gslope.numerics import binomial
-from gslope.reliability.estimates import unsolved_doubt
+from gslope.mechanics.wall import labelled
+from gslope.mechanics.wedge import wedge
+from gslope.rockmass.labelling import Sets, sets_by_label
 
-_SLOPE = "height", "unit_weight", "saturation", "face_sealed", "seismic", "water_unit_weight"
-_REPLACED = "joint_a", "joint_b", "strength_a", "strength_b", "length_a", "length_b", "face"
-_MOST_SETS, _MOST_WALLS, _MOST_SHOWN = 12, 100_000, 24
-
-
-@runtime_checkable
-class FoundSets(Protocol):
-    """What `find_sets` returns."""
-
-    @property
-    def mixture(self) -> JointMixture: ...
+_MOST_WALLS, _MOST_SHOWN = 100_000, 24
 
 
 class PitMap(Result):
@@ -48,11 +34,13 @@ class PitMap(Result):
 
     Attributes:
         pof, low, high: That any plane or wedge fails, given one joint of each set at the toe, and its interval.
-        by_mechanism: The probability of each alone. Sets are numbered from 1.
+        most: The upper end with toppling and everything that was set aside counted. A face passes only on this.
+        toppling: That any set could topple.
+        by_mechanism: The probability of each alone, by the sets' labels. Those of a list are numbered from 1.
         fos: The least factor of safety at the median inputs, if the criterion has one.
         steepest: In each direction, the steepest face that passes along with all flatter ones. NaN if none does.
-        governing: The mechanism that most often fails in the first face that does not pass, or that has the least
-            factor of safety if only that is lacking. It is "" if all faces pass.
+        governing: The mechanism that most often fails in the first face that does not pass, or whichever else keeps
+            it from passing. It is "" if all faces pass.
     """
 
     directions: Real
@@ -67,6 +55,8 @@ class PitMap(Result):
     governing: tuple[str, ...]
     samples: int
     seed: int
+    most: Real | None = None
+    toppling: Real | None = None
 
     def heading(self) -> str:
         return f"Pit map for a {self.criterion}: {self.samples:,} draws a wall"
@@ -94,52 +84,23 @@ def _check_walls(directions: Sequence[float], face_dips: Sequence[float]) -> Non
         raise InputError(f"directions and face_dips must give 1 to {_MOST_WALLS:,} walls")
 
 
-def _sets(problem: Problem, sets: Any, strengths: Any, lengths: Any) -> tuple[Any, Any, Any]:
-    """The sets of a wedge problem's map, with their strengths and any lengths."""
-    inputs, own = problem.inputs, sets is None
-    sets = sets.mixture if isinstance(sets, FoundSets) else sets
-    sets = (inputs["joint_a"], inputs["joint_b"]) if own else getattr(sets, "sets", sets)
-    if not 0 < len(sets) <= _MOST_SETS:
-        raise InputError(f"sets must list 1 to {_MOST_SETS} joint sets, not {len(sets)}")
-    if not own and (
-        (not strengths and given(inputs, "strength_b")) or (not lengths and given(inputs, "length_a", "length_b"))
-    ):
-        raise InputError(
-            "the problem's joints have their own strength or length; give strengths and lengths for each set"
-        )
-    strengths = strengths or [inputs[name] for name in ("strength_a", "strength_b") if given(inputs, name)]
-    if not lengths and any(inputs.get(name) is not None for name in ("length_a", "length_b")):
-        lengths = [1e30 if inputs.get(name) is None else inputs[name] for name in ("length_a", "length_b")]
-    if len(strengths) not in (1, len(sets)) or len({type(each) for each in strengths}) > 1:
-        raise InputError(f"strengths must list one strength or {len(sets)}, all of one kind")
-    if lengths and len(lengths) != len(sets):
-        raise InputError(f"lengths must list one length for each of the {len(sets)} sets")
-    return sets, strengths, lengths
-
-
-def _need_turnable(problem: Problem) -> None:
-    if problem.model is not wedge:
-        raise NotApplicableError("pit_map needs a wedge problem, whose joints have directions. Use sweep")
-    inputs = problem.inputs
-    plain = {*_SLOPE, *_REPLACED} | {
-        name for name, value in (("upper", LEVEL), ("height_at", "crest")) if problem[name] == value
-    }
-    if obstacles := [name for name in inputs if name not in plain and given(inputs, name) and inputs[name] != ()]:
-        raise NotApplicableError(f"pit_map turns the wall every way, which {', '.join(obstacles)} would not follow")
-
-
 @method_with(
     inputs=("sets", "strengths", "lengths"),
+    weighs=True,
     checks=[
         lambda criterion, pof: criterion_of(criterion, pof),
         _check_walls,
-        lambda problem, sets, strengths, lengths: problem.model is wedge and _sets(problem, sets, strengths, lengths),
+        lambda problem, sets, strengths, lengths: (
+            problem.model is wedge
+            and isinstance(listed := getattr(sets, "sets", sets), Sequence | Mapping | None)
+            and joint_inputs(problem, listed, strengths, lengths)
+        ),
     ],
-    needs=_need_turnable,
+    needs=lambda problem: need_wall(problem, "pit_map"),
 )
 def pit_map(
     problem: Problem,
-    sets: Sequence[Plane] | FoundSets | JointMixture | None = None,
+    sets: Sets | None = None,
     *,
     pof: Probability | None = None,
     criterion: str | Criterion | None = None,
@@ -155,104 +116,102 @@ def pit_map(
     checkpoint: CheckpointPath = None,
     progress: bool = False,
 ) -> PitMap:
-    """Try each set as a plane and each pair of sets as a wedge, behind every wall, on the same draws.
+    """`assess_wall` round the compass: every plane, wedge and toppling set behind every wall, on the same draws.
 
     Args:
-        problem: A `wedge` under a level crest, which gives the height, weight, water, seismic load and strength.
-        sets: Left out, they are its two joints. List a set twice to let it form wedges with itself.
-        pof, criterion: The limit. A face passes if its whole interval is within it.
+        problem: A `wall`, or a `wedge` under a level crest. It gives the height, weight, water, seismic load, strength
+            and the limits on the size of blocks.
+        sets: As for `assess_wall`. Left out, they are the problem's.
+        pof, criterion: The limit. A face passes if its whole interval is within it, even with toppling and whatever
+            was set aside counted.
         strengths, lengths: Of each set. Left out, they are the problem's.
-        lateral_limit: How far from the wall's direction a plane may dip and still slide alone.
+        lateral_limit: How far from the wall's direction a plane may dip and still slide alone, if the problem does
+            not say.
         checkpoint: A file in which to save the totals as they grow. If it exists, the run goes on from it.
     """
     goal, dips, towards = criterion_of(criterion, pof), np.unique(face_dips), np.array(directions, float)
-    pit, doubts = _pit(problem, sets, strengths, lengths, lateral_limit)
-    names, shape = mechanisms(len(pit["sets"])), (len(towards), len(dips))
-    walls, start = np.array(list(itertools.product(towards, dips))), {"face.dip_direction": 0.0, "face.dip": 45.0}
-    settings = {"list of sets": dict(pit.inputs), "list of walls": walls, "seed": seed, "precision": precision}
+    pit = as_wall(problem, None if sets is None else sets_by_label(sets), strengths, lengths)
+    if dips[0] <= pit.nominal["upper_dip"]:
+        raise InputError(f"face_dips must all be steeper than upper_dip = {pit.nominal['upper_dip']:g}")
+    pit = pit.replace({"face": Plane(90, 0), "lateral_limit": pit.inputs.get("lateral_limit", lateral_limit)})
+    walls, shape = grid(towards, dips), (len(towards), len(dips))
+    settings = {"list of sets": _described(pit), "list of walls": walls, "seed": seed, "precision": precision}
     with long_run("pit_map", problem, settings, checkpoint, progress) as run:
-        counts = Family(pit, start, precision).count(walls, samples, seed, flags=_flags, run=run)
-    samples = run.done
-    failures, unsolved, *each = counts.T.reshape(-1, *shape)
-    pofs, low, high = binomial.estimates(failures, samples, confidence, unsolved)
+        _complete(pit, walls, samples, seed, precision, run)
+        counts, samples = count_walls(pit, walls, samples, seed, precision, run)
+    found = Walls(pit, walls, goal, counts, samples, confidence)
 
-    passes, fos, blame = high <= (goal.pof or 1), None, np.stack(each, axis=-1)
-    if goal.fos is not None:
-        medians = np.reshape(_at_medians(dict(pit.nominal.inputs), walls), (*shape, -1))
-        fos = medians.min(axis=-1)
-        blame = np.where(passes[..., None], -medians, blame)
-        passes &= fos >= goal.fos
-    first = np.cumprod(passes, axis=1).sum(axis=1)  # the first face that does not pass
-    governing = [
-        "" if k == len(dips) else names[blame[i, k].argmax()] if blame[i, k].any() else "no verdict"
-        for i, k in enumerate(first)
-    ]
+    first = np.cumprod(found.verdicts.reshape(shape) == "pass", axis=1).sum(axis=1)  # the first that does not pass
+    limits = {i: i * len(dips) + k for i, k in enumerate(first) if k < len(dips)}
+    governing = [found.governing(limits[i], "plane") or "no verdict" if i in limits else "" for i in range(len(first))]
+    reservations, unsettled = _reservations(found, list(limits.values()))
+    doubts = [*pit.warnings, *(sets.warnings if isinstance(sets, JointMixture) else ()), *unsettled]
     if none := np.count_nonzero(first == 0):
         doubts.append(f"in {none} of {len(towards)} directions even a face of {dips[0]:g} degrees does not pass")
-    if goal.pof and binomial.interval(0, samples, confidence)[1] > goal.pof:
-        doubts.append(f"{samples:,} samples are too few to show a probability below {chance(goal.pof)}")
     return PitMap(
         directions=towards,
         face_dips=dips,
-        pof=pofs,
-        low=low,
-        high=high,
-        by_mechanism={name: table / samples for name, table in zip(names, each, strict=True)},
-        fos=fos,
+        pof=found.pof.reshape(shape),
+        low=found.low.reshape(shape),
+        high=found.high.reshape(shape),
+        most=found.most.reshape(shape),
+        toppling=found.counts.topples.reshape(shape) / samples,
+        by_mechanism={name: table.reshape(shape) for name, table in found.by_mechanism("plane").items()},
+        fos=None if goal.fos is None else found.fos.reshape(shape),
         criterion=goal,
         steepest=np.append(np.nan, dips)[first],
         governing=tuple(governing),
         samples=samples,
         seed=seed,
-        warnings=(*run.doubts, *doubts, *unsolved_doubt(unsolved.sum(), samples * len(walls))),
+        reservations=reservations,
+        warnings=(*run.doubts, *doubts, *found.doubts()),
     )
 
 
-@compiled
-def _at_medians(inputs: dict[str, Any], walls: Real) -> Real:
-    rest = {name: value for name, value in inputs.items() if name != "face"}
-    return jax.vmap(lambda row: wall(face=Plane(row[1], row[0]), **rest).each)(walls)
+def _reservations(found: Walls, limiting: Sequence[int]) -> tuple[tuple[Reservation, ...], list[str]]:
+    """Each kind of reservation that keeps a direction from a steeper face, at the wall where it counts most."""
+    kinds: dict[str, list[tuple[Reservation, int]]] = {}
+    for i in (i for i in limiting if found.goal.met(found.high[i], found.fos[i])):
+        for each in (each for each in found.reservations(i) if not found.goal.met(each.high, each.fos)):
+            kinds.setdefault(each.text, []).append((each, i))
+    reservations, doubts = [], []
+    for walls in kinds.values():
+        gravest, i = max(walls, key=lambda item: item[0].high)
+        place = f"for a face of {found.walls[i, 1]:g}/{found.walls[i, 0]:03.0f}"
+        reservations.append(dataclasses.replace(gravest, text=f"{place}, {gravest.text}"))
+        where = f"{len(walls)} direction{'s' * (len(walls) > 1)}"
+        doubts.append(f"in {where} a steeper face is undecided, though it might pass: {reservations[-1].warning()}")
+    return tuple(reservations), doubts
 
 
-def _flags(result: WallStability, threshold: Real) -> Sequence[Real]:
-    failed = [fos < threshold for fos in result.each]
-    any_failed, any_unsolved = (sum(flags) > 0 for flags in (failed, map(jnp.isnan, result.each)))
-    return any_failed, any_unsolved & ~any_failed, *failed
+def _described(pit: Problem) -> dict[str, Any]:
+    """The wall as a checkpoint knows it. This layout is part of the checkpoint's format."""
+    inputs = dict(pit.inputs)
+
+    def listed(name: str) -> Any:
+        value = inputs.pop(name, None)
+        return (
+            value if value is None else [*labelled(value).values()] if isinstance(value, Mapping | tuple) else [value]
+        )
+
+    sets = [each.fit if isinstance(each, FittedSet) else each for each in listed("sets")]
+    parts = {"sets": sets, "strengths": listed("strength"), "lengths": listed("joint_length"), "face": Plane(45, 0)}
+    slope = {name: inputs.pop(name) for name in SLOPE if name in inputs}
+    return parts | {"slope": slope} | {k: v for k, v in inputs.items() if k not in ("face", "second_joints")}
 
 
-def _pit(problem: Problem, sets: Any, strengths: Any, lengths: Any, lateral_limit: float) -> tuple[Problem, list[str]]:
-    """The problem of one wall with all the sets, and any doubts about them."""
-    inputs, own, doubts = problem.inputs, sets is None, list(getattr(sets, "warnings", ()))
-    sets = sets.mixture if isinstance(sets, FoundSets) else sets
-    if isinstance(sets, JointMixture) and sets.noise > 0.05:
-        doubts.append(f"{100 * sets.noise:.0f} % of the joints belong to no set, and are left out of the map")
-    sets, strengths, lengths = _sets(problem, sets, strengths, lengths)
-    for i, joint in enumerate(() if own and strengths[0] is inputs["strength_a"] else sets):
-        slope = {name: inputs[name] for name in (*_SLOPE, "face") if name in inputs}
-        alone = Problem(wedge, slope | dict(joint_a=joint, joint_b=LEVEL, strength_a=strengths[i % len(strengths)]))
-        doubts += [f"set {i + 1}: {text}" for text in alone.warnings if text not in problem.warnings]
-    parts = dict(sets=tuple(sets), strengths=tuple(strengths), lengths=lengths and tuple(lengths), face=Plane(45, 0))
-    parts |= dict(lateral_limit=float(lateral_limit), slope={name: inputs[name] for name in _SLOPE if name in inputs})
-    return Problem(wall, parts, _correlation(problem, own, len(strengths)), problem.threshold), doubts
-
-
-def _correlation(problem: Problem, own: bool, strengths: int) -> dict[tuple[str, str], float]:
-    """The problem's correlations under their new names. One within `strength_a` holds within every strength."""
-
-    def renamed(name: str, i: int) -> str:
-        head, dot, rest = name.partition(".")
-        if head in _SLOPE:
-            return f"slope.{name}"
-        if head == "strength_a":
-            return f"strengths.{i}.{rest}"
-        if not own or head == "face":
-            raise InputError(f"the correlation of {name} cannot be carried over to the pit's sets and walls")
-        lists = {"joint": "sets", "strength": "strengths", "length": "lengths"}
-        return f"{lists[head[:-2]]}.{'ab'.index(head[-1])}{dot}{rest}"
-
-    copies = 1 if own and given(problem.inputs, "strength_b") else strengths
-    return {
-        (renamed(first, i), renamed(second, i)): value
-        for (first, second), value in problem.correlation.items()
-        for i in range(copies)
-    }
+def _complete(pit: Problem, walls: Real, samples: int, seed: int, precision: Precision, run: Run) -> None:
+    """Complete a checkpoint that has no wedges within a set and no toppling, by drawing those as often."""
+    if "run/counts" not in run.saved:
+        return
+    old, done = run.saved["run/counts"], run.saved["run/done"]
+    if done > samples:
+        raise InputError(f"the checkpoint {run.path} holds {done:,} draws; ask for at least as many samples")
+    new = count_walls(pit, walls, done, seed, precision, Run(run.report))[0][0]
+    each = np.vstack([old.T[2:], new.each[old.shape[1] - 2 :]])
+    slides = np.clip(old[:, 0] + new.only_within_a_set, each[: -len(pit["sets"])].max(axis=0), done)
+    unsolved, more = np.minimum(old[:, 1], done - slides), new.any_of_them - new.slides - new.unsolved
+    totals = slides, unsolved, slides, new.topples, np.minimum(slides + unsolved + more, done), new.only_within_a_set
+    del run.saved["run/counts"], run.saved["run/done"]
+    run.saved |= {"walls 0/counts": np.vstack([*totals, each]).T, "walls 0/done": done}
+    run.advanced = True

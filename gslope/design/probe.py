@@ -4,7 +4,7 @@ A design is a point of the unit cube, which spans the bounds.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 from scipy import special
@@ -43,7 +43,11 @@ class Probe:
         evaluations: Of the model. One with its gradient counts as two.
     """
 
-    def __init__(self, problem: Problem, bounds: Mapping[str, Real], seed: int, precision: Precision) -> None:
+    def __init__(
+        self, problem: Problem, bounds: Mapping[str, Real], seed: int, precision: Precision, names: Iterable[str] = ()
+    ) -> None:
+        """`names` are those that the design goes by, if they are not the keys of `bounds`."""
+        self.names = tuple(names or bounds)
         self.low, self.high = np.transpose(list(bounds.values()))
         middle = dict(zip(bounds, (self.low + self.high) / 2, strict=True))
         self.family, self.seed = Family(problem, middle, precision), seed

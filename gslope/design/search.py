@@ -36,7 +36,7 @@ class Search:
         self.draws = width * 2 ** max(0, math.ceil(math.log2(wanted / width)))
 
     def design(self, point: Real) -> dict[str, float]:
-        return dict(zip(self.probe.family.names, self.probe.values(point).tolist(), strict=True))
+        return dict(zip(self.probe.names, self.probe.values(point).tolist(), strict=True))
 
     def _priced(self, function: Cost, point: Real) -> float:
         price = function(self.design(point))

@@ -10,11 +10,12 @@ from gslope.core.chart import FOS, PROBABILITY, Chart, Series
 from gslope.core.errors import InputError, NotApplicableError
 from gslope.core.precision import Precision
 from gslope.core.quantities import Number, Probability, Real, Seed, Whole
-from gslope.core.result import Result, chance
+from gslope.core.result import Reservation, Result, chance
 from gslope.design.criteria import Criterion, criterion_of
 from gslope.engine.family import Family, check_values, remarks_at
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
+from gslope.engine.reservations import twin_family
 from gslope.engine.stream import Samples
 from gslope.numerics import binomial
 from gslope.reliability import abu_taleb
@@ -26,6 +27,7 @@ Solver = Literal["monte_carlo", "abu_taleb", "normal_shortcut"]
 Curve = Callable[[Real], Real]
 
 _FINEST = {"exact": 1e-9, "sampled": 1e-5}  # brackets, as fractions of the bounds
+_LITTLE = 0.01  # of the bounds; a reservation that takes less from the acceptable range earns no warning
 _JUMP = 1e-4
 _MOST_TRIALS = 2000
 
@@ -43,7 +45,8 @@ class DesignValueResult(Result):
         value: The lowest such value, or NaN if there is none.
         interval: The values about it that sampling cannot tell from it.
         values, intervals: All of them.
-        acceptable: The ranges in which the slope surely does as well as the target.
+        acceptable: The ranges in which the slope surely does as well as the target, even with whatever the problem
+            sets aside counted.
         tried, found, low, high: The curve: each value tried, the quantity there, and its interval.
     """
 
@@ -109,6 +112,7 @@ def _goal(criterion: str | Criterion | None, pof: float | None, fos: float | Non
         lambda problem, name, bounds: check_values(problem, {name: bounds}),
     ],
     draws=lambda fos, points, samples: points * samples * (fos is None),
+    weighs=True,
 )
 def design_value(
     problem: Problem,
@@ -146,9 +150,15 @@ def design_value(
         curve = _sampled(Family(problem, {name: bounds[0]}, precision), samples, seed, confidence, doubts)
     else:
         curve = _exact(problem, name, solver if quantity == "pof" else None, doubts)
+    if found := twin_family(problem, {name: bounds[0]}, precision):
+        twin, family = found
+        if quantity == "pof":
+            curve = _with_twin(curve, _sampled(family, samples, seed, confidence, []))
+        else:
+            curve = _with_twin(curve, _exact(twin.problem, family.names[0], None, []))
     finest = _FINEST["sampled" if sampled else "exact"] * (bounds[1] - bounds[0])
     tried, table = _traced(curve, np.linspace(*bounds, points), target, finest)
-    solutions = _solutions(tried, table, target, name)
+    solutions = _solutions(tried, table[:, :3], target, name)
 
     if not solutions:
         known = table[~np.isnan(table[:, 0]), 0]
@@ -159,7 +169,17 @@ def design_value(
         doubts.append(f"several values of {name} give {quantity} = {target:g}: {listing}. `value` is the lowest")
     for each in solutions:
         doubts += [each.doubt] * bool(each.doubt) + remarks_at(problem, [{name: each.value}])
-    safe = table[:, 2] <= target if quantity == "pof" else table[:, 1] >= target
+    # The last column is the cautious twin's, if there is one.
+    excess = (table[:, [2, -1]] - target if quantity == "pof" else target - table[:, [1, -1]]).T
+    plainly, safe, reservations = excess[0] <= 0, np.all(excess <= 0, axis=0), list[Reservation]()
+    if found and plainly.any():
+        i = np.flatnonzero(plainly)[np.argmax(excess[1, plainly])]
+        figures = {"pof": table[i, -2], "high": table[i, -1]} if quantity == "pof" else {"fos": table[i, -1]}
+        texts = (f"at {name} = {tried[i]:.5g}, {twin.texts[0]}", *twin.texts[1:])
+        reservations.append(twin._replace(texts=texts).reservation(**figures))
+        lost = sum(tried[last] - tried[first] for first, last in _runs(plainly & ~safe))
+        if lost > _LITTLE * (bounds[1] - bounds[0]):
+            doubts.append(f"{reservations[0].warning(quantity == 'fos')}. Keep to the acceptable range")
     return DesignValueResult(
         name=name,
         quantity=quantity,
@@ -177,8 +197,14 @@ def design_value(
         confidence=confidence,
         samples=samples * sampled,
         seed=seed,
+        reservations=tuple(reservations),
         warnings=tuple(doubts),
     )
+
+
+def _with_twin(curve: Curve, cautious: Curve) -> Curve:
+    """With two more columns: the quantity for the problem's cautious twin, and the upper end of its interval."""
+    return lambda values: np.hstack([curve(values), cautious(values)[:, [0, 2]]])
 
 
 def _sampled(family: Family, samples: int, seed: int, confidence: float, doubts: list[str]) -> Curve:

@@ -11,7 +11,7 @@ from jax.tree_util import Partial
 from gslope.core.compilation import compiled
 from gslope.core.errors import InputError
 from gslope.core.precision import working_dtype
-from gslope.core.quantities import Number, Probability, Real
+from gslope.core.quantities import Number, Probability, Quantity, Real
 from gslope.core.record import Uncertain, conform, hints, quantities, show, single
 from gslope.numerics.elementary import root
 from gslope.numerics.normal import Variate, normal_cdf
@@ -31,6 +31,14 @@ class Spread(NamedTuple):
 
     displace: Partial
     sd: Real
+
+
+class Widened(NamedTuple):
+    """A distribution that allows for what another leaves out, with what that is and what would settle it."""
+
+    distribution: "Distribution"
+    text: str
+    remedy: str
 
 
 class Distribution(Uncertain):
@@ -65,6 +73,10 @@ class Distribution(Uncertain):
 
     def build_spread(self) -> Spread:
         raise NotImplementedError
+
+    def widened(self, limits: Quantity | None) -> Widened | None:
+        """For a distribution that takes limited data for the whole truth, one that does not, within these limits."""
+        return None
 
     def transform(self, short: bool = False) -> Partial:
         """`build`, compiled, and in float64 unless the parameters are traced."""

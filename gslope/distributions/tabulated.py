@@ -4,15 +4,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
+from scipy import special
 
 from gslope.core.errors import InputError
-from gslope.core.quantities import NonNegative, Number, Real
+from gslope.core.quantities import NonNegative, Number, Quantity, Real
 from gslope.core.record import show, static
-from gslope.distributions.base import Distribution, Scalar, Spread, check_weights
-from gslope.distributions.spherical import of_scatter
+from gslope.distributions.base import Distribution, Scalar, Spread, Widened, check_weights
+from gslope.distributions.spherical import JointSet, of_scatter
 from gslope.geometry.plane import Plane, PlaneOfPole
 from gslope.numerics.elementary import ratio, root
 from gslope.numerics.normal import Variate
+
+_TAIL = np.linspace(0, 5, 101)  # edges of the classes beyond the last listed value, in standard deviations
+_MANY_PLANES = 200  # a new plane is then worse than all of them in under 0.5 % of cases
+_COPIES = 4096
 
 
 def _shares(weights: Real, like: Real) -> Real:
@@ -83,6 +88,32 @@ class Empirical(Scalar):
         mean = jnp.sum(shares * self.values)
         return mean, root(jnp.sum(shares * (self.values - mean) ** 2))
 
+    def widened(self, limits: Quantity | None) -> Widened | None:
+        """A new value lies beyond each end of n others once in n + 1. Those tails are given a normal's shape."""
+        weights = np.ones(len(self.values)) if self.weights is None else np.asarray(self.weights)
+        values, weights = np.asarray(self.values, float)[weights > 0], weights[weights > 0]
+        if not np.ptp(values):
+            return None
+        count, shares = max(len(values), weights.sum() * np.all(weights % 1 == 0)), weights / weights.sum()
+        ends, tails = (values.min(), values.max()), []
+        # Positive values fall away in proportion, and so stay positive.
+        for end, sense, logged in zip(ends, (-1, 1), (ends[0] > 0, False), strict=True):
+            scaled, at_end = np.log(values) if logged else values, values == end
+            sd = np.sqrt(shares @ (scaled - shares @ scaled) ** 2 * count / (count - 1))
+            share = min(1 / (count + 1), shares[at_end].sum())
+            edges = special.ndtr(special.ndtri(share) - _TAIL)
+            steps = sense * sd * (_TAIL[1:] + _TAIL[:-1]) / 2
+            tails.append((end * np.exp(steps) if logged else end + steps, -np.diff(edges), at_end, share))
+        for _, _, at_end, share in tails:
+            shares = np.where(at_end, shares * (1 - share / shares[at_end].sum()), shares)
+        low, high = (limits.low, limits.high) if limits else (0 if ends[0] >= 0 else -np.inf, np.inf)
+        more = np.clip(np.concatenate([tail[0] for tail in tails]), *np.nextafter([low, high], [high, low], dtype="f"))
+        return Widened(
+            Empirical(np.append(values, more), np.concatenate([shares.clip(0), *(tail[1] for tail in tails)])),
+            "only the listed values are drawn, though the next one measured may lie beyond them",
+            "Give a distribution that has tails, or more values",
+        )
+
 
 class MeasuredPlanes(Distribution):
     """One of the measured `planes`, drawn in proportion to its weight."""
@@ -108,6 +139,66 @@ class MeasuredPlanes(Distribution):
         normals = self.planes.normal
         shares = _shares(self.weights, normals[:, 0])
         return of_scatter(jnp.sum(shares[:, None, None] * normals[:, None] * normals[..., None], 0))
+
+    def widened(self, limits: Quantity | None) -> Widened | None:
+        """A few planes are each scattered by the mean angle to its nearest neighbour."""
+        normals, count = np.asarray(self.planes.normal, float), len(self.planes)
+        if not 1 < count < _MANY_PLANES:
+            return None
+        nearest = np.arccos(np.sort(np.abs(normals @ normals.T), axis=1)[:, -2].clip(max=1)).mean()
+        rows = np.arange(_COPIES // count * count) % count
+        moved = normals[rows] + nearest * np.random.default_rng(0).standard_normal((len(rows), 3))
+        return Widened(
+            MeasuredPlanes(Plane.from_normal(moved), None if self.weights is None else self.weights[rows]),
+            "only the few measured planes are drawn, though the next one may lie between or beyond them",
+            "Fit a distribution to them, or measure more",
+        )
+
+
+class FittedSet(Distribution):
+    """A joint set that is drawn from its `fit`, while every verdict also tries what the fit `stands_for`.
+
+    Args:
+        stands_for: Usually the measured planes of the set, with the nearest of those that belong to none.
+    """
+
+    fit: JointSet
+    stands_for: Distribution
+
+    yields = Plane
+    tables = ("fit", "stands_for")
+
+    def check(self) -> None:
+        if self.stands_for.yields is not Plane:
+            raise InputError("stands_for must be a distribution of planes")
+
+    @property
+    def dimension(self) -> int:
+        return self.fit.dimension
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return getattr(self.fit, "warnings", ())
+
+    def central(self) -> Plane:
+        return self.fit.central()
+
+    def build(self, short: bool) -> Partial:
+        return self.fit.build(short)
+
+    def transform(self, short: bool = False) -> Partial:
+        return self.fit.transform(short)
+
+    def build_spread(self) -> Spread:
+        return self.fit.build_spread()
+
+    def widened(self, limits: Quantity | None) -> Widened:
+        wider = self.stands_for.widened(limits)
+        return Widened(
+            wider.distribution if wider else self.stands_for,
+            "a smooth fit stands in for the measured planes, and leaves out any that belong to no set",
+            "Look at the stereonet for a set that was missed or split badly, or measure more planes",
+        )
 
 
 def _pick(table: Real, cumulative: Real, v: Variate) -> Real:

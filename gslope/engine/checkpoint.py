@@ -22,11 +22,13 @@ from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.problem import Problem
 from gslope.engine.system import System
 from gslope.mechanics.model import is_model
+from gslope.mechanics.wedge import LEVEL, wedge
 
 FORMAT = 1
 MOST_BYTES = 2**30
 
 _MARK = b"gslope checkpoint, format "
+_EDITION = 2  # of the models. Files with no such entry are of the first
 _DIGITS = 7  # so that a fit repeated on another machine still matches
 _TRIALS = 64
 
@@ -91,9 +93,16 @@ def _plain(value: Any) -> Any:
     return _named(value)
 
 
+def outdated(totals: Mapping[str, Any], problem: Problem) -> bool:
+    """Whether these totals come from a model that has since been corrected for such inputs."""
+    members = problem.mechanisms.values() if isinstance(problem, System) else [problem]
+    sloping = any(each.model is wedge and each.inputs.get("upper", LEVEL) != LEVEL for each in members)
+    return sloping and "edition" not in totals
+
+
 def encode(of: Mapping[str, str], totals: Mapping[str, Any]) -> bytes:
     archive = io.BytesIO()
-    np.savez_compressed(archive, identity=json.dumps(of), **totals)
+    np.savez_compressed(archive, identity=json.dumps(of), **{**totals, "edition": _EDITION})
     return b"%s%d\n%s\n%s" % (
         _MARK,
         FORMAT,
@@ -116,7 +125,9 @@ def decode(data: bytes, of: Mapping[str, str], path: Path) -> dict[str, Any]:
     with np.load(io.BytesIO(archive), allow_pickle=False) as arrays:
         totals = {name: value if value.ndim else value.item() for name, value in arrays.items()}
     stored = json.loads(totals.pop("identity"))
-    if differing := [name for name in of if stored.get(name) != of[name]]:
+    # The inputs are the same, so a median that differs from the first edition's is a correction.
+    compared = [name for name in of if "edition" in totals or name != "median factor of safety"]
+    if differing := [name for name in compared if stored.get(name) != of[name]]:
         raise InputError(
             f"the checkpoint {path} is of another study, with a different {' and '.join(differing)}. {advice}"
         )

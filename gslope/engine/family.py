@@ -76,10 +76,11 @@ class Family:
     """
 
     def __init__(self, problem: Problem, start: Mapping[str, float], precision: Precision) -> None:
-        self.problem, self.names, self.precision = problem.vary(start), tuple(start), precision
+        self.problem, self.names, self.precision = problem.vary(start) if start else problem, tuple(start), precision
         self.evaluator = cast(self.problem.evaluator(precision), np.dtype(precision))
         leaves = list(named_leaves(self.problem.inputs)[0])
-        self.direct = all(part in leaves for name in start for part in tied(name))
+        twice = getattr(self.problem.model, "redrawn", {}).values()
+        self.direct = all(part in leaves and part.partition(".")[0] not in twice for n in start for part in tied(n))
         self.slots = tuple(tuple(map(leaves.index, tied(name))) for name in start) if self.direct else ()
 
     def at(self, row: Sequence[float]) -> Problem:
@@ -110,6 +111,7 @@ class Family:
         purpose: str = "",
         flags: Flags = failed_and_unsolved,
         run: Run | None = None,
+        name: str = "run",
     ) -> Real:
         """For each case, how many of the first draws raise each of the `flags`. A run may stop at its `done`."""
         table = np.asarray(table, float).reshape(len(table), -1)
@@ -117,7 +119,8 @@ class Family:
         def add(totals: Totals, start: int, length: int, parts: list[Real]) -> Totals:
             return {"counts": totals["counts"] + np.concatenate(parts)[: len(table)].astype(np.int64)}
 
-        return (run or Run()).total(self.job(table, seed, purpose, flags), samples, {"counts": 0}, add)["counts"]
+        job = self.job(table, seed, purpose, flags)
+        return (run or Run()).total(job, samples, {"counts": 0}, add, name)["counts"]
 
     def slopes(self, row: Real, seed: int = 0, purpose: str = "", start: int = 0, width: int = 1) -> tuple[Real, Real]:
         """The factor of safety of `width` draws of one `direct` case, and its derivative in each name."""
@@ -134,11 +137,12 @@ def _count(evaluator: NormalEvaluator, slots: Slots, flags: Flags, width: int, p
     def one_pass(i: Real, totals: Real) -> Real:
         places = i * width + jnp.arange(width, dtype=jnp.int32)
         variates = stream.variates(span.keys, span.first + places, evaluator.threshold.dtype)
-        common = jax.vmap(evaluator.values, axis_size=width)(variates) if slots else None
+        direct = isinstance(cases, jax.Array)
+        common = jax.vmap(evaluator.values, axis_size=width)(variates) if direct else None
 
         def one_case(k: Real, totals: Real) -> Real:
             case = jax.tree.map(lambda leaf: leaf[k], cases)
-            if slots:
+            if direct:
                 raised = flagged(evaluator.with_numbers(slots, case), common)
             else:
                 raised = flagged(case, jax.vmap(case.values, axis_size=width)(variates))

@@ -53,18 +53,29 @@ def _step(node: Any, key: str, name: str) -> Any:
     return parts[key]
 
 
+def _head(node: Any, name: str) -> tuple[str, str]:
+    """The first key of a dotted name, and the rest. A key of a table, such as a set's label, may hold dots itself."""
+    keys = [key for key in node if f"{name}.".startswith(f"{key}.")] if isinstance(node, Mapping) else []
+    key = max(keys, key=len, default=name.partition(".")[0])
+    return key, name[len(key) + 1 :]
+
+
 def lookup(tree: Any, name: str) -> Any:
-    for key in name.split("."):
+    rest = name
+    while True:
+        key, rest = _head(tree, rest)
         tree = _step(tree, key, name)
-    return tree
+        if not rest:
+            return tree
 
 
 def replaced(tree: Any, changes: Mapping[str, Any], prefix: str = "") -> Any:
     """A copy with the named parts changed. Each record is rebuilt, and so checked, once."""
     parts = _parts(tree)
-    for key in dict.fromkeys(name.partition(".")[0] for name in changes):
+    heads = {name: _head(tree, name) for name in changes}
+    for key in dict.fromkeys(head for head, _ in heads.values()):
         part = changes[key] if key in changes else _step(tree, key, prefix + key)
-        inner = {name.partition(".")[2]: value for name, value in changes.items() if name.startswith(key + ".")}
+        inner = {rest: changes[name] for name, (head, rest) in heads.items() if head == key and name != key}
         if not isinstance(tree, Mapping):
             _step(tree, key, prefix + key)
         parts[key] = replaced(part, inner, f"{prefix}{key}.") if inner else part

@@ -1,5 +1,6 @@
 """The door that every method shares: checked settings, float64, and the problem's warnings on the result."""
 
+import contextvars
 import dataclasses
 import functools
 import inspect
@@ -12,11 +13,13 @@ from gslope.core.errors import InputError, for_each
 from gslope.core.record import conform_all, hints, quantities, single
 from gslope.core.result import Result, announce
 from gslope.engine.problem import Problem
+from gslope.engine.reservations import glance, notable
 
 P = ParamSpec("P")
 R = TypeVar("R", bound=Result)
 
 _MANY_SEARCHES = 20_000
+_depth = contextvars.ContextVar("methods", default=0)
 
 
 class Traits(NamedTuple):
@@ -28,6 +31,8 @@ class Traits(NamedTuple):
         checks: Each raises `InputError` at a fault. They are made before it runs, and when a study is read.
         needs: Raises `NotApplicableError` if the method is known beforehand not to serve the problem.
         draws: Roughly the least number of evaluations of the model.
+        weighs: It counts what the problem sets aside for itself. Otherwise that is done for it, with few draws.
+        subject: The setting that takes a study's problem.
     """
 
     inputs: Collection[str] = ()
@@ -35,6 +40,8 @@ class Traits(NamedTuple):
     checks: Collection[Callable[..., object]] = ()
     needs: Callable[..., object] = lambda: None
     draws: Callable[..., int] = lambda samples: samples
+    weighs: bool = False
+    subject: str = "problem"
 
 
 def method_with(**traits: Any) -> Callable[[Callable[P, R]], Callable[P, R]]:
@@ -55,10 +62,20 @@ def method(function: Callable[P, R], **traits: Any) -> Callable[P, R]:
         return settings
 
     def run(settings: dict[str, Any]) -> R:
-        with jax.enable_x64(True):
-            result = function(**settings)  # type: ignore[call-arg]
+        depth = _depth.set(_depth.get() + 1)
+        try:
+            with jax.enable_x64(True):
+                result = function(**settings)  # type: ignore[call-arg]
+            unweighed = outermost() and "problem" in settings and not _traits(call).weighs
+        finally:
+            _depth.reset(depth)
         inherited = [text for value in settings.values() if isinstance(value, Problem) for text in value.warnings]
-        return dataclasses.replace(result, warnings=tuple(dict.fromkeys([*inherited, *result.warnings])))
+        more = glance(settings["problem"]) if unweighed and not result.interrupted else ()
+        return dataclasses.replace(
+            result,
+            reservations=(*result.reservations, *more),
+            warnings=tuple(dict.fromkeys([*inherited, *result.warnings, *notable(more)])),
+        )
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
@@ -70,6 +87,11 @@ def method(function: Callable[P, R], **traits: Any) -> Callable[P, R]:
 
     vars(call).update(quietly=lambda *args, **kwargs: run(settled(args, kwargs)), traits=Traits(**traits))
     return call
+
+
+def outermost() -> bool:
+    """Whether the running method was asked for itself. One that serves another leaves the reservations to that."""
+    return _depth.get() == 1
 
 
 def is_method(function: object) -> bool:
@@ -91,9 +113,13 @@ def check_settings(function: Callable[..., Any], settings: Mapping[str, Any]) ->
 
 def check_applies(function: Callable[..., Any], settings: Mapping[str, Any]) -> None:
     """Raise `NotApplicableError` if that much is known without running the method."""
-    if settings.get("problem") and not _traits(function).evidence:
-        settings["problem"].refuse_evidence(function.__name__)
+    if isinstance(problem := settings.get(subject_of(function)), Problem) and not _traits(function).evidence:
+        problem.refuse_evidence(function.__name__)
     _ask(_traits(function).needs, function, settings)
+
+
+def subject_of(function: Callable[..., Any]) -> str:
+    return _traits(function).subject
 
 
 def least_draws(function: Callable[..., Any], settings: Mapping[str, Any]) -> int:

@@ -24,7 +24,9 @@ from gslope.engine.evaluator import Evaluator, MomentEvaluator, NormalEvaluator
 from gslope.engine.inputs import lookup, named_leaves, replaced, tied
 from gslope.engine.own import own_inputs, try_own
 from gslope.mechanics.model import is_model
+from gslope.mechanics.sizes import SELDOM
 from gslope.mechanics.stability import Mode, Stability
+from gslope.mechanics.wall import labelled
 from gslope.numerics.quadrature import normal_grid
 
 Correlation = Annotated[Real, Quantity(-1, 1)]
@@ -77,6 +79,9 @@ class Problem:
 
     def _hold(self, model: Any, inputs: dict[str, Any], correlation: nataf.Pairs | None, threshold: Real) -> Self:
         """Take inputs that are already conformed."""
+        for copy, name in getattr(model, "redrawn", {}).items():
+            drawn = {key: item for key, item in labelled(inputs[name]).items() if _is_drawn(item)}
+            inputs = inputs | {copy: drawn} if drawn or _is_drawn(inputs.get(copy)) else inputs
         leaves = named_leaves(inputs)[0]
         distributions = {name: leaf for name, leaf in leaves.items() if isinstance(leaf, Distribution)}
         vars(self).update(
@@ -138,9 +143,24 @@ class Problem:
     @functools.cached_property
     def nominal(self) -> "Problem":
         """The same problem with every input at its median, which like any draw may lie a little out of range."""
+        return self.with_leaves(self._medians())
+
+    def with_leaves(self, changes: Mapping[str, Any]) -> "Problem":
+        """With other values or distributions in place of some uncertain inputs, unchecked."""
         leaves, structure = named_leaves(self.inputs)
-        inputs = structure.unflatten((leaves | self._medians()).values())
-        return object.__new__(Problem)._hold(self.model, inputs, None, self.threshold)
+        inputs = structure.unflatten((leaves | dict(changes)).values())
+        fixed = {name for name, value in changes.items() if not isinstance(value, Scalar)}
+        pairs = {pair: value for pair, value in self.correlation.items() if fixed.isdisjoint(pair)}
+        return object.__new__(Problem)._hold(self.model, inputs, pairs, self.threshold)
+
+    def repeats(self, name: str) -> bool:
+        """Whether this input is only a second draw of another, which the problem fills in itself."""
+        head = name.partition(".")[0]
+        return head in getattr(self.model, "redrawn", ()) and _is_drawn(self.inputs.get(head))
+
+    def reach(self, name: str) -> str:
+        """Every input that a change to this one reaches, joined by commas."""
+        return name
 
     @property
     def uncertain(self) -> dict[str, Any]:
@@ -234,25 +254,34 @@ class Problem:
     def warnings(self) -> tuple[str, ...]:
         doubts = list(self._examined[1])
         for name, distribution in self.uncertain.items():
+            if self.repeats(name):
+                continue
             doubts += [f"{name}: {text}" for text in getattr(distribution, "warnings", ())]
             span, length = getattr(self.central, "base_length", 0), getattr(distribution, "length", 0)
             if span and length and abs(length / span - 1) > 0.1:
                 doubts.append(f"{name} is a field of length {length:g}, but is stretched over a base of {span:.4g}")
-        for name, distribution, limits in self._ranged():
-            doubts += [] if limits.wraps else _unphysical(name, distribution, limits)
+        for name, distribution, limits in self.ranged():
+            doubts += [] if limits.wraps or self.repeats(name) else _unphysical(name, distribution, limits)
+        if not self.distributions and self.fos < self.threshold:
+            doubts += self.oversize(float(getattr(self.central, "volume", 0)))
         return (*doubts, *self._cautions())
 
+    def oversize(self, volume: float) -> list[str]:
+        """Any warning that a typical failure of this volume is past belief."""
+        return self.model.oversize(volume, self.inputs) if is_model(self.model) else []  # type: ignore[attr-defined]
+
     def _cautions(self) -> Iterator[str]:
-        declared = getattr(self.model, "cautions", ())
+        declared = [c for c in getattr(self.model, "cautions", ()) if c.found]
         yield from (f"at the median inputs, {c.text}" for c in declared if c.possible is None and c.found(self.central))
         cautions = [c for c in declared if c.possible and c.possible(self.inputs)]
         if cautions:
             results = first_results(self.open_evaluator()[0], stream.keys(0, 0, self.dimension, "cautions"), _PILOT)
             for caution in cautions:
-                if share := np.mean(caution.found(results)):
+                share = np.mean(caution.found(results) & ((results.fos < self.threshold) | (not caution.if_failing)))
+                if share > SELDOM * caution.if_failing:
                     yield f"in about {chance(float(f'{share:.2g}'))} of draws {caution.text}"
 
-    def _ranged(self, kind: type = Scalar) -> Iterator[tuple[str, Any, Quantity]]:
+    def ranged(self, kind: type = Scalar) -> Iterator[tuple[str, Any, Quantity]]:
         """The uncertain numbers of one kind whose physical range is known."""
         for key, value in self.inputs.items():
             found = quantities(value, hints(self.model)[key] if is_model(self.model) else Any, key)
@@ -306,7 +335,7 @@ class Problem:
                 raise InputError(
                     f"{name} is evidence from {evidence.hull[0]:g} to {evidence.hull[1]:g}; it must be finite"
                 )
-        for name, evidence, limits in self._ranged(Evidence):
+        for name, evidence, limits in self.ranged(Evidence):
             if not all(
                 limits.holds(end) or (limits.wraps and limits.holds(evidence.central())) for end in evidence.hull
             ):
@@ -314,7 +343,7 @@ class Problem:
                     f"{name} is evidence from {evidence.hull[0]:g} to {evidence.hull[1]:g}, but must be {limits}"
                 )
         medians = self._medians()
-        for name, distribution, limits in self._ranged():
+        for name, distribution, limits in self.ranged():
             median = distribution.central()
             # An angle's tails may wrap round, but a centre out of range is a slip, such as a swapped pair.
             if not (limits.holds(round(median, 6)) if limits.unit == "degrees" else limits.works(median)):
@@ -330,6 +359,10 @@ class Problem:
                 "random field set average to true"
             )
         return result, doubts
+
+
+def _is_drawn(item: Any) -> bool:
+    return any(isinstance(leaf, Distribution) for leaf in named_leaves({"": item})[0].values())
 
 
 def _untied(changes: Mapping[str, float]) -> dict[str, float]:

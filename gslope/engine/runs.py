@@ -14,7 +14,7 @@ import numpy as np
 from gslope.core import backend
 from gslope.core.errors import InputError
 from gslope.core.files import prepare_folder, read_bytes, write_atomically
-from gslope.core.result import Interruption
+from gslope.core.result import Interruption, Remark
 from gslope.engine import checkpoint, cluster
 from gslope.engine.jobs import Job
 from gslope.engine.problem import Problem
@@ -33,6 +33,7 @@ class Run:
     Attributes:
         saved: Everything that the checkpoint holds.
         done: The draws in the last total.
+        redrawn: The checkpoint held totals that are known to be wrong, which were not used.
     """
 
     def __init__(self, report: Report = lambda done, total: None) -> None:
@@ -40,7 +41,7 @@ class Run:
         self.saved: dict[str, Any] = {}
         self.path: Path | None = None
         self.identity: Mapping[str, str] = {}
-        self.asked_to_stop = self.stopping = self.cut_short = self.advanced = False
+        self.asked_to_stop = self.stopping = self.cut_short = self.advanced = self.redrawn = False
         self._last_save = time.monotonic()
 
     def total(
@@ -83,7 +84,12 @@ class Run:
     @property
     def doubts(self) -> tuple[str, ...]:
         resume = f"; run it again to go on from {self.path}" if self.path else ""
-        return (Interruption(f"interrupted: this is the result of the draws so far{resume}"),) * self.cut_short
+        cut = Interruption(f"interrupted: this is the result of the draws so far{resume}")
+        again = Remark(
+            f"{self.path} was counted when wedges under a sloping top got too little water, and endless ones passed "
+            "for safe, so its draws were made again"
+        )
+        return (cut,) * self.cut_short + (again,) * self.redrawn
 
 
 @contextlib.contextmanager
@@ -100,6 +106,8 @@ def long_run(
             data = cluster.from_leader(read_bytes(run.path, checkpoint.MOST_BYTES) or b"empty" if exists else b"")
             if data:
                 run.saved = checkpoint.decode(data, run.identity, run.path)
+                run.redrawn = checkpoint.outdated(run.saved, problem)
+                run.saved = {} if run.redrawn else run.saved
             if cluster.leads():
                 prepare_folder(run.path.parent)
         try:

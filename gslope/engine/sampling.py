@@ -85,6 +85,8 @@ class Sampler:
 
         # Bins mean nothing without their frame, which another machine might round differently.
         self.frame = Frame(*run.saved.setdefault("frame", np.array(self.frame)))
+        if (saved := run.saved.get("run/mode_bins")) is not None:  # the model may have gained modes since
+            run.saved["run/mode_bins"] = np.pad(saved, [(0, self.modes - len(saved)), (0, 0)])
         empty = vars(Tally.empty(self.modes)) | {"trail": np.zeros((0, 3), np.int64)}
         *fields, trail = run.total(self.job, samples, empty, add).values()
         return Tally(*fields), trail

@@ -76,6 +76,7 @@ class System(Problem):
 
     Attributes:
         sources: For each input that is shared, the name that it goes by.
+        stated, assumed: Those that `shared` ties, and the rest. A pass must hold with the rest drawn apart as well.
     """
 
     mechanisms: Mapping[str, Problem]
@@ -83,6 +84,8 @@ class System(Problem):
     shared: Sequence[Sequence[str]]
     between: Mapping[tuple[str, str], float]
     sources: Mapping[str, str]
+    assumed: Mapping[str, str]
+    stated: Mapping[str, str]
 
     def __init__(
         self,
@@ -101,13 +104,16 @@ class System(Problem):
                 )
         if len(mechanisms) < 2:
             raise InputError(f"mechanisms must hold two or more problems, not {len(mechanisms)}")
-        sources = _sources(mechanisms, shared, by_name)
+        sources = _sources(mechanisms, shared, conform(by_name, bool, "by_name"))
+        stated = _sources(mechanisms, shared, False)
         vars(self).update(
             mechanisms=MappingProxyType(mechanisms),
             kind=kind,
             shared=shared,
             between=MappingProxyType(dict(correlation or {})),
             sources=MappingProxyType(sources),
+            assumed=MappingProxyType({name: its for name, its in sources.items() if stated.get(name) != its}),
+            stated=MappingProxyType(stated),
         )
 
         leaves, structure = named_leaves({name: dict(problem.inputs) for name, problem in mechanisms.items()})
@@ -121,7 +127,8 @@ class System(Problem):
         super().__init__(model, inputs, self._pairs(), threshold)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return System, (dict(self.mechanisms), self.kind, list(self.sources.items()), dict(self.between), False)
+        ties = list(self.sources.items()), list(self.stated.items())
+        return _tied_as, (dict(self.mechanisms), self.kind, dict(self.between), *ties)
 
     def __repr__(self) -> str:
         return f"System of {', '.join(self.mechanisms)} in {self.kind}"
@@ -144,9 +151,15 @@ class System(Problem):
             name: p.replace(by_mechanism[name]) if by_mechanism[name] else p for name, p in self.mechanisms.items()
         }
         uncertain = {f"{name}.{key}" for name, problem in changed.items() for key in problem.uncertain}
-        still = [pair for pair in self.sources.items() if uncertain >= set(pair)]
+        ties = ([pair for pair in each.items() if uncertain >= set(pair)] for each in (self.sources, self.stated))
         between = {pair: value for pair, value in self.between.items() if uncertain >= set(pair)}
-        return System(changed, self.kind, still, between, by_name=False)
+        return _tied_as(changed, self.kind, between, *ties)
+
+    def reach(self, name: str) -> str:
+        return ", ".join(dict.fromkeys(alias for part in tied(name) for alias in self._aliases(part)))
+
+    def oversize(self, volume: float) -> list[str]:
+        return []  # its volumes may mix sections and solids
 
     @functools.cached_property
     def nominal(self) -> "System":
@@ -210,6 +223,14 @@ class System(Problem):
             if pairs.setdefault(names, value) != value:
                 raise InputError(f"the mechanisms give different correlations between {' and '.join(names)}")
         return pairs
+
+
+def _tied_as(mechanisms: Mapping[str, Problem], kind: Kind, between: Any, every: Any, stated: Any) -> System:
+    """A system with exactly these ties, of which only some were stated."""
+    system, stated = System(mechanisms, kind, every, between, by_name=False), dict(stated)
+    assumed = {name: its for name, its in system.sources.items() if stated.get(name) != its}
+    vars(system).update(assumed=MappingProxyType(assumed), stated=MappingProxyType(stated))
+    return system
 
 
 def _sources(mechanisms: Mapping[str, Problem], shared: Sequence[Sequence[str]], by_name: bool) -> dict[str, str]:

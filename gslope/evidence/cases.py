@@ -52,12 +52,12 @@ class CaseBounds(Result):
 
     def finding(self) -> Finding:
         name, worst = max(self.cases.items(), key=lambda item: item[1].interval[1])
-        shown, where = (self, "with the cases mixed") if self.pooled else (worst, f"in the worst case, {name}")
+        # Nothing says that the cases are not rivals, so an average never stands for the slope.
         text = (
-            f"{chance(shown.belief)} to {chance(shown.plausibility)}, {where} "
-            f"(at most {chance(shown.interval[1])} with sampling error and anything unsolved)"
+            f"{worst.between()}, in the worst case, {name} "
+            f"(at most {chance(worst.interval[1])} with sampling error and anything unsolved)"
         )
-        return Finding(text, shown.plausibility, shown.interval)
+        return Finding(text, worst.plausibility, worst.interval)
 
     def charts(self) -> list[Chart]:
         first, each = next(iter(self.cases.values())), self.cases.values()

@@ -24,21 +24,31 @@ Check = Callable[[Mapping[str, Any], Any], None]
 
 
 class Caution(NamedTuple):
-    """A valid case whose factor of safety is higher than the user may expect.
+    """A valid case whose factor of safety may not be what the user expects.
 
     Attributes:
         possible: Whether these inputs could ever give it; if not, no draws are spent looking.
             None if they always could, but draws are too dear: a `Problem` then looks at its median case alone.
-        found: Whether this result is such a case.
+        found: Whether this result is such a case, if that earns a warning.
+        if_failing: It is a doubt about a failure, so a `Problem` looks only among draws that fail.
+        remedy: What would settle it, if it is something that the model's `cautious` input counts. Every verdict then
+            tries that too.
     """
 
     text: str
     possible: Callable[[Mapping[str, Any]], bool] | None
-    found: Callable[[Any], Real]
+    found: Callable[[Any], Real] | None = None
+    if_failing: bool = False
+    remedy: str = ""
 
 
 def model(
-    check: Check | None = None, cautions: Sequence[Caution] = (), along: Collection[str] = (), width: int | None = None
+    check: Check | None = None,
+    cautions: Sequence[Caution] = (),
+    along: Collection[str] = (),
+    width: int | None = None,
+    oversize: Callable[[float, Mapping[str, Any]], list[str]] = lambda volume, inputs: [],
+    redrawn: Mapping[str, str] | None = None,
 ) -> Callable[[Callable[P, S]], Callable[P, S]]:
     """Make a model of a function with annotated keyword arguments that returns a `Stability`.
 
@@ -50,6 +60,8 @@ def model(
         cautions: A concrete call warns of each that it meets, and a `Problem` of the share of draws that do.
         along: Inputs whose arrays run along the slope, slice by slice. A model that has any takes one case at a time.
         width: How many draws to evaluate at once, for a model that takes milliseconds.
+        oversize: Given the volume of a typical failure and the inputs, any warning that it is past belief.
+        redrawn: Inputs that a `Problem` fills with second, independent draws of the uncertain items of another.
     """
 
     def decorate(statics: Callable[..., S]) -> Callable[P, S]:
@@ -86,12 +98,12 @@ def model(
                 doubts += [
                     c.text
                     for c in cautions
-                    if (c.possible is None or c.possible(inputs)) and np.any(c.found(stability))
+                    if c.found and (c.possible is None or c.possible(inputs)) and np.any(c.found(stability))
                 ]
             announce(doubts)
             return stability
 
-        vars(checked).update(examine=examine, cautions=cautions, width=width)
+        vars(checked).update(examine=examine, cautions=cautions, width=width, oversize=oversize, redrawn=redrawn or {})
         return checked
 
     return decorate

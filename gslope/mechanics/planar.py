@@ -1,26 +1,43 @@
 """Sliding on one plane that passes through the toe."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 import jax.numpy as jnp
 
 from gslope.core.errors import InputError
-from gslope.core.quantities import Acceleration, Depth, Distance, FaceDip, Fraction, Length, Quantity, Real, UnitWeight
+from gslope.core.quantities import (
+    Acceleration,
+    Depth,
+    Distance,
+    FaceDip,
+    Fraction,
+    Length,
+    Quantity,
+    Real,
+    UnitWeight,
+    Volume,
+)
 from gslope.mechanics.loads import INTO_SECTION, Load, applied_forces
 from gslope.mechanics.model import model
+from gslope.mechanics.sizes import Room, if_large_enough, if_long_enough, short_joints, shrinkage, too_large
 from gslope.mechanics.slab import PlaneDip, Profile, Slab, SlabStability, Water, check_crack
-from gslope.mechanics.stability import Mode, if_long_enough
+from gslope.mechanics.stability import NO_BLOCK, Mode
 from gslope.mechanics.strength import Strength
-from gslope.mechanics.water import DRY_BEHIND_CRACK, PiezometricLine
-from gslope.numerics.elementary import ratio
+from gslope.mechanics.water import DRY_BEHIND_CRACK, MISSED_BY_CRACK, PiezometricLine
+from gslope.numerics.elementary import at_most, positive, ratio, sincos
 from gslope.numerics.solvers import find_minimum
 
 UpperDip = Annotated[Real, Quantity(0, 90, below=True, unit="degrees", workable=(-90, 90))]
 
 
 class PlanarStability(SlabStability):
-    modes = (Mode.NO_BLOCK, Mode.JOINT_TOO_SHORT, Mode.HELD, Mode.SLIDING, Mode.LIFT_OFF, Mode.INVALID, Mode.UNSOLVED)
+    """`scale` is that of the block, against the one of full height. It is 1 unless a limit has shrunk it."""
+
+    scale: Real
+
+    modes = (*NO_BLOCK, Mode.HELD, Mode.SLIDING, Mode.LIFT_OFF, Mode.INVALID, Mode.UNSOLVED)
 
 
 def _check(inputs: Mapping[str, Any], result: PlanarStability) -> None:
@@ -31,11 +48,15 @@ def _check(inputs: Mapping[str, Any], result: PlanarStability) -> None:
     if result.mode == Mode.INVALID:
         raise InputError(
             f"plane_dip = {plane_dip:g} is not above upper_dip = {upper_dip:g}, so the block has no back; "
-            "give crack_distance as a number"
+            "give bench_width, or crack_distance as a number"
         )
 
 
-@model(_check, [DRY_BEHIND_CRACK])
+@model(
+    _check,
+    [DRY_BEHIND_CRACK, MISSED_BY_CRACK, short_joints("joint_length")],
+    oversize=functools.partial(too_large, solid=False),
+)
 def planar(
     *,
     height: Length,
@@ -53,6 +74,10 @@ def planar(
     loads: Sequence[Load] = (),
     seismic: Acceleration = 0,
     water_unit_weight: UnitWeight = 9.81,
+    bench_width: Room | None = None,
+    persistence: Room | None = None,
+    least_volume: Volume | None = None,
+    cautious: bool = False,
 ) -> PlanarStability:
     """A rigid block sliding on a plane that strikes along the face and passes through the toe.
 
@@ -76,6 +101,12 @@ def planar(
         bolts, loads: Forces on the block.
         seismic: Horizontal acceleration out of the slope, in g.
         water_unit_weight: Change it along with the units: 62.4 for feet and pounds.
+        bench_width: The block shrinks, with its toe moving up the face, until it reaches no further behind the crest.
+            A plane that never meets the upper surface is cut off there instead, by a vertical release.
+        persistence: It shrinks until its sliding plane is no longer than this.
+        least_volume: A smaller block, per unit length of wall, does not count as a failure.
+        cautious: Count what is otherwise set aside. A joint shorter than the plane then cuts out the largest block
+            that fits, and a wet crack that would miss the block is moved forward to cut it.
     """
     profile = Profile.of(height, face_dip, plane_dip, upper_dip)
     water = Water(crack_water_depth, crack_fill, piezometric_line, water_unit_weight)
@@ -83,24 +114,40 @@ def planar(
 
     cracked, placed = crack_distance is not None, not isinstance(crack_distance, str | None)
     forms = (plane_dip < face_dip) & (cracked | (plane_dip > 0))
-    has_back = crack_distance + profile.crest > 0 if placed else (profile.taper > 0) | ~forms
+    # A plane that never comes out is ended by a placed crack, or else by a vertical release at the bench's width.
+    released: Real = False if placed or bench_width is None else forms & (profile.taper <= 0) & (bench_width < jnp.inf)
+    backed = cracked or bench_width is not None
+    has_back = crack_distance + profile.crest > 0 if placed else (profile.taper > 0) | ~forms | released
     valid = (upper_dip < face_dip) & has_back & water.consistent(cracked)
+    room: Real = bench_width
+    if placed and bench_width is not None:  # the bench never cuts inside a crack that was placed
+        room = room + positive(crack_distance - room)
 
     def block(end: Real) -> PlanarStability:
-        slab = Slab.of(profile, plane_dip, forms, end, cracked, unit_weight, water, seismic)
+        length = ratio(profile.crest + end, sincos(plane_dip)[1], forms)
+        scale = shrinkage((end, room), (length, persistence), (length, joint_length if cautious else None))
+        toe = None if type(scale) is int else ((1 - scale) * profile.crest, (1 - scale) * height)
+        slab = Slab.of(profile.scaled(scale), plane_dip, forms, end * scale, backed, unit_weight, water, seismic, toe)
         state = slab.slide(plane_dip, lambda normal: strength.resistance(normal, slab.area), active, passive, valid)
-        return PlanarStability(**if_long_enough(state, slab.area, joint_length))
+        state = if_long_enough(state, slab.area, None if cautious else joint_length)
+        return PlanarStability(**if_large_enough(state, slab.volume, least_volume), scale=scale)
 
     if not isinstance(crack_distance, str):
-        return block(profile.end(crack_distance))
+        end = profile.end(crack_distance, cautious and water.in_crack())
+        return block(end if released is False else jnp.where(released, room, end))
 
     outcrop = profile.outcrop()
+    if bench_width is not None:
+        outcrop = jnp.where(released, bench_width, at_most(outcrop, bench_width))
     # Behind a vertical face the worst block is vanishingly thin, so keep a sliver of it.
     sliver = 1e-6 * outcrop
-    distance = jnp.maximum(profile.dry_critical_distance(), sliver)
+    distance = at_most(jnp.maximum(profile.dry_critical_distance(), sliver), outcrop)
+    distance = distance if released is False else jnp.where(released, outcrop, distance)
     if crack_distance == "critical":
         # The factor of safety has a corner where the water just fills the crack, so try that place as well.
-        brimming = jnp.clip(outcrop - ratio(crack_water_depth, profile.taper, profile.taper > 0), sliver, outcrop)
+        brimming = jnp.clip(
+            profile.outcrop() - ratio(crack_water_depth, profile.taper, profile.taper > 0), sliver, outcrop
+        )
         searched = sliver + (outcrop - sliver) * find_minimum(lambda t: block(sliver + (outcrop - sliver) * t).fos)
         for other in (brimming, searched):
             distance = jnp.where(block(other).fos < block(distance).fos, other, distance)

@@ -12,7 +12,7 @@ from gslope.geometry.vector import Vector
 from gslope.mechanics.loads import INTO_SECTION, body_force
 from gslope.mechanics.model import absent, at_most_one
 from gslope.mechanics.stability import Mode, SlidingStability, frozen_dips, verdict
-from gslope.mechanics.water import PiezometricLine, check_line, crack_thrust, heads, in_order
+from gslope.mechanics.water import PiezometricLine, check_line, crack_thrust, heads, in_order, level, wetted
 from gslope.numerics.elementary import at_most, positive, ratio, root, sincos, tan
 
 PlaneDip = Annotated[Real, Quantity(0, 90, unit="degrees", workable=(-90, 180))]
@@ -57,11 +57,19 @@ class Profile(NamedTuple):
         """How far behind the crest the plane meets the upper surface, if it does."""
         return ratio(self.thickness, self.taper, self.taper > 0)
 
-    def end(self, crack_distance: Real) -> Real:
-        """How far behind the crest the block ends: at the crack, unless the plane comes out first."""
+    def end(self, crack_distance: Real, must_cut: bool = False) -> Real:
+        """How far behind the crest the block ends: at the crack, unless the plane comes out first.
+
+        Args:
+            must_cut: Move a crack that would miss the block to the critical place for a dry one.
+        """
         if crack_distance is None:
             return self.outcrop()
-        return jnp.where(self.taper > 0, at_most(crack_distance, self.outcrop()), crack_distance)
+        otherwise = self.dry_critical_distance() if must_cut else self.outcrop()
+        return jnp.where((self.taper > 0) & (crack_distance > self.outcrop()), otherwise, crack_distance)
+
+    def scaled(self, scale: Real) -> "Profile":
+        return Profile(self.crest * scale, self.thickness * scale, self.taper)
 
     def depth(self, distance: Real) -> Real:
         """Thickness at `distance` behind the crest."""
@@ -86,6 +94,10 @@ class Water(NamedTuple):
     crack_fill: Real
     line: PiezometricLine | None
     unit_weight: Real
+
+    def in_crack(self) -> bool:
+        """Whether any was given that needs a crack to get in."""
+        return not (absent(self.crack_depth) and self.crack_fill is None)
 
     def consistent(self, cracked: bool) -> Real:
         """Refuse what is wrong for every case, and say whether the rest holds in this one."""
@@ -118,13 +130,19 @@ class Slab(NamedTuple):
         unit_weight: Real,
         water: Water,
         seismic: Real,
+        toe: tuple[Real, Real] | None = None,
     ) -> "Slab":
+        """`toe` is the block's own, if that is up the face from the slope's."""
         sin, cos = sincos(dip)
         volume = jnp.where(forms, profile.volume(end), 0)
         area = ratio(profile.crest + end, cos, forms)
         depth = jnp.where(forms, profile.depth(end), 0) if cracked else 0.0
 
-        if water.line is not None:
+        if water.line is not None and toe is not None:
+            heel = toe[0] + area * cos, toe[1] + area * sin
+            uplift = water.unit_weight * area * wetted(water.line, toe, heel)
+            head = positive(level(water.line, heel[0]) - heel[1])
+        elif water.line is not None:
             integral, head = heads(water.line, ratio(sin, cos, forms), area * cos)
             uplift = water.unit_weight * ratio(integral, cos, forms)
         else:

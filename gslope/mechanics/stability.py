@@ -32,6 +32,14 @@ class Mode(IntEnum):
     SLIDING_ON_B = 8
     JOINT_TOO_SHORT = 9
     """A joint is too short to cut the block out. The factor of safety is infinite."""
+    ENDLESS = 10
+    """Nothing ends the block. The factor of safety is a lower bound, from friction alone."""
+    TOO_SMALL = 11
+    """The block is smaller than the least volume that matters. The factor of safety is infinite."""
+
+
+#: The modes in which there is no block to fail.
+NO_BLOCK = Mode.NO_BLOCK, Mode.JOINT_TOO_SHORT, Mode.TOO_SMALL
 
 
 class Stability(Tree):
@@ -87,17 +95,6 @@ def frozen_dips(dip: Real, normal: Real, driving: Real, resisting: Real, unpress
         "secant_friction": secant,
         "critical_dip": dip + angle(resisting - unpressed, normal) - angle(driving - unpressed, normal),
         "critical_dip_secant": dip + secant - angle(driving, normal),
-    }
-
-
-def if_long_enough(state: dict[str, Real], needed: Real, length: Real) -> dict[str, Real]:
-    """Take the block away where a joint's `length`, if it has one, is less than it needs."""
-    if length is None:
-        return state
-    short = (length < needed) & (state["mode"] != Mode.NO_BLOCK) & ~jnp.isnan(state["fos"])
-    return state | {
-        "fos": jnp.where(short, jnp.inf, state["fos"]),
-        "mode": jnp.where(short, Mode.JOINT_TOO_SHORT, state["mode"]),
     }
 
 

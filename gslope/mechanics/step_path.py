@@ -26,7 +26,7 @@ from gslope.mechanics.model import Caution, model
 from gslope.mechanics.slab import Profile, Slab, SlabStability, Water, check_crack
 from gslope.mechanics.stability import Mode
 from gslope.mechanics.strength import Strength
-from gslope.mechanics.water import DRY_BEHIND_CRACK, PiezometricLine
+from gslope.mechanics.water import DRY_BEHIND_CRACK, MISSED_BY_CRACK, PiezometricLine
 from gslope.numerics.elementary import positive, ratio, sincos
 
 _FAR = 1e6  # heights; where a path with no crack would stop
@@ -79,7 +79,7 @@ _NO_STEPS = Caution(
 )
 
 
-@model(_check, [DRY_BEHIND_CRACK, _TOO_LONG, _NO_STEPS])
+@model(_check, [DRY_BEHIND_CRACK, MISSED_BY_CRACK, _TOO_LONG, _NO_STEPS])
 def step_path(
     *,
     height: Length,
@@ -97,6 +97,7 @@ def step_path(
     loads: Sequence[Load] = (),
     seismic: Acceleration = 0,
     water_unit_weight: UnitWeight = 9.81,
+    cautious: bool = False,
 ) -> StepPathStability:
     """A rigid block on a stepped surface under a level top (CANMET Pit Slope Manual, Supplement 5-1, Appendix A).
 
@@ -109,6 +110,7 @@ def step_path(
         intact_strength: Of the rock bridges along them, weighted by length. Left out, they add nothing to the
             joints' strength. A little intact rock adds a great deal, so include it only with good reason.
         tensile_strength: Of the rock bridges on the cross joints.
+        cautious: Move a wet crack that would miss the block forward to cut it.
     """
     traced = (
         Traced(path, 0.0, True, True)
@@ -120,7 +122,8 @@ def step_path(
     water = Water(crack_water_depth, crack_fill, piezometric_line, water_unit_weight)
     cracked = crack_distance is not None
     forms = (path.mean_dip < face_dip) & (cracked | (path.mean_dip > 0))
-    slab = Slab.of(profile, path.mean_dip, forms, profile.end(crack_distance), cracked, unit_weight, water, seismic)
+    end = profile.end(crack_distance, cautious and water.in_crack())
+    slab = Slab.of(profile, path.mean_dip, forms, end, cracked, unit_weight, water, seismic)
 
     corner = sincos(path.cross_dip - path.major_dip)[0]
     major, cross = (

@@ -20,6 +20,10 @@ class Strength(Record):
         """The shear force that `area` can carry under an effective normal force of zero or more."""
         raise NotImplementedError
 
+    def has_size_effect(self) -> Real:
+        """Whether a small block gains anything over a very large one, as it does from cohesion or roughness."""
+        return True
+
 
 def stacked(strengths: Sequence[Strength]) -> Strength:
     """One strength whose numbers are arrays, with an item for each of these."""
@@ -41,6 +45,9 @@ class MohrCoulomb(Strength):
 
     def resistance(self, normal_force: Real, area: Real) -> Real:
         return self.cohesion * area + normal_force * tan(self.friction)
+
+    def has_size_effect(self) -> Real:
+        return self.cohesion != 0
 
 
 class BartonBandis(Strength):

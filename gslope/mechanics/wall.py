@@ -1,93 +1,288 @@
-"""Every plane and wedge that several joint sets form behind one wall."""
+"""Every plane and wedge that several joint sets form behind one wall, and whether any set could topple."""
 
+import functools
 import itertools
-from collections.abc import Sequence
-from typing import Any
+import re
+from collections.abc import Mapping, Sequence
+from enum import IntEnum
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gslope.core.quantities import Real
+from gslope.core.errors import InputError, unknown
+from gslope.core.quantities import Acceleration, Depth, Distance, Fraction, Length, Real, UnitWeight, Volume
 from gslope.geometry.plane import Plane, PlaneOfPole
-from gslope.mechanics.planar import planar
+from gslope.geometry.vector import UP
+from gslope.mechanics.kinematic import LateralLimit, kinematic
+from gslope.mechanics.model import Caution, absent, model
+from gslope.mechanics.planar import UpperDip, planar
+from gslope.mechanics.sizes import Room, short_joints, too_large
 from gslope.mechanics.stability import Mode, Stability
-from gslope.mechanics.strength import Strength
+from gslope.mechanics.strength import MohrCoulomb, Strength
 from gslope.mechanics.wedge import wedge
-from gslope.numerics.elementary import angle, at_most, once, positive, ratio, sincos
+from gslope.numerics.elementary import angle, at_most, once, positive, sincos
+
+MOST_SETS = 12
+_ENDLESS = 1e30  # the length of a joint that has none
+
+
+class WallMode(IntEnum):
+    """The kind of the weakest block."""
+
+    PLANAR = 16
+    WEDGE = 17
+    TOPPLING = 18
+    """Only if the model is `cautious`. The factor of safety is then 0."""
 
 
 class WallStability(Stability):
-    """`each` holds the factor of safety of every plane and then every wedge, in the order of `mechanisms`."""
+    """The weakest block. If that is on one plane, its `volume` takes it to be as long as the wall is high.
 
-    each: Real
+    Attributes:
+        each_fos, each_volume, each_crest_loss: Of every plane and then every wedge, in the order of `sliding_names`.
+            The volume of a plane is per unit length of wall.
+        each_bounded: 1 where the block is endless, and its factor of safety only a lower bound.
+        each_crossings: How often such blocks meet the face if joints are a unit apart: per unit of height for a plane,
+            and per unit of height and of length for a wedge.
+        toppling: For each set, the ratio of the kinematic test. It is below 1 where toppling is possible.
+    """
 
-    modes = (Mode.NO_BLOCK, Mode.SLIDING, Mode.UNSOLVED)
+    each_fos: Real
+    each_volume: Volume
+    each_crest_loss: Distance
+    each_bounded: Real
+    each_crossings: Real
+    toppling: Real
+
+    modes = (Mode.NO_BLOCK, *WallMode, Mode.ENDLESS, Mode.INVALID, Mode.UNSOLVED)
 
 
-def mechanisms(sets: int) -> list[str]:
-    numbers = range(1, sets + 1)
-    return [f"plane {i}" for i in numbers] + [f"wedge {i}+{j}" for i, j in itertools.combinations(numbers, 2)]
+def labelled(sets: Mapping[str, Any] | Sequence[Any]) -> dict[str, Any]:
+    """By label, in the order that people count. The items of a list are labelled from 1."""
+    if not isinstance(sets, Mapping):
+        return {str(i): each for i, each in enumerate(sets, 1)}
+    order = sorted(sets, key=lambda label: (re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), label), label))
+    return {label: sets[label] for label in order}
 
 
+def pairs(count: int) -> list[tuple[int, int]]:
+    """Of sets: every two, and then each with itself."""
+    return [*itertools.combinations(range(count), 2), *((i, i) for i in range(count))]
+
+
+def sliding_names(labels: Sequence[str], plane: str = "planar") -> list[str]:
+    return [f"{plane} {each}" for each in labels] + [f"wedge {labels[i]}+{labels[j]}" for i, j in pairs(len(labels))]
+
+
+def per_set(value: Any, labels: Sequence[str], name: str, missing: Any = None) -> list[Any]:
+    """A value for each set, from one for them all, a table by label, or a list if the sets are numbered."""
+    if not isinstance(value, Mapping | Sequence):
+        return [value] * len(labels)
+    if not isinstance(value, Mapping) and (len(value) != len(labels) or list(labelled(value)) != list(labels)):
+        raise InputError(f"{name} must be one value, or a table with one for each of the sets {', '.join(labels)}")
+    table = labelled(value)
+    faults = [f"{name}: {unknown('set', label, labels)}" for label in table if label not in labels]
+    if missing is None and (lacking := [label for label in labels if label not in table]):
+        faults.append(f"{name} lacks a value for set {', '.join(lacking)}")
+    if faults:
+        raise InputError(*faults)
+    return [table.get(label, missing) for label in labels]
+
+
+class _OneOf(Strength):
+    """Lets strengths of different kinds be stacked."""
+
+    kinds: Sequence[Strength]
+    index: Real
+
+    def resistance(self, normal_force: Real, area: Real) -> Real:
+        return jnp.stack([each.resistance(normal_force, area) for each in self.kinds])[self.index]
+
+
+class _Joint(NamedTuple):
+    plane: Plane
+    strength: Strength
+    persistence: Real | None
+    length: Real | None
+
+
+def _check(inputs: Mapping[str, Any], result: WallStability) -> None:
+    if not inputs["face"].dip > inputs["upper_dip"]:
+        raise InputError(f"face = {inputs['face']} must be steeper than upper_dip = {inputs['upper_dip']:g}")
+
+
+TOPPLING = Caution(
+    "toppling is only tested kinematically, and is not among the failures",
+    possible=lambda inputs: True,
+    remedy="Check those sets with the toppling model, or flatten the face",
+)
+
+
+@model(
+    _check,
+    [TOPPLING, short_joints("joint_length")],
+    along=("sets",),
+    oversize=functools.partial(too_large, solid=True),
+    redrawn={"second_joints": "sets"},
+)
 def wall(
     *,
-    sets: Sequence[Plane],
-    strengths: Sequence[Strength],
-    lengths: Sequence[Real] | None,
+    sets: Mapping[str, Plane] | Sequence[Plane],
     face: Plane,
-    lateral_limit: Real,
-    slope: dict[str, Any],
+    height: Length,
+    unit_weight: UnitWeight,
+    strength: Strength | Mapping[str, Strength] | Sequence[Strength],
+    upper_dip: UpperDip = 0,
+    bench_width: Room | None = None,
+    slope_length: Room | None = None,
+    persistence: Mapping[str, Room] | Sequence[Room] | Room | None = None,
+    joint_length: Mapping[str, Depth] | Sequence[Depth] | Depth | None = None,
+    least_volume: Volume | None = None,
+    saturation: Fraction = 0,
+    face_sealed: Fraction = 0,
+    seismic: Acceleration = 0,
+    water_unit_weight: UnitWeight = 9.81,
+    lateral_limit: LateralLimit = 20,
+    cautious: bool = False,
+    second_joints: Mapping[str, Plane] | None = None,
 ) -> WallStability:
-    """The least factor of safety under a level crest. Each mechanism is traced once, however many sets there are.
+    """The least factor of safety of a wall, over each joint set as a plane and each pair of sets as a wedge.
+
+    One joint of each set passes through the toe. `assess_wall` also gives each mechanism apart.
 
     Args:
-        strengths, lengths: Of each set; or one strength for them all.
-        lateral_limit: A plane slides alone only if it dips within this many degrees of the face's direction.
-        slope: The height, unit weights, water and seismic load, as `wedge` takes them.
+        sets: A joint of each, by label. Those of a list are labelled from 1.
+        face: Its dip and dip direction.
+        height: Of the crest above the toe.
+        unit_weight: Of the rock.
+        strength: One for all the sets, or one for each by label.
+        upper_dip: Of the ground, which rises straight back from the crest.
+        bench_width, slope_length, persistence, least_volume: As for `wedge`. Persistence may be given by label.
+        joint_length: CANMET's, for all the sets or by label: a joint too short for the whole block cuts out none.
+        saturation, face_sealed: As for `wedge`. On a plane the pressure peaks half way down the wet part.
+        seismic: Horizontal acceleration straight out of the face, in g.
+        water_unit_weight: Change it along with the units: 62.4 for feet and pounds.
+        lateral_limit: A plane slides alone, or a set topples, only within this many degrees of the face's direction.
+        cautious: As for `wedge`; and a set that could topple counts as a failure.
+        second_joints: Another joint of any set, to form a wedge with the first. A `Problem` draws them itself.
     """
+    firsts = labelled(sets)
+    labels, count = list(firsts), len(firsts)
+    if not 0 < count <= MOST_SETS or any(each.shape for each in firsts.values()):
+        raise InputError(f"sets must hold 1 to {MOST_SETS} joint sets, each one plane or a distribution of planes")
+    seconds = per_set(firsts | dict(second_joints or {}), labels, "second_joints")
+    strengths = per_set(strength, labels, "strength")
+    if len({type(each) for each in strengths}) > 1:
+        strengths = [_OneOf.unchecked(kinds=tuple(strengths), index=np.int32(i)) for i in range(count)]
+    limits = (
+        per_set(value, labels, name, _ENDLESS)
+        for name, value in (("persistence", persistence), ("joint_length", joint_length))
+    )
+    rest = list(zip(strengths, *limits, strict=True))
     joints = [
-        (PlaneOfPole.of(each.pole), strengths[i % len(strengths)], lengths and lengths[i])
-        for i, each in enumerate(sets)
+        _Joint(PlaneOfPole.of(each.pole), *rest[i % count]) for i, each in enumerate([*firsts.values(), *seconds])
     ]
     stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *joints)
 
-    def pick(i: Real) -> Any:
+    shared = {"height": height, "unit_weight": unit_weight, "seismic": seismic, "water_unit_weight": water_unit_weight}
+    shared = {name: value for name, value in shared.items() if not absent(value)}
+    shared |= {"bench_width": bench_width, "cautious": cautious}
+    water = {} if absent(saturation) else {"saturation": saturation, "face_sealed": face_sealed}
+    sin, cos = sincos(upper_dip)
+    hill: dict[str, Any] = (
+        {} if absent(upper_dip) else {"upper": PlaneOfPole.of(face.pole.horizontal().unit() * sin + UP * cos)}
+    )
+
+    def pick(i: Real) -> _Joint:
         return jax.tree.map(lambda leaf: leaf[i], stacked)
 
-    def pair(indices: Real) -> Real:
-        (a, strength_a, length_a), (b, strength_b, length_b) = pick(indices[0]), pick(indices[1])
-        strong = {"strength_a": strength_a, "strength_b": strength_b, "length_a": length_a, "length_b": length_b}
-        return once(wedge(joint_a=a, joint_b=b, face=face, **strong, **slope).fos)
+    def alone(i: Real) -> tuple[Real, ...]:
+        joint = pick(i)
+        friction = angle(joint.strength.resistance(1 + 0 * height, 0 * height), 1)
+        tested = kinematic(joint_a=joint.plane, face=face, friction=friction, lateral_limit=lateral_limit)
+        block = _plane(joint, face, friction, lateral_limit, upper_dip, least_volume, shared, **water)
+        return tuple(map(once, (*block, tested.flexural_toppling)))
 
-    each = jax.lax.map(lambda joint: once(_plane(joint, face, lateral_limit, **slope)), stacked)
-    if len(sets) > 1:
-        pairs = np.array(list(itertools.combinations(range(len(sets)), 2)), np.int32)
-        each = jnp.concatenate([each, jax.lax.map(pair, pairs)])
-    fos = each.min()
-    mode = jnp.where(jnp.isnan(fos), Mode.UNSOLVED, jnp.where(fos < jnp.inf, Mode.SLIDING, Mode.NO_BLOCK))
-    return WallStability(fos, mode, 0.0, each)
+    def pair(indices: Real) -> tuple[Real, ...]:
+        a, b = pick(indices[0]), pick(indices[1])
+        own = {
+            f"{key}_{x}": getattr(each, key) for key in _Joint._fields[1:] for x, each in zip("ab", (a, b), strict=True)
+        }
+        sizes: dict[str, Any] = {"slope_length": slope_length, "least_volume": least_volume}
+        block = wedge(joint_a=a.plane, joint_b=b.plane, face=face, **own, **sizes, **shared, **water, **hill)
+        crossings = jnp.abs(a.plane.pole.cross(b.plane.pole).dot(face.pole)) / face.pole.horizontal().length()
+        # Within one set, two joints make one wedge whichever comes first.
+        crossings *= jnp.where(indices[1] < count, 1, 0.5)
+        bounded = jnp.where(block.mode == Mode.ENDLESS, 1, 0 * crossings)
+        return tuple(map(once, (block.fos, block.volume, block.crest_loss, bounded, crossings)))
+
+    *planes, toppling = jax.lax.map(alone, np.arange(count, dtype=np.int32))
+    wedges = jax.lax.map(pair, np.array([(i, j + count * (i == j)) for i, j in pairs(count)], np.int32))
+    fos, volume, crest_loss, bounded, crossings = map(jnp.concatenate, zip(planes, wedges, strict=True))
+
+    weakest, topples = jnp.argmin(fos), cautious & jnp.any(toppling < 1)
+    mode = jnp.where(bounded[weakest] > 0, Mode.ENDLESS, jnp.where(weakest < count, WallMode.PLANAR, WallMode.WEDGE))
+    mode = jnp.where(fos[weakest] < jnp.inf, mode, Mode.NO_BLOCK)
+    return WallStability(
+        fos=jnp.where(topples, 0, fos[weakest]),
+        mode=jnp.where(topples, WallMode.TOPPLING, mode),
+        volume=volume[weakest] * jnp.where(weakest < count, height, 1),
+        each_fos=fos,
+        each_volume=volume,
+        each_crest_loss=crest_loss,
+        each_bounded=bounded,
+        each_crossings=crossings,
+        toppling=toppling,
+    )
 
 
 def _plane(
-    one_set: tuple[Plane, Strength, Real],
+    joint: _Joint,
     face: Plane,
+    friction: Real,
     lateral_limit: Real,
-    saturation: Real = None,
+    upper_dip: Real,
+    least_volume: Real | None,
+    shared: dict[str, Any],
+    saturation: Real | None = None,
     face_sealed: Real = 0.0,
-    **slope: Any,
-) -> Real:
+) -> tuple[Real, ...]:
     """The plane is turned to strike along the face, and keeps its true dip."""
-    joint, strength, length = one_set
-    pole = joint.pole.reversed_where(joint.pole.up < 0)
+    pole = joint.plane.pole.reversed_where(joint.plane.pole.up < 0)
     level = pole.horizontal().length()
-    within = pole.dot(face.pole.horizontal().unit()) >= (sincos(lateral_limit)[1] - 2e-6) * level
+    within, dip = (
+        pole.dot(face.pole.horizontal().unit()) >= (sincos(lateral_limit)[1] - 2e-6) * level,
+        angle(level, pole.up),
+    )
+    slope: dict[str, Any] = shared | {"face_dip": face.dip, "plane_dip": dip, "strength": joint.strength}
+    slope |= {} if absent(upper_dip) else {"upper_dip": upper_dip}
+    block = planar(**slope, persistence=joint.persistence, joint_length=joint.length)
     if saturation is not None:
-        # As under a wedge, pressure peaks half way down the wet part, or at the toe if the face is sealed.
-        table, sealed = positive(saturation) * slope["height"], at_most(positive(face_sealed), 1)
-        reach = at_most(table, slope["height"]) * ratio(pole.up, level, level > 0)
-        peak = reach * (1 - sealed) / 2
-        rise = ratio(level, pole.up, pole.up > 0)
-        slope["piezometric_line"] = [(peak, peak * rise + table * (1 + sealed) / 2), (reach, reach * rise)]
-    result = planar(face_dip=face.dip, plane_dip=angle(level, pole.up), strength=strength, joint_length=length, **slope)
-    return jnp.where(within, result.fos, jnp.inf)
+        # As under a wedge, the water follows the block's own height, so solve the block that fits as a slope of its
+        # own. Pressure peaks half way down the wet part, or at the toe if the face is sealed.
+        run, rise = block.area * pole.up, block.area * level
+        wet, sealed = at_most(positive(saturation), 1), at_most(positive(face_sealed), 1)
+        peak, head = wet * (1 - sealed) / 2, positive(saturation) * rise * (1 + sealed) / 2
+        line = [(peak * run, peak * rise + head), (wet * run, wet * rise)]
+        fitted = dict(slope, height=shared["height"] * jnp.maximum(block.scale, 1e-9), piezometric_line=line)
+        block = block.unchecked(
+            **vars(block) | {"fos": jnp.where(block.fos < jnp.inf, planar(**fitted).fos, block.fos)}
+        )
+    fos, volume, crest_loss, bounded = block.fos, block.volume, positive(block.crack_distance), 0 * dip
+
+    if (
+        least_volume is not None
+        and (reach := joint.length if joint.persistence is None else joint.persistence) is not None
+    ):
+        fos = jnp.where(volume * reach < least_volume, jnp.inf, fos)
+    if not absent(upper_dip) and shared["bench_width"] is None:
+        # Like an endless wedge, a plane that never meets the hillside is held by friction alone, or by nothing if wet.
+        endless = (dip > 0) & (dip <= upper_dip) & (upper_dip < face.dip)
+        bare = planar(**dict(slope, strength=MohrCoulomb(0.0, friction), crack_distance=shared["height"])).fos
+        fos = jnp.where(endless, bare if saturation is None else jnp.where(saturation > 0, 0, bare), fos)
+        volume, crest_loss = (jnp.where(endless, jnp.inf, size) for size in (volume, crest_loss))
+        bounded += endless & (joint.strength.has_size_effect() | (fos == 0))
+    crossings = positive(sincos(face.dip - dip)[0]) / sincos(face.dip)[0]
+    return jnp.where(within, fos, jnp.inf), volume, crest_loss, bounded, crossings

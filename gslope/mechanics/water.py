@@ -68,5 +68,15 @@ def crack_thrust(head: Real, crack_depth: Real, water_unit_weight: Real) -> Real
 DRY_BEHIND_CRACK = Caution(
     "the tension crack misses the block, which is then dry; move the crack forward, or give the water another way",
     possible=lambda inputs: given(inputs, "crack_fill", "crack_water_depth"),
-    found=lambda result: (result.volume > 0) & (result.crack_depth <= 1e-9 * result.volume ** (1 / 3)),
+    found=lambda result: (
+        (result.volume > 0) & (result.volume < jnp.inf) & (result.crack_depth <= 1e-9 * result.volume ** (1 / 3))
+    ),
+)
+MISSED_BY_CRACK = Caution(
+    "a block that the wet tension crack misses counts as dry, though a crack further forward would fill as well",
+    possible=lambda inputs: (
+        given(inputs, "crack_fill", "crack_water_depth")
+        and any(not isinstance(inputs.get(name), str | None) for name in ("crack_distance", "crack_trace_distance"))
+    ),
+    remedy="Move the crack forward, or set cautious to true, which moves it wherever it would miss",
 )

@@ -1,7 +1,8 @@
 """Sliding of a wedge between two joints."""
 
+import functools
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 import jax.numpy as jnp
 
@@ -18,17 +19,19 @@ from gslope.core.quantities import (
     Quantity,
     Real,
     UnitWeight,
+    Volume,
 )
-from gslope.geometry.clipping import positive_share
 from gslope.geometry.plane import Plane, azimuth
 from gslope.geometry.vector import ZERO, Vector, select
-from gslope.geometry.wedge import Cut, Slope, Tetrahedron, behind_crest, cut, tetrahedron
+from gslope.geometry.wedge import Block, Slope, Tetrahedron, behind_crest, cut, released, share_in_front, tetrahedron
 from gslope.mechanics.loads import Load, applied_forces, body_force
 from gslope.mechanics.model import Caution, absent, at_most_one, model
-from gslope.mechanics.stability import Mode, SlidingStability, frozen_dips, if_long_enough, verdict
+from gslope.mechanics.sizes import Room, if_large_enough, if_long_enough, short_joints, shrinkage, too_large, unbounded
+from gslope.mechanics.stability import Mode, SlidingStability, frozen_dips, verdict
 from gslope.mechanics.strength import Strength
-from gslope.mechanics.water import DRY_BEHIND_CRACK
-from gslope.numerics.elementary import angle, at_most, once, positive, ratio, root
+from gslope.mechanics.two_joints import Support, motion_of, support_of
+from gslope.mechanics.water import DRY_BEHIND_CRACK, MISSED_BY_CRACK
+from gslope.numerics.elementary import angle, at_most, once, positive
 
 LEVEL = Plane(0, 0)
 _CRACK_PLACES = ("crack_distance", "crack_trace_distance", "crack_fraction")
@@ -44,8 +47,11 @@ class WedgeStability(SlidingStability):
         normal_a, normal_b: Effective normal forces, without passive support; zero on a joint that opens.
         plunge, trend: Of the line of intersection, in degrees. The critical dips are of that line too, and hold
             only for sliding on both joints.
-        endless: 1 if that line daylights but never meets the upper surface, else 0.
+        endless: 1 if that line daylights but never meets the upper surface, else 0. Unless a crack or the bench's
+            width ends it, the wedge's sizes and forces are then infinite.
         crest_loss: How far the top of that line lies behind the crest, horizontally and square to it.
+        span_a, span_b: The longest distance within the block's face on each joint.
+        scale: Of the block, against the one of full height. It is 1 unless a limit has shrunk it.
     """
 
     weight: Force
@@ -64,6 +70,9 @@ class WedgeStability(SlidingStability):
     trend: Angle
     endless: Real
     crest_loss: Distance
+    span_a: Distance
+    span_b: Distance
+    scale: Real
 
     modes = tuple(mode for mode in Mode if mode != Mode.SLIDING)
 
@@ -81,24 +90,28 @@ def _check(inputs: Mapping[str, Any], result: WedgeStability) -> None:
         )
     if inputs["face_sealed"] > 0 and inputs["crack_fill"] is not None:
         raise InputError("face_sealed and crack_fill cannot be used together; keep one")
-    place = next(f"{name} = {inputs[name]:g}" for name in _CRACK_PLACES if inputs[name] is not None)
-    if result.endless:
+    if inputs["height_at"] == "point_a" and not result.volume > 0:
+        raise InputError("joint A meets the crest no higher than the toe, so height_at must be 'crest'")
+    if result.endless and inputs["crack_fraction"] is not None:
         raise InputError(
             f"the line of intersection plunges {result.plunge:.3g} degrees and never meets upper = {upper}, "
-            f"so the crack at {place} has no wedge to cut; flatten the upper surface, or use planar"
+            "so crack_fraction has no whole to be a fraction of; give crack_distance"
         )
+    place = next(f"{name} = {inputs[name]:g}" for name in _CRACK_PLACES if inputs[name] is not None)
     raise InputError(f"the tension crack at {place} passes in front of the wedge's toe; move it back or steepen it")
 
 
 _ENDLESS = Caution(
-    "the line of intersection daylights but never meets the upper surface, so the wedge has no end and counts as no "
-    "block; it may be far from safe, so check with a flatter upper surface",
+    "the line of intersection daylights but never meets the upper surface, so the wedge has no end and is held by "
+    "friction alone, or by nothing if it is wet; give bench_width or a crack to end it",
     possible=lambda inputs: "upper" in inputs and inputs["upper"] != LEVEL,
-    found=lambda result: (result.endless > 0) & (result.mode == Mode.NO_BLOCK),
+    found=lambda result: result.mode == Mode.ENDLESS,
+    if_failing=True,
 )
+_CAUTIONS = _ENDLESS, DRY_BEHIND_CRACK, MISSED_BY_CRACK, short_joints("length_a", "length_b")
 
 
-@model(_check, [_ENDLESS, DRY_BEHIND_CRACK])
+@model(_check, _CAUTIONS, oversize=functools.partial(too_large, solid=True))
 def wedge(
     *,
     joint_a: Plane,
@@ -124,6 +137,13 @@ def wedge(
     loads: Sequence[Load] = (),
     seismic: Acceleration = 0,
     water_unit_weight: UnitWeight = 9.81,
+    bench_width: Room | None = None,
+    slope_length: Room | None = None,
+    persistence_a: Room | None = None,
+    persistence_b: Room | None = None,
+    least_volume: Volume | None = None,
+    water_rule: Literal["block", "canmet"] = "block",
+    cautious: bool = False,
 ) -> WedgeStability:
     """A rigid wedge cut out by two joints, the face, the upper surface and perhaps a tension crack.
 
@@ -143,7 +163,7 @@ def wedge(
         crack_trace_distance: Or this far from the crest along joint A's trace on the upper surface.
         crack_fraction: Or at this fraction of that trace, which scales with the wedge.
         crack: Its orientation; vertical and along the face if left out.
-        saturation: With no crack, the height of the water table over that of the rear apex. At 1 each joint
+        saturation: With no crack, the height of the water table over that of the block. At 1 each joint
             carries a mean pressure of water_unit_weight x that height / 6; the force goes as the cube.
         face_sealed: From 0 for a face that drains freely to 1 for a frozen one, which doubles that pressure.
         crack_fill: Depth of water in the crack over the crack's depth. A third of the pressure at its base
@@ -152,6 +172,14 @@ def wedge(
         bolts, loads: Forces on the block.
         seismic: Horizontal acceleration straight out of the face, in g.
         water_unit_weight: Change it along with the units: 62.4 for feet and pounds.
+        bench_width: The wedge shrinks until it reaches no further behind the crest, horizontally and square to it.
+            An endless wedge is cut off there instead, by a vertical release.
+        slope_length: It shrinks until it is no longer than this along the crest.
+        persistence_a, persistence_b: It shrinks until the longest distance within its face on each joint is no more.
+        least_volume: A smaller block does not count as a failure.
+        water_rule: "canmet" measures `saturation` against the height of the rear apex, in place of the block's.
+        cautious: Count what is otherwise set aside. A joint shorter than the line of intersection then cuts out the
+            largest wedge that fits, and a wet crack that would miss the wedge is moved forward to cut it.
     """
     places = dict(zip(_CRACK_PLACES, (crack_distance, crack_trace_distance, crack_fraction), strict=True))
     cracked = any(place is not None for place in places.values())
@@ -161,65 +189,101 @@ def wedge(
         raise InputError(f"the tension crack has no place; give one of {', '.join(places)}")
 
     slope = Slope(face.pole, upper.pole)
-    inward = slope.inward()
-    whole, block = wedge_shape(joint_a, joint_b, face, upper, height, height_at, crack, list(places.values()))
-    valid = slope.has_crest() & (slope.upper.up > 0)
+    inward, behind = slope.inward(), slope.behind()
+    shape = joint_a, joint_b, face, upper, height, height_at, crack, list(places.values())
+    whole, block, room = wedge_shape(*shape, bench_width, cautious and crack_fill is not None)
+    endless, valid = block.endless, slope.has_crest() & (slope.upper.up > 0) & whole.placed
+
+    # Every size below is that of the full block times a power of `scale`.
+    line, lengths = block.base.length(), (length_a, length_b)
+    scale = shrinkage(
+        (block.extent(behind) - whole.corner_a.dot(behind), room),
+        (block.length(), slope_length),
+        (block.span(block.edge_a), persistence_a),
+        (block.span(block.edge_b), persistence_b),
+        *((line, length) for length in lengths if cautious),
+    )
+    if type(scale) is not int:
+        scale = jnp.where(endless, 1, scale)
+    volume, area_a, area_b = block.volume * scale**3, block.area_a * scale**2, block.area_b * scale**2
 
     if cracked:
-        valid &= block.valid & ~whole.endless & (saturation <= 0) & ((crack_fill is None) | (face_sealed <= 0))
+        valid &= block.valid & (saturation <= 0) & ((crack_fill is None) | (face_sealed <= 0))
+        valid &= (crack_fraction is None) | ~whole.endless
         water = _water_at_crack(whole, block, crack_fill, saturation_below_crack, face_sealed)
     else:
-        water = None if absent(saturation) else _water_table(whole, saturation, face_sealed)
+        head = positive(block.base.up) if water_rule == "canmet" else block.height()
+        water = None if absent(saturation) else _water_table(block, head, saturation, face_sealed)
 
-    weight = unit_weight * block.volume
-    uplift_a, uplift_b, crack_force = (water_unit_weight * part for part in water or (0.0, 0.0, 0.0))
+    weight = unit_weight * volume
+    uplift_a, uplift_b, crack_force = (water_unit_weight * scale**3 * part for part in water or (0.0, 0.0, 0.0))
     active, passive = applied_forces((*bolts, *loads), inward)
-    load = body_force(weight, seismic, inward) + active
+    # Beside the weight of an endless wedge, forces and cohesion are nothing.
+    load = body_force(weight, seismic, inward) + (active if active is ZERO else select(endless, ZERO, active))
     if water:
         load += whole.normal_a * uplift_a + whole.normal_b * uplift_b + block.crack_normal * crack_force
 
     # Scale the load down, so that squares of forces stay within float32 for the longest wedges.
-    scale = once(jnp.where(weight > 0, weight + jnp.abs(load.up), 1))
-    motion = _motion(load / scale, whole)
-    normal_a, normal_b, driving = motion.normal_a * scale, motion.normal_b * scale, motion.driving * scale
-    support = _Support(0.0, 0.0, 0.0) if passive is ZERO else _support(passive, motion, whole)
+    unit = once(jnp.where(weight > 0, weight + jnp.abs(load.up), 1))
+    motion = motion_of(load / unit, whole)
+    normal_a, normal_b, driving = motion.normal_a * unit, motion.normal_b * unit, motion.driving * unit
+    support = Support(0.0, 0.0, 0.0) if passive is ZERO else support_of(select(endless, ZERO, passive), motion, whole)
+
+    strengths = strength_a, strength_b or strength_a
 
     def resistance(on_a: Real, on_b: Real) -> Real:
-        of_a, of_b = (
-            strength_a.resistance(on_a, block.area_a),
-            (strength_b or strength_a).resistance(on_b, block.area_b),
-        )
+        of_a = strengths[0].resistance(on_a, jnp.where(endless, 0, area_a))
+        of_b = strengths[1].resistance(on_b, jnp.where(endless, 0, area_b))
         return jnp.where(motion.on_a, of_a, 0) + jnp.where(motion.on_b, of_b, 0) + support.shear
 
     resisting = resistance(positive(normal_a + support.normal_a), positive(normal_b + support.normal_b))
-    line = joint_a.pole.cross(joint_b.pole)
-    line = line.reversed_where(line.up > 0)
-    plunge = angle(jnp.abs(line.up), line.horizontal().length())
     state = verdict(resisting, driving, motion.mode(), whole.forms, valid)
-    for length in (length_a, length_b):
-        state = if_long_enough(state, block.base.length(), length)
+    # Friction alone is exact for a dry, unloaded wedge with no other strength, and otherwise a bound. Water in an
+    # endless wedge has no limit to its head, so nothing can be promised of it.
+    cohesive = strength_a.has_size_effect() | strengths[1].has_size_effect()
+    wet = endless & _wet(saturation, crack_fill, saturation_below_crack)
+    bound = wet | (endless & (bool(bolts or loads) | cohesive))
+    state["fos"] = jnp.where(valid & wet, 0, state["fos"])
+    state["mode"] = jnp.where(valid & bound & (state["fos"] < jnp.inf), Mode.ENDLESS, state["mode"])
+    for length in () if cautious else lengths:
+        state = if_long_enough(state, jnp.where(endless, 0, line * scale), length)
+    state = if_large_enough(state, unbounded(volume, endless), least_volume)
+
+    down = joint_a.pole.cross(joint_b.pole)
+    down = down.reversed_where(down.up > 0)
+    plunge = angle(jnp.abs(down.up), down.horizontal().length())
     reaction = (whole.normal_a * normal_a + whole.normal_b * normal_b).length()
+    sizes = {
+        "volume": volume,
+        "weight": weight,
+        "area_a": area_a,
+        "area_b": area_b,
+        "uplift_a": uplift_a,
+        "uplift_b": uplift_b,
+        "normal_a": normal_a,
+        "normal_b": normal_b,
+        "driving_force": driving,
+        "resisting_force": resisting,
+        "crest_loss": jnp.where(endless, 1, positive((block.base - whole.corner_a).dot(behind)) * scale),
+        "span_a": block.span(block.edge_a) * scale,
+        "span_b": block.span(block.edge_b) * scale,
+    }
     return WedgeStability(
         **state,
         **frozen_dips(plunge, reaction, driving, resisting, resistance(0 * normal_a, 0 * normal_b)),
-        volume=block.volume,
-        weight=weight,
-        area_a=block.area_a,
-        area_b=block.area_b,
-        crack_area=block.crack_area,
-        crack_depth=block.depth,
-        uplift_a=uplift_a,
-        uplift_b=uplift_b,
+        **{name: unbounded(size, endless) for name, size in sizes.items()},
+        crack_area=block.crack_area * scale**2,
+        crack_depth=block.depth * scale,
         crack_force=crack_force,
-        normal_a=normal_a,
-        normal_b=normal_b,
-        driving_force=driving,
-        resisting_force=resisting,
         plunge=plunge,
-        trend=azimuth(line),
+        trend=azimuth(down),
         endless=whole.endless,
-        crest_loss=positive((block.base - whole.corner_a).dot(slope.behind())),
+        scale=scale,
     )
+
+
+def _wet(*levels: Real | None) -> Real:
+    return sum(level for level in levels if level is not None) > 0
 
 
 def wedge_shape(
@@ -231,21 +295,35 @@ def wedge_shape(
     height_at: str,
     crack: Plane | None,
     places: Sequence[Real],
-) -> tuple[Tetrahedron, Cut]:
-    """The whole wedge, and its part in front of a crack that one of the three `places` may give."""
+    bench_width: Real | None = None,
+    must_cut: bool = False,
+) -> tuple[Tetrahedron, Block, Real | None]:
+    """The whole wedge; its part in front of any crack or release; and how far behind the crest that part may reach.
+
+    Args:
+        places: The three ways to place the crack.
+        must_cut: Move a crack that would miss the line of intersection to half way along joint A's trace on the top.
+    """
     slope = Slope(face.pole, upper.pole)
-    whole = tetrahedron(a.pole, b.pole, slope, height, height_at == "point_a")
+    whole, behind = tetrahedron(a.pole, b.pole, slope, height, height_at == "point_a"), slope.behind()
     if all(place is None for place in places):
-        return whole, Cut(True, whole.volume, whole.area_a, whole.area_b, 0.0, ZERO, 0.0, whole.apex, 0.0)
-    return whole, cut(
-        whole, slope, slope.inward() if crack is None else crack.pole, _crack_point(whole, slope, *places)
-    )
+        if bench_width is None:
+            return whole, Block.of(whole), None
+        return whole, released(whole, slope, bench_width), jnp.where(whole.endless, jnp.inf, bench_width)
+
+    normal, point = slope.inward() if crack is None else crack.pole, _crack_point(whole, slope, *places)
+    if must_cut and places[2] is None:
+        misses = ~whole.endless & (normal.dot(point) * normal.dot(whole.apex - point) <= 0)
+        point = select(misses, _crack_point(whole, slope, None, None, 0.5), point)
+    if bench_width is not None and places[2] is None:  # the bench never cuts inside a crack that was placed
+        bench_width = jnp.maximum(bench_width, (point - whole.corner_a).dot(behind) * (1 + 1e-5))
+    return whole, cut(whole, slope, normal, point), bench_width
 
 
 def _crack_point(whole: Tetrahedron, slope: Slope, distance: Real, along_trace: Real, fraction: Real) -> Vector:
     if distance is not None:
         return behind_crest(whole, slope, distance)
-    trace = whole.apex - whole.corner_a
+    trace = whole.apex - whole.corner_a * whole.closing
     return whole.corner_a + (trace * fraction if along_trace is None else trace.unit() * along_trace)
 
 
@@ -257,15 +335,15 @@ def _peak_head(level: Real, face_sealed: Real) -> Real:
     return positive(level) * (1 + positive(face_sealed)) / 2
 
 
-def _water_table(whole: Tetrahedron, saturation: Real, face_sealed: Real) -> tuple[Real, Real, Real]:
+def _water_table(block: Block, height: Real, saturation: Real, face_sealed: Real) -> tuple[Real, Real, Real]:
     """CANMET's case 2. The wetted part of each joint is a smaller copy of it."""
     saturation = positive(saturation)
-    mean = _peak_head(saturation * positive(whole.apex.up), face_sealed) / 3 * at_most(saturation, 1) ** 2
-    return mean * whole.area_a, mean * whole.area_b, 0.0
+    mean = _peak_head(saturation * height, face_sealed) / 3 * at_most(saturation, 1) ** 2
+    return mean * block.area_a, mean * block.area_b, 0.0
 
 
 def _water_at_crack(
-    whole: Tetrahedron, block: Cut, fill: Real, below: Real, face_sealed: Real
+    whole: Tetrahedron, block: Block, fill: Real, below: Real, face_sealed: Real
 ) -> tuple[Real, Real, Real] | None:
     """CANMET's cases 3 (dry), 4 (water in the crack) and 5 (water below it)."""
     if fill is not None:
@@ -275,61 +353,10 @@ def _water_at_crack(
         return None
     level = positive(below) * block.base.up
     mean = _peak_head(level, face_sealed) / 3
-    wet_a = whole.area_a * positive_share(level, level - whole.corner_a.up, level - whole.apex.up)
-    wet_b = whole.area_b * positive_share(level, level - whole.corner_b.up, level - whole.apex.up)
-    return mean * at_most(wet_a, block.area_a), mean * at_most(wet_b, block.area_b), 0.0
-
-
-class _Motion(NamedTuple):
-    """Which joints a load keeps closed, their reactions, and what is left to move the block."""
-
-    on_a: Real
-    on_b: Real
-    normal_a: Real
-    normal_b: Real
-    driving: Real
-    unbalanced: Vector
-
-    def mode(self) -> Real:
-        with_a = jnp.where(self.on_b, Mode.SLIDING_ON_BOTH, Mode.SLIDING_ON_A)
-        return jnp.where(self.on_a, with_a, jnp.where(self.on_b, Mode.SLIDING_ON_B, Mode.LIFT_OFF))
-
-
-def _shared(load: Vector, a: Vector, b: Vector) -> tuple[Real, Real]:
-    """The reactions of two joints that both stay closed."""
-    press_a, press_b, cos, line = -load.dot(a), -load.dot(b), a.dot(b), a.cross(b)
-    inverse = ratio(1, line.dot(line), line.dot(line) > 0)
-    return (press_a - cos * press_b) * inverse, (press_b - cos * press_a) * inverse
-
-
-def _motion(load: Vector, whole: Tetrahedron) -> _Motion:
-    a, b = whole.normal_a, whole.normal_b
-    press_a, press_b = -load.dot(a), -load.dot(b)
-    shared_a, shared_b = _shared(load, a, b)
-    both = (shared_a >= 0) & (shared_b >= 0)
-    on_a, on_b = both | ((shared_b < 0) & (press_a >= 0)), both | ((shared_a < 0) & (press_b >= 0))
-    normal_a = once(jnp.where(both, shared_a, jnp.where(on_a, press_a, -1)))
-    normal_b = once(jnp.where(both, shared_b, jnp.where(on_b, press_b, -1)))
-    on_a, on_b, normal_a, normal_b = normal_a >= 0, normal_b >= 0, positive(normal_a), positive(normal_b)
-    unbalanced = load + a * normal_a + b * normal_b
-    size = root(unbalanced.dot(unbalanced))
-    driving = once(jnp.where(on_a & on_b & (load.dot(whole.apex) >= 0), -size, size))
-    return _Motion(on_a, on_b, normal_a, normal_b, driving, unbalanced)
-
-
-class _Support(NamedTuple):
-    normal_a: Real
-    normal_b: Real
-    shear: Real
-
-
-def _support(passive: Vector, motion: _Motion, whole: Tetrahedron) -> _Support:
-    """Resolve the passive forces on the joints that are closed, and against the movement."""
-    both = motion.on_a & motion.on_b
-    shared_a, shared_b = _shared(passive, whole.normal_a, whole.normal_b)
-    shear = -passive.dot(select(both, -whole.apex, motion.unbalanced).unit())
-    return _Support(
-        jnp.where(both, shared_a, -passive.dot(whole.normal_a)),
-        jnp.where(both, shared_b, -passive.dot(whole.normal_b)),
-        jnp.where(motion.on_a | motion.on_b, shear, positive(shear)),
+    sides = (whole.area_a, whole.corner_a, block.area_a), (whole.area_b, whole.corner_b, block.area_b)
+    apex = whole.closing * level - whole.apex.up
+    wet_a, wet_b = (
+        at_most(area * positive(share_in_front(level, level - corner.up, apex, whole.closing)), most)
+        for area, corner, most in sides
     )
+    return mean * wet_a, mean * wet_b, 0.0

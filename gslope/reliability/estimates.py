@@ -43,7 +43,7 @@ class Estimate(Result):
     def estimate(self, **changes: Any) -> dict[str, Any]:
         """The fields of an `Estimate`, for a result that is built on this one."""
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(Estimate)}
-        return fields | {"warnings": self.doubts} | changes
+        return fields | {"warnings": self.doubts, "reservations": ()} | changes
 
     def rows(self) -> list[tuple[str, ...]]:
         text = estimate(self.pof, self.interval, self.confidence)

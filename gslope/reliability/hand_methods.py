@@ -17,7 +17,7 @@ from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
 from gslope.mechanics.planar import planar
-from gslope.mechanics.stability import Mode, SlidingStability
+from gslope.mechanics.stability import NO_BLOCK, Mode, SlidingStability
 from gslope.mechanics.strength import MohrCoulomb
 from gslope.reliability.estimates import Estimate
 from gslope.reliability.monte_carlo import monte_carlo
@@ -25,7 +25,7 @@ from gslope.reliability.monte_carlo import monte_carlo
 #: The inputs whose scatter `critical_dip` counts.
 _DIPS = re.compile(r"plane_dip|base_dip|path\.major_dip|joint_length|length_[ab]|joint_[ab](\..*)?")
 _FIT = 9420  # of eq 2, in degrees squared; eq 3's 956 is this to the power 3/4
-_NO_DIP = Mode.NO_BLOCK, Mode.JOINT_TOO_SHORT, Mode.LIFT_OFF, Mode.SLIDING_ON_A, Mode.SLIDING_ON_B
+_NO_DIP = *NO_BLOCK, Mode.LIFT_OFF, Mode.SLIDING_ON_A, Mode.SLIDING_ON_B
 
 
 class CriticalSlopeResult(Result):
@@ -119,7 +119,7 @@ class _Flatness:
 
     def __call__(self, **inputs: Any) -> Real:
         result = self.model(**inputs)
-        no_block = (result.mode == Mode.NO_BLOCK) | (result.mode == Mode.JOINT_TOO_SHORT)
+        no_block = jnp.isin(result.mode, jnp.array(NO_BLOCK, jnp.int32))
         return jnp.where(jnp.isnan(result.fos), jnp.nan, jnp.where(no_block, jnp.inf, -result.sliding_dip))
 
 

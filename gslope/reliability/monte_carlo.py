@@ -10,14 +10,16 @@ from gslope.core.chart import FOS, PROBABILITY, Chart, Series, bars
 from gslope.core.precision import Precision
 from gslope.core.quantities import Positive, Probability, Real, Seed, Whole
 from gslope.core.result import Frozen, amount, chance, section
-from gslope.engine.method import method_with
+from gslope.engine.method import method_with, outermost
 from gslope.engine.problem import Problem
+from gslope.engine.reservations import GLANCE, notable, weigh
 from gslope.engine.runs import CheckpointPath, Run, long_run
 from gslope.engine.sampling import Sampler
 from gslope.engine.stream import Samples
 from gslope.engine.tally import Tally
 from gslope.geometry.plane import Plane
-from gslope.mechanics.stability import Mode, label
+from gslope.mechanics.sizes import SELDOM
+from gslope.mechanics.stability import NO_BLOCK, Mode, label
 from gslope.numerics import binomial
 from gslope.reliability import summaries
 from gslope.reliability.drivers import Driver, drivers
@@ -43,7 +45,8 @@ class MonteCarloResult(Estimate):
     """The count of failures and all that goes with it.
 
     Attributes:
-        pof: Failures over all draws. Those with no block are safe and stay in the denominator.
+        pof: Failures over all draws. Those with no block are safe and stay in the denominator. Endless
+            blocks that friction alone does not hold are among the failures, but not in the interval's lower end.
         relative_error: Half the normal interval over `pof` (Gibson's eq 6).
         converged: False if a target error was set and the limit on samples came first, or on Ctrl-C.
         blocks, finite: Draws in which a block forms, and those with a finite factor of safety.
@@ -152,7 +155,7 @@ def _brief(value: Any) -> str:
     return amount(np.mean(value))
 
 
-@method_with(draws=lambda samples: samples or _DEFAULT_SAMPLES)
+@method_with(draws=lambda samples: samples or _DEFAULT_SAMPLES, weighs=True)
 def monte_carlo(
     problem: Problem,
     samples: Samples | None = None,
@@ -187,15 +190,14 @@ def monte_carlo(
 
     by_mode = {label(mode): int(tally.mode_bins[mode].sum()) for mode in problem.modes}
     unsolved, failures = tally.unsolved, tally.failures
-    blocks = (
-        tally.samples - unsolved - sum(by_mode.get(label(mode), 0) for mode in (Mode.NO_BLOCK, Mode.JOINT_TOO_SHORT))
-    )
+    blocks = tally.samples - unsolved - sum(by_mode.get(label(mode), 0) for mode in NO_BLOCK)
+    bounded = int(tally.failed_bins[Mode.ENDLESS].sum()) if Mode.ENDLESS in problem.modes else 0  # may yet stand
     pof = failures / tally.samples if unsolved < tally.samples else math.nan
     bins = summaries.fos_bins(tally, sampler.frame)
     moments, moment_remarks = summaries.moments(tally, sampler.frame)
     volume, volume_remarks = summaries.failed_volume(tally)
     error = binomial.error_reached(pof, tally.samples, confidence)
-    interval = binomial.interval(failures, tally.samples, confidence, unsolved)
+    interval = binomial.interval(failures - bounded, tally.samples, confidence, unsolved + bounded)
 
     doubts = [*run.doubts, *unsolved_doubt(unsolved, tally.samples)]
     if not converged and not run.cut_short:
@@ -205,6 +207,13 @@ def monte_carlo(
         doubts.append(f"unsolved draws leave the probability less sure than the target of {relative_error:g}")
     if interval[1] < 20 * _REACH * problem.dimension:
         doubts.append("draws reach 6.3 sd in each input, too little for so small a probability")
+    if volume and pof > SELDOM:
+        doubts += problem.oversize(volume.median)
+    glanced = min(tally.samples, GLANCE)
+    known = pof if glanced == tally.samples else None
+    reservations = (
+        () if run.cut_short or not outermost() else weigh(problem, glanced, seed, confidence, precision, known)
+    )
     return MonteCarloResult(
         pof=pof,
         interval=interval,
@@ -219,7 +228,7 @@ def monte_carlo(
         blocks=blocks,
         finite=int(tally.fos_bins.sum()),
         pof_given_block=failures / blocks if blocks else math.nan,
-        interval_given_block=binomial.interval(failures, blocks + unsolved, confidence, unsolved),
+        interval_given_block=binomial.interval(failures - bounded, blocks + unsolved, confidence, unsolved + bounded),
         pof_given={
             name: tally.failed_bins[list(modes)].sum() / (tally.mode_bins[list(modes)].sum() or math.nan)
             for name, modes in getattr(problem.central, "subsets", {}).items()
@@ -240,7 +249,8 @@ def monte_carlo(
         convergence=trail,
         seed=seed,
         precision=precision,
-        warnings=(*doubts, *moment_remarks, *volume_remarks),
+        reservations=reservations,
+        warnings=(*doubts, *notable(reservations), *moment_remarks, *volume_remarks),
     )
 
 

@@ -120,7 +120,8 @@ def failed_volume(tally: Tally) -> tuple[FailedVolume | None, list[str]]:
     if not tally.most_volume > 0:
         return None, []
     bins = Bins.spanning(VOLUME_BINS.edges(), tally.failed_bins.sum(axis=0), 0.0, tally.most_volume)
-    median, high = bins.quantiles([0.5, 0.95])
+    with np.errstate(invalid="ignore"):  # the last class may hold endless blocks
+        median, high = np.nan_to_num(bins.quantiles([0.5, 0.95]), nan=np.inf, posinf=np.inf)
     volume = FailedVolume(
         median=median,
         percentile_95=high,

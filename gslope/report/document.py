@@ -61,10 +61,13 @@ def _described(problem: Problem, study: Study) -> dict[str, Any]:
     correlation = [{"between": pair, "value": value} for pair, value in pairs.items()]
     if isinstance(problem, System):
         mechanisms = {name: _described(member, study) for name, member in problem.mechanisms.items()}
-        return {"model": problem.kind, "mechanisms": mechanisms, "shared": problem.shared, "correlation": correlation}
+        ties = {"shared": problem.shared} | ({} if problem.assumed else {"by_name": False})
+        return {"model": problem.kind, "mechanisms": mechanisms, **ties, "correlation": correlation}
     return {
         "model": next(name for name, model in study.models.items() if model is problem.model),
-        "inputs": {name: value for name, value in problem.inputs.items() if value is not None},
+        "inputs": {
+            name: value for name, value in problem.inputs.items() if value is not None and not problem.repeats(name)
+        },
         "correlation": correlation,
         "threshold": problem.threshold,
     }
@@ -79,6 +82,7 @@ def document(study: Study, results: Mapping[str, Result]) -> dict[str, Any]:
             "title": study.title,
             "description": study.description,
             **({"units": study.units} if study.units else {}),
+            "verdict": study.judgement(results).verdict,
             "results": results,
             "central": problem.central,
             "warnings": study.warnings(results),

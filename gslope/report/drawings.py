@@ -59,8 +59,9 @@ def _slab(slope: Problem, result: Any, axes: Any) -> None:
     end = crest + result.crack_distance
     _ground(axes, height, crest, end, upper)
     if result.volume > 0:
-        base = end * _tan(dip)
-        corners = [(0, 0), (end, base), (end, base + result.crack_depth), *[(crest, height)] * bool(end > crest)]
+        toe = (1 - getattr(result, "scale", 1)) * np.array([crest, height])
+        base = toe[1] + (end - toe[0]) * _tan(dip)
+        corners = [toe, (end, base), (end, base + result.crack_depth), *[(crest, height)] * bool(end > crest)]
         _fill(axes, corners, _BLOCK, "Block" if slope.model is planar else "Block on the mean plane")
         wet = min(slope["crack_water_depth"] or (slope["crack_fill"] or 0) * result.crack_depth, result.crack_depth)
         if wet > 0:
@@ -166,7 +167,8 @@ def drawings(problem: Problem, unit: str = "") -> dict[str, Panel]:
     return {
         name: functools.partial(_draw, name, each, f" ({unit})" * bool(unit))
         for name, each in members.items()
-        if (each.model in _SECTIONS and not math.isnan(each.fos)) or (each.model in _SOLIDS and each.central.volume > 0)
+        if (each.model in _SECTIONS and not math.isnan(each.fos))
+        or (each.model in _SOLIDS and 0 < each.central.volume < math.inf)
     }
 
 

@@ -13,10 +13,11 @@ from gslope.core.quantities import Friction, Real
 from gslope.core.record import conform
 from gslope.distributions.base import Distribution
 from gslope.distributions.spherical import JointSet
-from gslope.distributions.tabulated import MeasuredPlanes
+from gslope.distributions.tabulated import FittedSet, MeasuredPlanes
 from gslope.engine.problem import Problem
 from gslope.geometry.plane import Plane
 from gslope.mechanics.kinematic import LateralLimit, Mechanism, kinematic
+from gslope.mechanics.wall import wall
 from gslope.report.charts import COLOURS, CRITICAL, literal, new_figure
 from gslope.rockmass.sets import JointSets
 from gslope.rockmass.survey import Survey
@@ -216,14 +217,17 @@ def _face(net: _Net, face: Plane, friction: Real, mechanism: Mechanism, lateral_
 
 def net_of(problem: Problem) -> "Figure | None":
     """The stereonet of a problem's joints and its median face; for a `kinematic` one, with its critical zone."""
-    given, medians = (_planes(dict(each.inputs)) for each in (problem, problem.nominal))
+    stated = [name for name in problem.inputs if not problem.repeats(name)]
+    given, medians = (_planes({name: each.inputs[name] for name in stated}) for each in (problem, problem.nominal))
+    behind = [each.stands_for for each in given.values() if isinstance(each, FittedSet)]
+    given = {name: each.fit if isinstance(each, FittedSet) else each for name, each in given.items()}
     if not given:
         return None
     face = next((name for name in medians if name.split(".")[-1] == "face" or name == "faces.0"), None)
     joints = [each for name, each in given.items() if name != face]
     lists = {
         each.planes.normal.tobytes(): Survey(planes=each.planes, weights=each.weights)
-        for each in joints
+        for each in (*joints, *behind)
         if isinstance(each, MeasuredPlanes)
     }
     fitted: dict[JointSet, str] = {}  # a set that two inputs share is drawn once
@@ -241,6 +245,8 @@ def net_of(problem: Problem) -> "Figure | None":
     if problem.model is kinematic:
         zone = {name: problem.nominal[name] for name in ("friction", "lateral_limit")}
         zone["mechanism"] = "planar" if problem["mechanism"] == "any" else problem["mechanism"]
+    if problem.model is wall and isinstance(friction := getattr(problem.nominal["strength"], "friction", None), float):
+        zone = {"friction": friction, "mechanism": "wedge"}
     shown = functools.reduce(operator.add, lists.values()) if lists else {name: one for one, name in fitted.items()}
     return stereonet(shown, face=medians[face] if face else None, planes=circles, **zone)
 

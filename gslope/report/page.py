@@ -9,7 +9,6 @@ from typing import Any
 
 from gslope.core.errors import printable
 from gslope.core.result import Result, html_table
-from gslope.design.criteria import AcceptanceResult, acceptance, worst
 from gslope.report.document import dumps
 from gslope.report.tables import input_rows
 from gslope.report.text import median_rows
@@ -31,17 +30,10 @@ def page(
     import jinja2
     from markupsafe import Markup
 
-    judged = [result for result in results.values() if isinstance(result, AcceptanceResult)]
-    unjudged = [
-        (name, "undecided: this analysis has no result")
-        for name, analysis in study.analyses.items()
-        if analysis.method is acceptance and not isinstance(results.get(name), AcceptanceResult)
-    ]
-    verdicts = [result.verdict for result in judged] + ["undecided"] * len(unjudged)
-    verdict = worst(verdicts) if verdicts else ""
-    criteria = [(name, f"{r.verdicts[name]}: {each}") for r in judged for name, each in r.criteria.items()]
+    verdict, criteria, _ = study.judgement(results)
     repeat = dumps(
-        {key: value for key, value in content.items() if key not in ("central", "warnings")} | {"results": {}}
+        {key: value for key, value in content.items() if key not in ("central", "warnings", "verdict")}
+        | {"results": {}}
     )
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -55,9 +47,9 @@ def page(
             study=study,
             results=results,
             content=content,
-            verdict=verdict,
-            verdict_text=_VERDICTS.get(verdict, "No verdict"),
-            criteria=criteria + unjudged,
+            verdict=verdict or "",
+            verdict_text=_VERDICTS.get(verdict or "", "No verdict"),
+            criteria=criteria,
             findings=_findings(results, verdict),
             median=median_rows(study),
             warnings=study.warnings(results),
@@ -72,10 +64,10 @@ def page(
     )
 
 
-def _findings(results: Mapping[str, Result], verdict: str) -> list[tuple[str, str]]:
+def _findings(results: Mapping[str, Result], verdict: str | None) -> list[tuple[str, str]]:
     """Each different probability of the slope as it stands: the one behind the verdict, then the surest."""
     found = {name: finding for name, result in results.items() if (finding := result.finding())}
-    decisive = {name for name, r in results.items() if isinstance(r, AcceptanceResult) and r.verdict == verdict}
+    decisive = {name for name, r in results.items() if verdict and getattr(r, "verdict", None) == verdict}
     names: dict[str, str] = {}
     for name in sorted(found, key=lambda name: (name not in decisive, found[name].rank())):
         names.setdefault(found[name].text, name)

@@ -54,15 +54,17 @@ def wedge_view(slope: Problem, result: Any, new_axes: Any, unit: str) -> Any:
     names = "joint_a", "joint_b", "face", "upper", "height", "height_at", "crack"
     places = [slope[name] for name in ("crack_distance", "crack_trace_distance", "crack_fraction")]
     arguments: list[Any] = [*(slope[name] for name in names), places]
-    whole, block = compiled(wedge_shape)(*arguments)
+    moved = slope["cautious"] and slope["crack_fill"] is not None
+    arguments += [slope["bench_width"], moved]
+    whole, block, _ = compiled(wedge_shape)(*arguments)
     sides = {
         "Joint A": (_array(whole.normal_a), 0.0),
         "Joint B": (_array(whole.normal_b), 0.0),
         "Face": (-_array(slope["face"].pole), 0.0),
-        "Upper surface": (-_array(slope["upper"].pole), -whole.reach),
+        "Upper surface": (-_array(slope["upper"].pole), -whole.reach * result.scale),
     }
     if result.crack_area > 0:
-        sides["Crack"] = _array(block.crack_normal), block.crack_offset
+        sides["Crack"] = _array(block.crack_normal), block.crack_offset * result.scale
     return _view(sides, slope["face"], new_axes, unit)
 
 

@@ -14,6 +14,7 @@ from gslope.core.record import Record, Uncertain, show
 from gslope.core.result import Result, chance
 from gslope.design.pit import PitMap
 from gslope.distributions.evidence import Evidence
+from gslope.distributions.tabulated import FittedSet
 from gslope.engine.problem import Problem
 from gslope.engine.system import System
 from gslope.geometry.plane import Plane
@@ -63,6 +64,8 @@ def _inputs(problem: Problem, prefix: str) -> Iterator[tuple[str, str]]:
         yield from ((name, f"the same variable as {source}") for name, source in problem.sources.items())
         return
     for name, parameter in inspect.signature(problem.model).parameters.items():
+        if problem.repeats(name):
+            continue
         if name in problem.inputs:
             yield from _parts(problem.inputs[name], prefix + name)
         elif isinstance(parameter.default, float | str):
@@ -74,6 +77,11 @@ def _parts(value: Any, name: str) -> Iterator[tuple[str, str]]:
         fields = {"dip": value.dip, "dip_direction": value.dip_direction} if isinstance(value, Plane) else vars(value)
         for key, item in fields.items():
             yield from _parts(item, f"{name}.{key}")
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            yield from _parts(item, f"{name}.{key}")
+    elif isinstance(value, FittedSet):
+        yield name, _whole(value.fit)
     elif isinstance(value, tuple) and any(isinstance(item, Record) for item in value):
         for i, item in enumerate(value):
             yield from _parts(item, f"{name}.{i}")

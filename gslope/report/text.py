@@ -3,10 +3,12 @@
 import dataclasses
 import textwrap
 from collections.abc import Mapping
+from typing import Any
 
 from gslope.core.errors import printable
 from gslope.core.record import show
 from gslope.core.result import Result, aligned
+from gslope.distributions.tabulated import FittedSet
 from gslope.mechanics.stability import Stability, label
 from gslope.study.study import Study
 from gslope.study.units import NAMES
@@ -23,6 +25,15 @@ def median_rows(study: Study) -> list[tuple[str, ...]]:
     return [*rows, ("Units", f"{study.units}: {NAMES[study.units]}")] if study.units else rows
 
 
+def _fitted(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "".join(
+            f"\n    {label} = {show(each.fit if isinstance(each, FittedSet) else each)}"
+            for label, each in value.items()
+        )
+    return f" = {show(value)}"
+
+
 def summary(study: Study, results: Mapping[str, Result]) -> str:
     problem = study.problem
     blocks = [
@@ -32,7 +43,7 @@ def summary(study: Study, results: Mapping[str, Result]) -> str:
 
     blocks.append("\n".join(["With every input at its median", *aligned(median_rows(study))]))
     if study.sources:
-        fits = {name: "" if name.startswith("analysis.") else f" = {show(problem[name])}" for name in study.sources}
+        fits = {name: "" if name.startswith("analysis.") else _fitted(problem[name]) for name in study.sources}
         lines = (f"  {name}{fits[name]}\n    from {source}" for name, source in study.sources.items())
         blocks.append("\n".join(["From surveys", *lines]))
     if warnings := study.warnings(results):

@@ -18,7 +18,7 @@ from gslope.engine.jobs import BATCH, PASS, batches, in_parallel
 from gslope.engine.method import method
 from gslope.engine.pairs import Pairs
 from gslope.engine.problem import Problem
-from gslope.mechanics.stability import Mode
+from gslope.mechanics.stability import NO_BLOCK
 from gslope.numerics.elementary import once
 from gslope.reliability.estimates import unsolved_doubt
 
@@ -110,7 +110,7 @@ def _sums(evaluator: NormalEvaluator, pairs: Pairs, keys: Real, span: Real) -> R
         fos, mode, _ = jax.vmap(lambda case: outcome(evaluator.run(case)))(values)
         counted &= offsets < count
         weight, fails, solved = jnp.where(counted, weight, 0), once(fos) < evaluator.threshold, ~jnp.isnan(fos)
-        forms = solved & (mode != Mode.NO_BLOCK) & (mode != Mode.JOINT_TOO_SHORT)
+        forms = solved & ~jnp.isin(mode, np.array(NO_BLOCK, np.int32))
         terms = weight, weight * fails, weight * forms, weight**2, counted, counted & fails, counted & ~solved
         return sums.at[i].set(jnp.stack([jnp.sum(term, dtype=weight.dtype) for term in terms]))
 

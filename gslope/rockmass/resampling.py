@@ -14,7 +14,7 @@ from gslope.core.result import Finding, Result, chance
 from gslope.distributions.fitting import MOST_OVAL, fit_poles
 from gslope.distributions.mixture import JointMixture
 from gslope.distributions.spherical import Fisher, Kent
-from gslope.distributions.tabulated import MeasuredPlanes
+from gslope.distributions.tabulated import FittedSet, MeasuredPlanes
 from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
@@ -71,14 +71,16 @@ class BootstrapResult(Result):
 
 
 def _joints(problem: Problem, planes: Mapping[str, int] | None) -> dict[str, Any]:
-    joints = {name: d for name, d in problem.distributions.items() if isinstance(d, _JOINTS)}
+    stated = {name: d for name, d in problem.distributions.items() if not problem.repeats(name)}
+    joints = {name: d for name, d in stated.items() if isinstance(d, _JOINTS | FittedSet)}
     if faults := [f"planes: {unknown('uncertain joint', name, joints)}" for name in planes or () if name not in joints]:
         raise InputError(*faults)
     return joints
 
 
 def _sizes(problem: Problem, planes: Mapping[str, int] | None) -> dict[str, int]:
-    lists = {name: len(d.planes) for name, d in problem.distributions.items() if isinstance(d, MeasuredPlanes)}
+    behind = {name: getattr(d, "stands_for", d) for name, d in _joints(problem, None).items()}
+    lists = {name: len(d.planes) for name, d in behind.items() if isinstance(d, MeasuredPlanes)}
     if not (sizes := lists | dict(planes or {})):
         raise NotApplicableError("bootstrap needs a joint set, and its number of `planes`")
     return sizes
@@ -133,6 +135,7 @@ def _refitted(joints: Any, size: int, key: Real) -> Any:
         random = np.random.default_rng(np.asarray(jax.random.key_data(key)))
         times = random.multinomial(size, np.full(len(joints.planes), 1 / len(joints.planes)))
         return dataclasses.replace(joints, weights=times * (1.0 if joints.weights is None else joints.weights))
+    joints = joints.fit if isinstance(joints, FittedSet) else joints
     planes = joints.sample(key, size)
     if isinstance(joints, JointMixture):
         fit = climb(start_from(joints), Poles.of(np.asarray(planes.normal, float), np.ones(size)), 1e-3 / size)

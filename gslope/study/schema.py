@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from gslope.core.quantities import Quantity, Whole
 from gslope.core.record import Record, hints, options, rule
+from gslope.engine.method import subject_of
 from gslope.study import catalogue
 from gslope.study.checks import FORMAT
 from gslope.study.units import Units
@@ -83,6 +84,11 @@ def _table(target: Callable[..., Any], without: Collection[str] = (), **more: Sc
     }
 
 
+def _method(method: Callable[..., Any]) -> Schema:
+    table = _table(method, ("problem", "progress"), method={})
+    return table | {"required": [name for name in table["required"] if name != subject_of(method)]}
+
+
 def study_schema() -> Schema:
     models, methods, distributions = catalogue.models(), catalogue.methods(), catalogue.distributions()
     drawn = {
@@ -113,7 +119,7 @@ def study_schema() -> Schema:
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "gslope study",
         "type": "object",
-        "required": ["model"],
+        "anyOf": [{"required": ["model"]}, {"required": ["analysis"], "not": {"required": ["inputs"]}}],
         "additionalProperties": False,
         "properties": problem
         | {
@@ -126,6 +132,7 @@ def study_schema() -> Schema:
                 "additionalProperties": {"properties": problem, "additionalProperties": False, "allOf": inputs}
             },
             "shared": {"type": "array"},
+            "by_name": {"type": "boolean"},
             "analysis": {"type": "object", "properties": named, "additionalProperties": _reference("renamed")},
         },
         "allOf": inputs,
@@ -135,6 +142,6 @@ def study_schema() -> Schema:
             "renamed": renamed,
             **{kind.__name__: _table(kind) for kind in catalogue.records(Record)},
             **{f"model.{name}": _table(model) for name, model in models.items()},
-            **{f"method.{name}": _table(each, ("problem", "progress"), method={}) for name, each in methods.items()},
+            **{f"method.{name}": _method(each) for name, each in methods.items()},
         },
     }

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 import textwrap
 import tomllib
 from collections.abc import Iterable
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gslope.core.record import Record
+from gslope.mechanics.wall import wall
 from gslope.study import catalogue
 from gslope.study.checks import FORMAT
 from gslope.study.schema import described
@@ -20,20 +22,26 @@ _WIDTH = 110
 _ATYPICAL = {"pit_map", "bench_design", "subset_simulation"}
 
 
-def _toml(value: Any) -> str:
+def toml(value: Any) -> str:
+    """On one line."""
     if isinstance(value, Record | dict):
         items = vars(value) if isinstance(value, Record) else value
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in items.items()) + " }"
-    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list | tuple) else json.dumps(value)
+        keys = {key: key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml(key) for key in items}
+        return "{ " + ", ".join(f"{keys[key]} = {toml(item)}" for key, item in items.items()) + " }"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(toml, value))}]"
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def _lines(name: str, value: Any) -> list[str]:
     """A table that is too long for one line becomes dotted keys, and a list gets a line for each item."""
-    if len(line := f"{name} = {_toml(value)}") <= _WIDTH:
+    if len(line := f"{name} = {toml(value)}") <= _WIDTH:
         return [line]
     if isinstance(value, dict):
         return [part for key, item in value.items() for part in _lines(f"{name}.{key}", item)]
-    return [f"{name} = [", *(f"  {_toml(item)}," for item in value), "]"]
+    return [f"{name} = [", *(f"  {toml(item)}," for item in value), "]"]
 
 
 def _comment(text: str) -> list[str]:
@@ -72,10 +80,12 @@ def starter(name: str, examples: Iterable[Path]) -> str:
     for key, parameter in inspect.signature(model).parameters.items():
         if said.get(key) != last or key not in said:
             lines += ["", *_comment(last := said.get(key, ""))]
-        default = "..." if parameter.default in (None, parameter.empty) else _toml(parameter.default)
+        default = "..." if parameter.default in (None, parameter.empty) else toml(parameter.default)
         if key == "water_unit_weight":
             default = "... # follows units"
         lines += _lines(key, chosen["inputs"][key]) if key in chosen["inputs"] else [f"# {key} = {default}"]
+    if model is wall:
+        return "\n".join([*lines, "", "[analysis.assess_wall]", '# criterion = "gibson-bench"']) + "\n"
     samples = 1000 if getattr(model, "width", None) else 10**6
     lines += [
         "",

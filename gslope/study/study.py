@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import os
+import tomllib
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -13,19 +14,21 @@ from gslope.core.errors import Faults, GslopeWarning, InputError, NotApplicableE
 from gslope.core.quantities import Number
 from gslope.core.record import conform, hints
 from gslope.core.result import Frozen, Interruption, Result, announce
-from gslope.engine.method import check_applies, check_settings, delays, quietly
+from gslope.engine.method import check_applies, check_settings, delays, quietly, subject_of
 from gslope.engine.problem import Problem
 from gslope.engine.system import Kind, System
 from gslope.mechanics.model import is_model
+from gslope.mechanics.wall import wall
 from gslope.study import catalogue
 from gslope.study.checks import check_format, check_inputs, check_size, read_table
 from gslope.study.units import DEFAULTS, Units, labels, unit_doubts
 from gslope.study.values import Builder, at, choose
+from gslope.study.verdict import Judgement, judgement
 
 _SUPPLIED = "problem", "progress"
 _HEAD = "format", "title", "description", "units", "analysis"
 _PROBLEM = "model", "inputs", "correlation", "threshold"
-_SYSTEM = "model", "mechanisms", "shared", "correlation"
+_SYSTEM = "model", "mechanisms", "shared", "by_name", "correlation"
 
 Models = Mapping[str, Callable[..., Any]]
 
@@ -125,7 +128,7 @@ class Study(Frozen):
 
     def _given(self, analysis: Analysis, **more: Any) -> dict[str, Any]:
         """Its settings, with the problem and any of `more` that its method takes."""
-        settings = {"problem": self.problem, **analysis.settings, **more}
+        settings = {subject_of(analysis.method): self.problem, **analysis.settings, **more}
         return {key: value for key, value in settings.items() if key in hints(analysis.method)}
 
     @property
@@ -133,9 +136,14 @@ class Study(Frozen):
         """The unit of each input and output, by name."""
         return labels(self.problem, self.units) if self.units else {}
 
+    def judgement(self, results: Mapping[str, Result]) -> Judgement:
+        """The verdict of the whole study, and what it rests on."""
+        return judgement({name: each.method for name, each in self.analyses.items()}, results)
+
     def warnings(self, results: Mapping[str, Result]) -> list[str]:
         """Those of the problem and of these results, once each."""
         texts = [text for result in results.values() for text in result.warnings]
+        texts += self.judgement(results).doubts
         return list(dict.fromkeys([*texts, *self.problem.warnings, *unit_doubts(self.problem, self.units)]))
 
 
@@ -154,9 +162,15 @@ def read_study(path: str | os.PathLike[str], models: Models | None = None) -> St
         return at(str(path), _study, table, path, models or {})
 
 
+def parse_study(text: str) -> Study:
+    """From TOML that gslope has made itself. Its paths start from the working folder."""
+    return _study(tomllib.loads(text), Path("study.toml"), {})
+
+
 def _study(table: dict[str, Any], path: Path, models: Models) -> Study:
     check_format(table)
     check_size(table)
+    table = _with_wall(table)
     faults, known, system = Faults(), catalogue.models() | dict(models), table.get("model") in get_args(Kind)
     usual: dict[str, Any] = {"title": path.stem, "description": "", "units": None, "analysis": {}}
     hinted = {"title": str, "description": str, "units": Units | None, "analysis": Mapping}
@@ -168,7 +182,9 @@ def _study(table: dict[str, Any], path: Path, models: Models) -> Study:
         problem = (_system if system else _problem)(builder, table, known)
     analyses = head["analysis"]
     if not analyses and problem and problem.uncertain:
-        analyses = {"probability_bounds" if problem.evidence else "monte_carlo": {}}
+        analyses = {
+            "probability_bounds" if problem.evidence else "assess_wall" if problem.model is wall else "monte_carlo": {}
+        }
     chosen = faults.each(lambda name: _analysis(builder, name, analyses[name], problem), analyses)
     faults.report()
     assert problem is not None
@@ -181,6 +197,19 @@ def _study(table: dict[str, Any], path: Path, models: Models) -> Study:
         models=known,
         sources=builder.sources,
     )
+
+
+def _with_wall(table: dict[str, Any]) -> dict[str, Any]:
+    """A study with no model may give a wall's inputs among the settings of `assess_wall`, as Python does."""
+    analyses = table.get("analysis")
+    for name, settings in (
+        analyses.items() if isinstance(analyses, dict) and not {"model", "inputs"} & set(table) else ()
+    ):
+        if isinstance(settings, dict) and settings.get("method", name) == "assess_wall":
+            inputs = {key: value for key, value in settings.items() if key in hints(wall)}
+            rest = {key: value for key, value in settings.items() if key not in inputs}
+            return table | {"model": "wall", "inputs": inputs, "analysis": table["analysis"] | {name: rest}}
+    return table
 
 
 def _check_keys(table: Mapping[str, Any], known: Sequence[str], place: str) -> None:
@@ -217,9 +246,8 @@ def _system(builder: Builder, table: Mapping[str, Any], models: Models) -> Syste
         _check_keys(members[name], _PROBLEM, f"mechanisms.{name}: ")
         return _problem(builder, members[name], models, f"mechanisms.{name}.")
 
-    return System(
-        for_each(mechanism, members), table["model"], table.get("shared", ()), _pairs(table.get("correlation", []))
-    )
+    pairs, by_name = _pairs(table.get("correlation", [])), table.get("by_name", True)
+    return System(for_each(mechanism, members), table["model"], table.get("shared", ()), pairs, by_name)
 
 
 def _pairs(entries: Any) -> dict[tuple[str, str], float]:
@@ -242,8 +270,11 @@ def _analysis(builder: Builder, name: str, table: Any, problem: Problem | None) 
     method = choose(catalogue.methods(), rest.pop("method", name), "method", place)
     parameters = inspect.signature(method).parameters
     defaults = {key: p.default for key, p in parameters.items() if p.default is not p.empty and key not in _SUPPLIED}
-    settings = builder.arguments(rest, method, place, _SUPPLIED)
-    supplied = {"problem": problem} if problem and "problem" in parameters else {}
+    subject = subject_of(method)
+    settings = builder.arguments(rest, method, place, [*_SUPPLIED, *[subject] * (subject not in rest)])
+    if subject not in rest and "water_unit_weight" not in rest:  # the problem has its own
+        settings.pop("water_unit_weight", None)
+    supplied = {subject: problem} if problem and subject in parameters else {}
     at(place, check_settings, method, supplied | settings)
     if settings.get("checkpoint"):
         settings["checkpoint"] = builder.path(settings["checkpoint"], f"{place}.checkpoint")

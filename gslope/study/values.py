@@ -12,14 +12,17 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 import numpy as np
 
 from gslope.core.errors import Faults, InputError, for_each, unknown
-from gslope.core.quantities import Number, Whole
+from gslope.core.quantities import Number, Seed, Whole
 from gslope.core.record import Record, check_names, conform, hints, item_hints, options, rule, single
+from gslope.core.result import counted
 from gslope.distributions.evidence import Evidence, combine
 from gslope.distributions.mixture import JointMixture
 from gslope.distributions.spherical import Fisher, Kent
 from gslope.distributions.tabulated import MeasuredPlanes
 from gslope.engine.inputs import dotted
-from gslope.rockmass.sets import SetCount, find_sets
+from gslope.geometry.plane import Plane
+from gslope.rockmass.labelling import sets_by_label
+from gslope.rockmass.sets import JointSets, SetCount, find_sets
 from gslope.rockmass.survey import Survey
 from gslope.study import catalogue
 from gslope.study.survey import read_survey
@@ -88,7 +91,8 @@ class Builder:
         if not isinstance(raw, dict):
             return raw
         if "survey" in raw:
-            return self._from_survey(raw, place)
+            every_set = Mapping[str, Plane] in options(hint) and not {"set", "distribution"} & set(raw)
+            return self._every_set(raw, place) if every_set else self._from_survey(raw, place)
         if forms := [key for key in _EVIDENCE if key in raw and "distribution" not in raw]:
             return self._evidence(raw, forms[0], place)
         if "distribution" in raw:
@@ -96,18 +100,22 @@ class Builder:
             kind = choose(catalogue.distributions(), rest.pop("distribution"), "distribution", place)
             return at(place, kind, **self.arguments(rest, kind, place, {"warnings"} - set(rest)))
         bases = [option for option in options(hint) if isinstance(option, type) and issubclass(option, Record)]
-        if bases:
-            kinds = [kind for base in bases for kind in catalogue.records(base)]
+        kinds = [kind for base in bases for kind in catalogue.records(base)]
+        tables = [option for option in options(hint) if option is Any or (get_origin(option) or option) is Mapping]
+        if kinds and (not tables or any(set(raw) & set(hints(kind)) for kind in kinds)):
             kind = max(kinds, key=lambda kind: (len(set(raw) & set(hints(kind))), kind in bases))
             if not set(raw) & set(hints(kind)):
                 shapes = " or ".join(dict.fromkeys(f"{{ {', '.join(hints(kind))} }}" for kind in kinds))
                 raise InputError(f"{place} has the keys {', '.join(raw) or '(none)'}, but must have {shapes}")
             return at(place, kind, **self.arguments(raw, kind, place))
-        tables = [option for option in options(hint) if option is Any or (get_origin(option) or option) is Mapping]
         if tables:
             item_hint = (get_args(tables[0]) or [Any])[-1]
             named = get_origin(item_hint) in (Sequence, tuple, Annotated)
-            entries = dotted(raw, lambda item: item and "start" not in item) if named else raw
+            entries = (
+                dotted(raw, lambda item: item and not {"start", "distribution", *_EVIDENCE} & set(item))
+                if named
+                else raw
+            )
             return for_each(lambda name: self.value(entries[name], item_hint, f"{place}.{name}"), entries)
         if any(get_origin(option) is Sequence for option in options(hint)):
             if set(raw) == set(hints(_even)):
@@ -128,6 +136,23 @@ class Builder:
         build, first = _EVIDENCE[form]
         table = {first if key == form else key: value for key, value in raw.items()}
         return at(place, build, **self.arguments(table, build, place))
+
+    def _every_set(self, raw: dict[str, Any], place: str) -> dict[str, Any]:
+        """The sets that the survey labels, or else those that are found in it."""
+        rest = dict(raw)
+        count = conform(rest.pop("sets", None), SetCount | Literal["auto"] | None, f"{place}.sets")
+        seed = conform(rest.pop("seed", 0), Seed, f"{place}.seed")
+        survey = self._survey(rest, place, "sets", "seed")
+        source, how = place.removeprefix("mechanisms.").replace("inputs.", "", 1), "by their labels"
+        grouped: Survey | JointSets = survey
+        if count or survey.sets is None or not any(survey.sets):
+            grouped = at(place, find_sets, survey, None if count == "auto" else count, seed=seed)
+            how = "as found"
+        sets = at(place, sets_by_label, grouped)
+        self.sources[source] = (
+            f"{counted(len(sets), 'set')} {how}, among {len(survey.planes):,} planes in {survey.reading}"
+        )
+        return sets
 
     def _from_survey(self, raw: dict[str, Any], place: str) -> Any:
         rest = dict(raw)

@@ -1,0 +1,152 @@
+"""What a problem sets aside or assumes, and the probability of failure with all of it counted.
+
+Models, distributions and systems each say what they assume and how to do without it. This gathers them into one
+cautious twin of the problem, on which a pass must hold as well.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from gslope.core.precision import Precision
+from gslope.core.quantities import Real
+from gslope.core.result import Reservation
+from gslope.engine.family import Family
+from gslope.engine.problem import Problem
+from gslope.engine.system import System
+from gslope.mechanics.model import Caution
+from gslope.numerics import binomial
+
+#: The most draws that are spent on a reservation where no verdict rests on it.
+GLANCE = 2**20
+_SLOW_GLANCE = 64
+_NOTABLE = 1e-3, 0.02  # a rise in the probability that earns a warning: in itself, and as a share
+
+
+class Twin(NamedTuple):
+    """A problem that counts what another sets aside, with what that is and what would settle it."""
+
+    problem: Problem
+    texts: tuple[str, ...]
+    remedies: tuple[str, ...]
+
+    def also(self, text: str, remedy: str) -> "Twin":
+        return Twin(self.problem, (*self.texts, text), (*self.remedies, remedy))
+
+    def reservation(self, **figures: Any) -> Reservation:
+        return Reservation(text="; and ".join(self.texts), remedy=". ".join(dict.fromkeys(self.remedies)), **figures)
+
+    def counting(
+        self, failures: int, unsolved: int, samples: int, confidence: float, before: float, fos: float
+    ) -> Reservation:
+        """From its counts, and the failures of the plain problem among as many draws."""
+        return self.reservation(
+            pof=failures / samples,
+            high=binomial.interval(failures, samples, confidence, unsolved)[1],
+            fos=fos,
+            more_failures=max(0, round(failures - before)),
+            samples=samples,
+        )
+
+
+def twin_of(problem: Problem, without: tuple[Caution, ...] = ()) -> Twin | None:
+    """None if the problem sets nothing aside, but for any cautions that the caller counts for itself."""
+    twins = vars(problem).setdefault("_twins", {})
+    if without not in twins:
+        twins[without] = _system_twin(problem) if isinstance(problem, System) else _plain_twin(problem, without)
+    return twins[without]
+
+
+def _plain_twin(problem: Problem, without: tuple[Caution, ...]) -> Twin | None:
+    declared = (c for c in getattr(problem.model, "cautions", ()) if c not in without)
+    cautions = [c for c in declared if c.remedy and c.possible(problem.inputs)]
+    cautions *= not problem.inputs.get("cautious")
+    limits = {name: each for name, _, each in problem.ranged()}
+    wider = {name: found for name, d in problem.distributions.items() if (found := d.widened(limits.get(name)))}
+    if not cautions and not wider:
+        return None
+    named: dict[tuple[str, str], list[str]] = {}
+    for name, each in wider.items():
+        named.setdefault((each.text, each.remedy), []).extend([name] * (not problem.repeats(name)))
+    twin = problem.with_leaves({name: each.distribution for name, each in wider.items()})
+    return Twin(
+        twin.replace({"cautious": True}) if cautions else twin,
+        (*(c.text for c in cautions), *(f"for {_listed(names)}, {text}" for (text, _), names in named.items())),
+        (*(c.remedy for c in cautions), *(remedy for _, remedy in named)),
+    )
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:6]) + f" and {len(names) - 6} more" * (len(names) > 6)
+
+
+def _system_twin(system: System) -> Twin | None:
+    twins = {name: twin for name, each in system.mechanisms.items() if (twin := twin_of(each))}
+    if not twins and not system.assumed:
+        return None
+    texts = [f"in {name}, {text}" for name, twin in twins.items() for text in twin.texts]
+    remedies = [remedy for twin in twins.values() for remedy in twin.remedies]
+    if system.assumed:
+        pairs = "; ".join(f"{source} and {name}" for name, source in system.assumed.items())
+        texts.append(f"inputs are taken as one variable only because they have the same name and distribution: {pairs}")
+        remedies.append("List those that are one under shared, or set by_name to false")
+    members = {name: twins[name].problem if name in twins else each for name, each in system.mechanisms.items()}
+    stated = list(system.stated.items())
+    return Twin(System(members, system.kind, stated, system.between, by_name=False), tuple(texts), tuple(remedies))
+
+
+def twin_family(problem: Problem, start: Mapping[str, float], precision: Precision) -> tuple[Twin, Family] | None:
+    """The twin of a problem that is varied in these names, as a family with the same columns."""
+    varied = problem.vary(start)
+    if (twin := twin_of(varied)) is None:
+        return None
+    return twin, Family(twin.problem, {varied.reach(name): value for name, value in start.items()}, precision)
+
+
+def weigh(
+    problem: Problem,
+    samples: int,
+    seed: int = 0,
+    confidence: float = 0.95,
+    precision: Precision = "float32",
+    pof: float | None = None,
+    purpose: str = "",
+) -> tuple[Reservation, ...]:
+    """The problem's reservation, if it has one, counted on the draws that Monte Carlo makes.
+
+    Args:
+        pof: That of the problem itself on those draws, if it is known.
+        purpose: Names another stream of draws.
+    """
+    if (twin := twin_of(problem)) is None:
+        return ()
+    if problem.evidence:
+        return (twin.reservation(),)
+
+    def count(each: Problem) -> Real:
+        if not each.distributions:
+            return samples * (each.fos < each.threshold), samples * math.isnan(each.fos)
+        return Family(each, {}, precision).count([[]], samples, seed, purpose)[0]
+
+    failures, unsolved = count(twin.problem)
+    before = count(problem)[0] if pof is None or math.isnan(pof) else pof * samples
+    return (twin.counting(failures, unsolved, samples, confidence, before, twin.problem.fos),)
+
+
+def glance(problem: Problem) -> tuple[Reservation, ...]:
+    """`weigh`, once and with few draws, for the results of methods that do not do so themselves."""
+    if "_glance" not in vars(problem):
+        vars(problem)["_glance"] = weigh(problem, _SLOW_GLANCE if problem.slow else GLANCE // 16)
+    return vars(problem)["_glance"]
+
+
+def notable(reservations: Iterable[Reservation]) -> list[str]:
+    """The warnings about those that raise the probability enough to matter, where there is no criterion to go by."""
+
+    def matters(each: Reservation) -> bool:
+        if not each.samples:
+            return True
+        rise, noise = each.more_failures / each.samples, math.sqrt(each.pof * (1 - each.pof) / each.samples)
+        return rise > max(_NOTABLE[0], _NOTABLE[1] * each.pof, 4 * noise)
+
+    return [each.warning() for each in reservations if matters(each)]

@@ -1,0 +1,59 @@
+"""The verdict of a whole study, which no analysis in it may contradict."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from gslope.core.result import Result, chance
+from gslope.design.assessment import WallAssessment, assess_wall
+from gslope.design.criteria import AcceptanceResult, Criterion, Verdict, acceptance, worst
+from gslope.evidence.cases import CaseBounds
+
+
+class Judgement(NamedTuple):
+    """`verdict` is None if no analysis gives one. `lines` has a name and a finding for each thing that it rests on."""
+
+    verdict: Verdict | None
+    lines: list[tuple[str, str]]
+    doubts: list[str]
+
+
+def judgement(methods: Mapping[str, object], results: Mapping[str, Result]) -> Judgement:
+    """`methods` are those of the study's analyses, by name."""
+    verdicts: list[Verdict] = []
+    lines, criteria = [], list[Criterion]()
+    for name, result in results.items():
+        if isinstance(result, AcceptanceResult):
+            lines += [(key, f"{result.verdicts[key]}: {each}") for key, each in result.criteria.items()]
+            criteria += result.criteria.values()
+        elif isinstance(result, WallAssessment):
+            lines.append((name, f"{result.verdict}: {result.criterion}"))
+            lines += [row for row in result.rows() if row[0] in ("Governing mechanism", "Steepest face", "Berm")]  # type: ignore[misc]
+            criteria.append(result.criterion)
+        else:
+            continue
+        verdicts.append(result.verdict)
+        lines += [("Set aside", f"{each.text}. Allowing for that: {each.counted()}") for each in result.reservations]
+    for name, method in methods.items():
+        if method in (acceptance, assess_wall) and not hasattr(results.get(name), "verdict"):
+            verdicts.append("undecided")
+            lines.append((name, "undecided: this analysis has no result"))
+    if not verdicts or worst(verdicts) != "pass":
+        return Judgement(worst(verdicts) if verdicts else None, lines, [])
+    against = {name: text for name, result in results.items() if (text := _against(result, criteria))}
+    doubts = [f"the study does not pass as a whole, since {name} finds {text}" for name, text in against.items()]
+    lines += [(name, f"undecided: it finds {text}") for name, text in against.items()]
+    return Judgement("undecided" if against else "pass", lines, doubts)
+
+
+def _against(result: Result, criteria: list[Criterion]) -> str:
+    """What another analysis finds of the same slope that these criteria would not accept."""
+    limit = min((each.pof for each in criteria if each.pof is not None), default=1.0)
+    if isinstance(result, CaseBounds):
+        for name, case in result.cases.items():
+            if not case.plausibility <= limit:
+                return f"a probability of up to {chance(case.plausibility)} in the case {name}"
+            median = case.quantile(0.5)
+            if any(each.fos is not None and sum(median) / 2 < each.fos for each in criteria):
+                return f"a median factor of safety of {sum(median) / 2:.3g} in the case {name}"
+    found = result.finding()
+    return f"a probability of {found.text}" if found and found.interval and found.interval[0] > limit else ""
