@@ -65,6 +65,7 @@ def linear(beta):
 MODEL_EXAMPLES = dict(
     planar="canmet-hand",
     wedge="canmet-wedge",
+    wall="wall",
     step_path="canmet-step-path",
     two_block="canmet-two-block",
     block_sliding="brown-coal",

@@ -112,7 +112,8 @@ class Reservation(Frozen):
             return f"a factor of safety of {self.fos:.4g}"
         if math.isnan(self.pof):
             return f"at most {chance(self.high)}" if self.high < 1 else "unknown"
-        more = f", as {self.more_failures:,} more of {self.samples:,} draws fail" * (self.more_failures > 0)
+        more = f", as {self.more_failures:,} more of {self.samples:,} draws fail"
+        more = more if self.more_failures else ", which is no higher" * bool(self.samples)
         return (chance(self.pof) if self.pof else f"below {chance(self.high)}") + more
 
     def warning(self, by_fos: bool = False) -> str:

@@ -266,7 +266,7 @@ def _plane(
         wet, sealed = at_most(positive(saturation), 1), at_most(positive(face_sealed), 1)
         peak, head = wet * (1 - sealed) / 2, positive(saturation) * rise * (1 + sealed) / 2
         line = [(peak * run, peak * rise + head), (wet * run, wet * rise)]
-        fitted = dict(slope, height=shared["height"] * jnp.maximum(block.scale, 1e-9), piezometric_line=line)
+        fitted = dict[str, Any](slope, height=shared["height"] * jnp.maximum(block.scale, 1e-9), piezometric_line=line)
         block = block.unchecked(
             **vars(block) | {"fos": jnp.where(block.fos < jnp.inf, planar(**fitted).fos, block.fos)}
         )
@@ -280,7 +280,7 @@ def _plane(
     if not absent(upper_dip) and shared["bench_width"] is None:
         # Like an endless wedge, a plane that never meets the hillside is held by friction alone, or by nothing if wet.
         endless = (dip > 0) & (dip <= upper_dip) & (upper_dip < face.dip)
-        bare = planar(**dict(slope, strength=MohrCoulomb(0.0, friction), crack_distance=shared["height"])).fos
+        bare = planar(**dict[str, Any](slope, strength=MohrCoulomb(0.0, friction), crack_distance=shared["height"])).fos
         fos = jnp.where(endless, bare if saturation is None else jnp.where(saturation > 0, 0, bare), fos)
         volume, crest_loss = (jnp.where(endless, jnp.inf, size) for size in (volume, crest_loss))
         bounded += endless & (joint.strength.has_size_effect() | (fos == 0))

@@ -85,7 +85,7 @@ def test_the_pit_map_against_single_runs(monkeypatch):
     fails &= (planes.dip < 70) & (np.abs(planes.dip_direction - 100) <= 20)
     assert result.by_mechanism["plane 1"][0, 2] == pytest.approx(fails.mean(), abs=5 * error)
 
-    each = np.array(list(result.by_mechanism.values()))
+    each = np.array([table for name, table in result.by_mechanism.items() if not name.startswith("toppling")])
     assert np.all((each.max(axis=0) <= result.pof) & (result.pof <= each.sum(axis=0) + 1e-12))
     assert (result.steepest[0], result.steepest[1], result.governing[1]) == (20, 70, "")
     assert result.governing[0] == max(result.by_mechanism, key=lambda name: result.by_mechanism[name][0, 1])

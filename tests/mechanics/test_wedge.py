@@ -169,7 +169,7 @@ def random_cases(count, turn=0.0, length=1.0):
 def test_joint_order_compass_and_units_do_not_matter():
     cases = random_cases(2000)
     base = gs.wedge(**cases)
-    assert set(base.mode.tolist()) == set(base.modes) - {gs.Mode.UNSOLVED, gs.Mode.JOINT_TOO_SHORT}
+    assert set(base.mode.tolist()) == set(base.modes) - {gs.Mode.UNSOLVED, gs.Mode.JOINT_TOO_SHORT, gs.Mode.TOO_SMALL}
     swapped = cases | {f"{key}_{x}": cases[f"{key}_{y}"] for key in ("joint", "strength") for x, y in ("ab", "ba")}
     for other in (swapped, random_cases(2000, turn=137.0), random_cases(2000, length=3.28)):
         np.testing.assert_allclose(gs.wedge(**other).fos, base.fos, rtol=1e-7)
@@ -190,9 +190,11 @@ def test_against_convex_hull_and_least_squares():
         )
         if result.mode[i] == gs.Mode.INVALID:
             continue
-        assert (face @ apex < 0) == (result.mode[i] != gs.Mode.NO_BLOCK)
-        if face @ apex > 0:
+        endless = face @ apex > 0 > apex[2]  # the line daylights, and meets the upper surface only out in the air
+        assert (face @ apex < 0 or endless) == (result.mode[i] != gs.Mode.NO_BLOCK)
+        if result.mode[i] == gs.Mode.NO_BLOCK or result.volume[i] == math.inf:
             continue
+        apex = -apex if endless else apex
         a, b = a * np.sign(a @ on_b), b * np.sign(b @ on_a)
         through = crest + cases["crack_distance"][i] * (inward - np.array([0, 0, inward @ upper / upper[2]]))
         sides = np.array([[*-a, 0], [*-b, 0], [*face, 0], [*upper, -upper @ crest], [*-crack, crack @ through]])
@@ -212,8 +214,9 @@ def test_against_convex_hull_and_least_squares():
             resisting = (n_a > 0) * (25 * areas[0] + n_a * math.tan(math.radians(30)))
             resisting += (n_b > 0) * (10 * areas[1] + n_b * math.tan(math.radians(38)))
             assert result.fos[i] == pytest.approx(resisting / driving, rel=1e-5)
-        seen.add((result.mode[i], a[2] < 0 or b[2] < 0))
-    assert len(seen) >= 8  # every way of moving, with and without an overhanging joint
+        seen |= {(result.mode[i], a[2] < 0 or b[2] < 0), *["endless"] * bool(endless)}
+    assert "endless" in seen
+    assert len(seen) >= 9  # every way of moving, with and without an overhanging joint
 
 
 def test_a_joint_that_strikes_along_the_crest_slides_as_a_plane():
@@ -277,9 +280,9 @@ def test_gradient_is_finite_wherever_the_value_is():
         (dict(crack_distance=3, crack_fraction=0.5), "cannot be used together"),
         (dict(crack_distance=3, saturation=1), "give crack_fill"),
         (dict(crack_distance=-50), "in front of the wedge's toe"),
-        (dict(crack_distance=3, upper=gs.Plane(50, 162)), "never meets upper"),
+        (dict(crack_fraction=0.3, upper=gs.Plane(50, 162)), "never meets upper"),
         (dict(joint_a=(44, 194)), "must be a Plane"),
-        (dict(joint_a=gs.Plane(30, 72), joint_b=gs.Plane(30, 252), crack_distance=2), "never meets upper"),
+        (dict(joint_a=gs.Plane(30, 72), joint_b=gs.Plane(30, 252), crack_fraction=0.2), "never meets upper"),
         (dict(crack_distance=3, crack_fill=1, face_sealed=1), "cannot be used together"),
         (dict(saturation=2), "saturation = 2"),
     ],

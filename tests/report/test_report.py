@@ -130,7 +130,7 @@ def test_the_verdicts_box_keeps_each_findings_doubt(report):
     doubted = dataclasses.replace(gs.form(problem), converged=False)
     found = dict(form=doubted, compare=gs.compare(problem, ["fosm"], samples=10_000), cases=results["cases"])
     text = box(study, found)
-    assert all(words in text for words in ("index 1, not converged", "95 % interval", "with the cases mixed"))
+    assert all(words in text for words in ("index 1, not converged", "95 % interval", "in the worst case"))
     assert "No analysis gives one probability" in box(study, {})
 
 

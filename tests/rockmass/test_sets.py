@@ -117,7 +117,7 @@ def test_the_command_writes_a_net_and_a_study_that_runs(tmp_path):
     assert sum(each["count"] for each in report["sets"]) == pytest.approx(report["planes"], abs=2)
     assert (tmp_path / "stereonet.png").read_bytes().startswith(b"\x89PNG")
     problem = gs.read_study(tmp_path / "wall.toml").problem
-    assert problem["joint_a.dip"] == pytest.approx(report["sets"][0]["kent"]["dip"], abs=0.01)
+    assert problem["sets.1.fit.dip"] == pytest.approx(report["sets"][0]["kent"]["dip"], abs=0.01)
     again = CliRunner().invoke(app, arguments)
     assert (again.exit_code, "exists already" in again.stderr) == (2, True)
 

@@ -28,6 +28,7 @@ def small_settings(problem):
     bench = dict(length=8, height=4, depth=8, face_dip=face.dip, dip_direction=face.dip_direction)
     return {
         "acceptance": few | dict(criteria="schellman-bench"),
+        "assess_wall": few,
         "bench_design": dict(spacing=2, samples=1000),
         "bounds_by_case": few | dict(cases=dict(a={name: dict(interval=span)})),
         "compare": dict(samples=2000, methods=["fosm"]),
