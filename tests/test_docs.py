@@ -49,15 +49,15 @@ def test_the_studies_in_the_docs_are_valid(tmp_path):
         assert gs.read_study(tmp_path / "study.toml").analyses
 
 
+@pytest.mark.slow
 def test_the_readme_shows_what_the_main_job_prints():
     def parts(line):
         number = r"\d+\.?\d*"
         return re.sub(number, "#", line).split(), list(map(float, re.findall(number, line)))
 
     shown = re.search(r"```text\n(.*?)```", PAGES[0].read_text("utf-8"), re.DOTALL)[1].replace("  ...\n", "")
-    done = subprocess.run(
-        [sys.executable, "-m", "gslope", "example", "pedregal"], capture_output=True, text=True, check=False
-    )
+    arguments = re.search(r"bin/gslope (.*)", PAGES[0].read_text("utf-8"))[1].split()
+    done = subprocess.run([sys.executable, "-m", "gslope", *arguments], capture_output=True, text=True, cwd=ROOT)
     assert (done.returncode, done.stderr) == (0, "")
     printed = list(map(parts, done.stdout.splitlines()))
     for words, numbers in map(parts, shown.splitlines()):

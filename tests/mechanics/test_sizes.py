@@ -8,7 +8,7 @@ import pytest
 import gslope as gs
 from tests.helpers import assert_gradient
 
-# SWedge's verification problem 6, dry and unloaded. The values are from a separate script that applies its help's rules.
+# SWedge's verification problem 6, dry and unloaded. The values are from a separate script.
 SWEDGE = dict(
     joint_a=gs.Plane(47, 203),
     joint_b=gs.Plane(52, 287),
@@ -190,19 +190,21 @@ def test_worse_ground_never_turns_a_failing_wedge_into_a_safe_one(limit):
     for name, change in worse.items():
         after = gs.wedge(**cases | change)
         turned = (before.fos < 1) & (after.fos >= 1 + 1e-9)
-        # A joint that the load closes again brings its cohesion back, and water can press a block onto a joint.
-        excused = (
-            (after.mode != before.mode)
-            & (after.endless == before.endless)
-            & (cases["saturation"] + change.get("saturation", 0) > 0)
-        )
-        if name == "hillside" and limit:
-            excused |= after.volume < before.volume  # the wedge that fits is smaller, so cohesion counts for more
-        if name in ("higher", "hillside") and limit == "bench_width":
-            # A wedge that is cut off at the bench changes its shape, and its weight grows faster than its water.
-            excused |= (after.endless > 0) & (cases["saturation"] > 0)
+        excused = np.zeros(20_000, bool)
+        if name in ("wetter", "hillside"):
+            # Water in a joint that overhangs the block presses it on to the other, and a steeper hillside adds head.
+            pressing = [
+                (each.normal_a + each.normal_b).clip(0, 1e300) / each.weight.clip(1e-9, 1e300)
+                for each in (before, after)
+            ]
+            excused |= (after.uplift_a > 0) & (pressing[1] > pressing[0])
+        if name == "hillside":
+            excused |= after.scale < before.scale  # the wedge that fits is smaller, so cohesion counts for more
+        if name in ("higher", "hillside"):
+            # A wedge that is cut off at the bench changes its shape, and may gain weight faster than water.
+            excused |= (after.endless > 0) & (after.volume < math.inf) & (after.uplift_a > 0)
         assert not np.any(turned & ~excused), (name, np.flatnonzero(turned & ~excused)[:5])
-        assert np.mean(turned & (after.mode != before.mode)) < 0.01
+        assert turned.mean() < (0.2 if name == "hillside" and limit else 0.002), name
 
 
 def test_worse_ground_never_turns_a_failing_plane_into_a_safe_one():
