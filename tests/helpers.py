@@ -65,7 +65,7 @@ def linear(beta):
 MODEL_EXAMPLES = dict(
     planar="canmet-hand",
     wedge="canmet-wedge",
-    wall="wall",
+    wall="road-cut",
     step_path="canmet-step-path",
     two_block="canmet-two-block",
     block_sliding="brown-coal",

@@ -105,7 +105,7 @@ class WallAssessment(Result):
             ("Toppling is possible in", chance(self.toppling)),
             ("Steepest face", none if math.isnan(self.steepest) else f"{self.steepest:g} passes"),
             *self._berm(),
-            ("Not tried", "blocks that reach past the berm, " * (self.bench_width is not None) + _NOT_TRIED),
+            ("Not tried", "blocks that span several benches, " * (self.bench_width is not None) + _NOT_TRIED),
         ]
         likely = sorted((name for name, p in self.by_mechanism.items() if p), key=lambda n: -self.by_mechanism[n])
         mechanisms = [(name, f"{chance(self.by_mechanism[name]):9}{self._sized(name)}") for name in likely]

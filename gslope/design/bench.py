@@ -29,7 +29,7 @@ from gslope.engine.problem import Problem
 from gslope.engine.reservations import Twin, twin_of
 from gslope.mechanics.model import given
 from gslope.mechanics.planar import planar
-from gslope.mechanics.sizes import SELDOM
+from gslope.mechanics.sizes import PAST_THE_BENCH, SELDOM
 from gslope.mechanics.wall import labelled, pairs, per_set, wall
 from gslope.mechanics.wedge import wedge
 from gslope.numerics.elementary import positive, ratio, sincos
@@ -238,7 +238,7 @@ def bench_design(
         failures, unsolved = _failures(varied, samples, seed)
         found = cautious = sizes(failures, dip)
         # Blocks of every height are tried, so the smaller ones that short joints cut out are counted already.
-        twin = twin_of(varied, tuple(getattr(problem.model, "cautions", ())))
+        twin = twin_of(varied, tuple(c for c in getattr(problem.model, "cautions", ()) if c is not PAST_THE_BENCH))
         if failures.shortness.any():
             twin = (twin or Twin(varied, (), ())).also(*_MANY_SHORT)
         if twin:

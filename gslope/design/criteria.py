@@ -17,7 +17,7 @@ from gslope.core.record import Record, single, static
 from gslope.core.result import Reservation, Result, chance, estimate
 from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
-from gslope.engine.reservations import GLANCE, twin_of, weigh
+from gslope.engine.reservations import GLANCE, glance, twin_of, weigh
 from gslope.engine.runs import CheckpointPath
 from gslope.engine.stream import Samples
 from gslope.evidence.bounds import evaluations_for, probability_bounds
@@ -205,7 +205,7 @@ def acceptance(
     elif twin and sampled.interrupted:
         reservations = (twin.reservation(),)
     elif twin and samples > GLANCE and not any(each.met(sampled.interval[1], ends[0]) for each in chosen.values()):
-        reservations = weigh(problem, GLANCE, seed, confidence, precision)  # no verdict rests on it
+        reservations = glance(problem)  # no verdict rests on it
     elif twin:
         reservations = weigh(problem, samples, seed, confidence, precision, sampled.pof)
     verdicts: dict[str, Verdict] = {}

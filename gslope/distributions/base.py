@@ -36,7 +36,7 @@ class Spread(NamedTuple):
 class Widened(NamedTuple):
     """A distribution that allows for what another leaves out, with what that is and what would settle it."""
 
-    distribution: "Distribution"
+    distribution: Uncertain
     text: str
     remedy: str
 

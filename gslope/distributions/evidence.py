@@ -12,11 +12,13 @@ from gslope.core.errors import InputError
 from gslope.core.quantities import Limit, NonNegative, Number, Probability, Quantity, Real, Whole
 from gslope.core.record import Uncertain, conform, conform_all, single, static
 from gslope.core.result import announce, chance
+from gslope.distributions.base import Widened
 
 Mass = Annotated[Real, Quantity(0, 1)]
 Rule = Literal["dempster", "yager", "yager_sequential", "mixing"]
 Masses = dict[tuple[float, float], float]
 
+_ALL_THERE_IS = "are taken as exact and as all that can occur"
 _MOST_PAIRS = 10**6
 _HIGH_CONFLICT = 0.5
 
@@ -50,6 +52,19 @@ class Evidence(Uncertain):
         if abs((total := sum(mass for _, _, mass in self.focal_elements)) - 1) > 1e-6:
             raise InputError(f"the masses sum to {total:.7g}, but must sum to 1")
 
+    def widened(self, limits: Quantity | None) -> Widened | None:
+        """Tests that were taken as all that can occur are given limits three standard deviations beyond them."""
+        if not any(_ALL_THERE_IS in text for text in self.warnings) or not np.ptp(tests := self.table[0]):
+            return None
+        low, high = tests.min() - 3 * tests.std(ddof=1), tests.max() + 3 * tests.std(ddof=1)
+        if limits:
+            low, high = max(low, min(tests.min(), limits.low + 1e-9)), min(high, max(tests.max(), limits.high - 1e-6))
+        return Widened(
+            Evidence.from_tests(tests.tolist(), limits=(low, high)),
+            "nothing beyond the tests can occur, though the next one may lie there",
+            "Give the tests limits",
+        )
+
     @classmethod
     def interval(cls, low: Number, high: Number) -> Self:
         """Nothing is known but the limits."""
@@ -81,7 +96,7 @@ class Evidence(Uncertain):
         if limits is None:
             lows, highs = lows - single(error, "error"), highs + error
             if np.array_equal(lows, highs):
-                doubts = (f"the {len(lows)} tests are taken as exact and as all that can occur; give limits or error",)
+                doubts = (f"the {len(lows)} tests {_ALL_THERE_IS}; give limits or error",)
         elif lows.min() < limits[0] or highs.max() > limits[1]:
             raise InputError(f"limits = {limits} must hold every test, from {lows.min():g} to {highs.max():g}")
         else:

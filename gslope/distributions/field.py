@@ -1,5 +1,6 @@
 """A property that varies at random along a line."""
 
+import dataclasses
 from typing import Annotated
 
 import jax
@@ -8,7 +9,7 @@ from jax.tree_util import Partial
 
 from gslope.core.quantities import Positive, Quantity, Real, Whole
 from gslope.core.record import static
-from gslope.distributions.base import Distribution, Scalar, Spread
+from gslope.distributions.base import Distribution, Scalar, Spread, Widened
 from gslope.numerics.elementary import ratio, root
 from gslope.numerics.normal import Variate
 
@@ -43,6 +44,10 @@ class RandomField(Distribution):
 
     def central(self) -> Real:
         return self.from_normal(*[0.0] * self.points)
+
+    def widened(self, limits: Quantity | None) -> Widened | None:
+        found = self.marginal.widened(limits)
+        return found and found._replace(distribution=dataclasses.replace(self, marginal=found.distribution))  # type: ignore[arg-type]
 
     def build(self, short: bool) -> Partial:
         return Partial(_mean_of_field if self.average else _field, self.marginal.build(short), self._link())

@@ -9,8 +9,8 @@ from jax.scipy.special import gammaln, log_ndtr
 from jax.tree_util import Partial
 
 from gslope.core.errors import InputError
-from gslope.core.quantities import Limit, NonNegative, Number, Positive, Real
-from gslope.distributions.base import Scalar
+from gslope.core.quantities import Limit, NonNegative, Number, Positive, Quantity, Real
+from gslope.distributions.base import Scalar, Widened
 from gslope.numerics.elementary import at_most, log, ratio, root
 from gslope.numerics.normal import Variate, normal_cdf, normal_quantile, tail_depth
 from gslope.numerics.series import chebyshev, chebyshev_fit, chebyshev_nodes, lower_quantiles
@@ -282,6 +282,10 @@ class Largest(Scalar):
     @property
     def smooth(self) -> bool:  # type: ignore[override]
         return self.of.smooth
+
+    def widened(self, limits: Quantity | None) -> Widened | None:
+        found = self.of.widened(limits)
+        return found and found._replace(distribution=Largest(found.distribution, self.count))  # type: ignore[arg-type]
 
     def build(self, short: bool) -> Partial:
         return Partial(_largest, self.of.build(short), self.count)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from gslope.core.precision import Precision
 from gslope.core.quantities import Real
+from gslope.core.record import Uncertain
 from gslope.core.result import Reservation
 from gslope.engine.family import Family
 from gslope.engine.problem import Problem
@@ -18,7 +19,7 @@ from gslope.mechanics.model import Caution
 from gslope.numerics import binomial
 
 #: The most draws that are spent on a reservation where no verdict rests on it.
-GLANCE = 2**20
+GLANCE = 2**17
 _SLOW_GLANCE = 64
 _NOTABLE = 1e-3, 0.02  # a rise in the probability that earns a warning: in itself, and as a share
 
@@ -61,8 +62,8 @@ def _plain_twin(problem: Problem, without: tuple[Caution, ...]) -> Twin | None:
     declared = (c for c in getattr(problem.model, "cautions", ()) if c not in without)
     cautions = [c for c in declared if c.remedy and c.possible(problem.inputs)]
     cautions *= not problem.inputs.get("cautious")
-    limits = {name: each for name, _, each in problem.ranged()}
-    wider = {name: found for name, d in problem.distributions.items() if (found := d.widened(limits.get(name)))}
+    limits = {name: each for name, _, each in problem.ranged(Uncertain)}
+    wider = {name: found for name, d in problem.uncertain.items() if (found := d.widened(limits.get(name)))}
     if not cautions and not wider:
         return None
     named: dict[tuple[str, str], list[str]] = {}
@@ -134,9 +135,9 @@ def weigh(
 
 
 def glance(problem: Problem) -> tuple[Reservation, ...]:
-    """`weigh`, once and with few draws, for the results of methods that do not do so themselves."""
+    """`weigh`, once and with few draws, for a result on which no verdict rests."""
     if "_glance" not in vars(problem):
-        vars(problem)["_glance"] = weigh(problem, _SLOW_GLANCE if problem.slow else GLANCE // 16)
+        vars(problem)["_glance"] = weigh(problem, _SLOW_GLANCE if problem.slow else GLANCE // 2)
     return vars(problem)["_glance"]
 
 

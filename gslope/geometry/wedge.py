@@ -193,14 +193,17 @@ def cut(whole: Tetrahedron, slope: Slope, normal: Vector, through: Vector) -> Bl
     return Block(~whole.forms | (toe > 0), ~ends, volume, area_a, area_b, crack_area, normal, -toe, base, depth, *edges)
 
 
-def released(whole: Tetrahedron, slope: Slope, width: Real) -> Block:
+def released(whole: Tetrahedron, slope: Slope, width: Real, always: bool = False) -> Block:
     """The whole wedge, or if that is endless its part in front of a vertical plane `width` behind the crest.
 
     It is what `cut` gives for that plane, at a fraction of the cost.
+
+    Args:
+        always: Cut any wedge that reaches past that plane.
     """
     behind, closing = slope.behind(), whole.closing
     crest, run = behind.dot(whole.corner_a), once(behind.dot(whole.apex))
-    ends = whole.endless & (run > 0) & (width < jnp.inf)
+    ends = (whole.endless | (always & (run > crest + width))) & (run > 0) & (width < jnp.inf)
     width = jnp.where(ends, width, 0)
     # How far the line of intersection and the traces on the top are followed, in lengths of the stand-in's.
     line, trace = once(ratio(crest + width, run, ends, 1.0)), once(ratio(width, run - closing * crest, ends))

@@ -13,10 +13,11 @@ from gslope.core.quantities import Acceleration, Area, Force, Fraction, Length, 
 from gslope.geometry.plane import Plane
 from gslope.geometry.polyhedron import polyhedron
 from gslope.geometry.vector import Vector
-from gslope.mechanics.model import model
+from gslope.mechanics.model import Caution, model
 from gslope.mechanics.pyramids import Loading, can_move, slide
 from gslope.mechanics.stability import Mode, Stability
 from gslope.mechanics.strength import Strength, stacked
+from gslope.numerics.elementary import either
 
 MOST_SETS = 10  # if every pyramid is tried
 
@@ -61,7 +62,19 @@ def _check(inputs: Mapping[str, Any], result: KeyBlockStability) -> None:
             raise InputError(f"joints.{i} and joints.{j} are parallel; list each set once, or use find_blocks")
 
 
-@model(_check, along=("depth",), width=1024)
+_FEWER_JOINTS = Caution(
+    "only blocks with a face on every joint are tried, though fewer joints can close one",
+    possible=lambda inputs: inputs.get("pyramid") is None and len(inputs["joints"]) > _fewest(inputs),
+    remedy="Set cautious to true, which also tries the blocks of the fewest joints, or name the pyramid",
+)
+
+
+def _fewest(inputs: Mapping[str, Any]) -> int:
+    """Of the joints that can close a block."""
+    return max(2, 4 - len(inputs["faces"]) - len(inputs.get("overhangs", ())))
+
+
+@model(_check, [_FEWER_JOINTS], along=("depth",), width=1024)
 def key_block(
     *,
     joints: Sequence[Plane],
@@ -75,6 +88,7 @@ def key_block(
     water_pressure: Stress = 0,
     seismic: Acceleration = 0,
     water_unit_weight: UnitWeight = 9.81,
+    cautious: bool = False,
 ) -> KeyBlockStability:
     """The least factor of safety among the removable blocks that have one face on each of some joints.
 
@@ -90,6 +104,8 @@ def key_block(
         saturation: As for a wedge: at 1, a mean pressure of water_unit_weight x the block's height / 6 on each joint.
         water_pressure: A further uniform pressure on them.
         seismic: Horizontal acceleration straight out of the steepest free face, in g.
+        cautious: Also try every block of the fewest joints that can close one. If one of those is the weakest, `fos`,
+            `mode` and `volume` are its own, and the other fields still describe the weakest block of all the joints.
     """
     count, free = len(joints), [face.pole for face in faces] + [-face.pole for face in overhangs]
     strengths = strength if isinstance(strength, Sequence) else [strength] * count
@@ -103,28 +119,41 @@ def key_block(
         raise InputError(f"pyramid = {pyramid!r} must be {count} digits, each 0 (above the joint) or 1 (below it)")
 
     poles, outward = (jax.tree.map(lambda *parts: jnp.stack(parts), *each) for each in ([j.pole for j in joints], free))
-    distances = jnp.concatenate([0 * poles.up, depth + 0 * outward.up])
     loading, inward = (
         Loading(unit_weight, saturation, water_pressure, seismic, water_unit_weight),
         -outward[jnp.argmax(outward.horizontal().length())].horizontal().unit(),
     )
 
-    def block(senses: Real) -> dict[str, Real]:
-        normals = poles * senses
+    def block(senses: Real, chosen: Real) -> dict[str, Real]:
+        normals, count = poles[chosen] * senses, len(chosen)
+        distances = jnp.concatenate([0 * senses, depth + 0 * outward.up])
         into: Vector = jax.tree.map(lambda a, b: jnp.concatenate([a, -b]), normals, outward)
         finite = ~can_move(into, jnp.ones(len(distances), bool))
         shape = polyhedron(-into, distances)
         removable = finite & (shape.volume > 1e-6 * distances.min(initial=jnp.inf, where=distances > 0) ** 3)
         areas, volume, height = (jnp.where(removable, size, 0) for size in (shape.areas[:count], *shape[1:]))
         load = loading.on(volume, height, normals, areas, inward)
-        state = slide(load, normals, areas, jnp.ones(count, bool), stacked(strengths), removable)
+        own = jax.tree.map(lambda values: values[chosen], stacked(strengths))
+        state = slide(load, normals, areas, jnp.ones(count, bool), own, removable)
         return state | {"volume": volume, "areas": areas, "finite": finite, "removable": removable}
 
-    tried = [[1 - 2 * int(digit) for digit in code] for code in ([pyramid] if pyramid else codes(count))]
-    each = jax.vmap(block)(np.array(tried, distances.dtype))
-    weakest = jnp.argmin(jnp.where(each["removable"], jnp.minimum(each["fos"], 1e30), jnp.inf))
+    def every(names: Sequence[str], chosen: Real) -> dict[str, Real]:
+        senses = np.array([[1 - 2 * int(digit) for digit in code] for code in names], poles.up.dtype)
+        return jax.vmap(block, (0, None))(senses, chosen)
+
+    def least(blocks: dict[str, Real]) -> Real:
+        return jnp.argmin(jnp.where(blocks["removable"], jnp.minimum(blocks["fos"], 1e30), jnp.inf))
+
+    each = every([pyramid] if pyramid else codes(count), np.arange(count))
+    weakest = least(each)
+    found = {name: value[weakest] for name, value in each.items() if name not in ("finite", "removable")}
+    if cautious and not pyramid and (fewest := _fewest({"faces": faces, "overhangs": overhangs})) < count:
+        subsets = np.array(list(itertools.combinations(range(count), fewest)), np.int32)
+        smaller = jax.vmap(lambda chosen: every(codes(fewest), chosen))(subsets)
+        other = {name: smaller[name].ravel()[least(smaller)] for name in ("fos", "mode", "volume")}
+        found |= either(other["fos"] < found["fos"], other, {name: found[name] for name in other})
     return KeyBlockStability(
-        **{name: value[weakest] for name, value in each.items() if name not in ("finite", "removable")},
+        **found,
         pyramid=weakest,
         finite=each["finite"],
         removable=each["removable"],

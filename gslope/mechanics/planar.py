@@ -21,7 +21,15 @@ from gslope.core.quantities import (
 )
 from gslope.mechanics.loads import INTO_SECTION, Load, applied_forces
 from gslope.mechanics.model import model
-from gslope.mechanics.sizes import Room, if_large_enough, if_long_enough, short_joints, shrinkage, too_large
+from gslope.mechanics.sizes import (
+    PAST_THE_BENCH,
+    Room,
+    if_large_enough,
+    if_long_enough,
+    short_joints,
+    shrinkage,
+    too_large,
+)
 from gslope.mechanics.slab import PlaneDip, Profile, Slab, SlabStability, Water, check_crack
 from gslope.mechanics.stability import NO_BLOCK, Mode
 from gslope.mechanics.strength import Strength
@@ -54,7 +62,7 @@ def _check(inputs: Mapping[str, Any], result: PlanarStability) -> None:
 
 @model(
     _check,
-    [DRY_BEHIND_CRACK, MISSED_BY_CRACK, short_joints("joint_length")],
+    [DRY_BEHIND_CRACK, MISSED_BY_CRACK, PAST_THE_BENCH, short_joints("joint_length")],
     oversize=functools.partial(too_large, solid=False),
 )
 def planar(
@@ -106,22 +114,30 @@ def planar(
         persistence: It shrinks until its sliding plane is no longer than this.
         least_volume: A smaller block, per unit length of wall, does not count as a failure.
         cautious: Count what is otherwise set aside. A joint shorter than the plane then cuts out the largest block
-            that fits, and a wet crack that would miss the block is moved forward to cut it.
+            that fits, a block that reaches past the bench is cut off there at its full height, and a wet
+            crack that would miss the block is moved forward to cut it.
     """
     profile = Profile.of(height, face_dip, plane_dip, upper_dip)
     water = Water(crack_water_depth, crack_fill, piezometric_line, water_unit_weight)
     active, passive = applied_forces((*bolts, *loads), INTO_SECTION)
 
     cracked, placed = crack_distance is not None, not isinstance(crack_distance, str | None)
-    forms = (plane_dip < face_dip) & (cracked | (plane_dip > 0))
+    forms = (plane_dip < face_dip) & (cracked | (bench_width is not None) | (plane_dip > 0))
     # A plane that never comes out is ended by a placed crack, or else by a vertical release at the bench's width.
-    released: Real = False if placed or bench_width is None else forms & (profile.taper <= 0) & (bench_width < jnp.inf)
+    released: Real = False
+    if not placed and bench_width is not None:
+        too_far = cautious & (not cracked) & (profile.outcrop() > bench_width)
+        released = forms & ((profile.taper <= 0) | too_far) & (bench_width < jnp.inf)
     backed = cracked or bench_width is not None
     has_back = crack_distance + profile.crest > 0 if placed else (profile.taper > 0) | ~forms | released
     valid = (upper_dip < face_dip) & has_back & water.consistent(cracked)
     room: Real = bench_width
     if placed and bench_width is not None:  # the bench never cuts inside a crack that was placed
         room = room + positive(crack_distance - room)
+
+    outcrop = profile.outcrop()
+    if bench_width is not None:
+        outcrop = jnp.where(released, bench_width, at_most(outcrop, bench_width))
 
     def block(end: Real) -> PlanarStability:
         length = ratio(profile.crest + end, sincos(plane_dip)[1], forms)
@@ -130,15 +146,14 @@ def planar(
         slab = Slab.of(profile.scaled(scale), plane_dip, forms, end * scale, backed, unit_weight, water, seismic, toe)
         state = slab.slide(plane_dip, lambda normal: strength.resistance(normal, slab.area), active, passive, valid)
         state = if_long_enough(state, slab.area, None if cautious else joint_length)
-        return PlanarStability(**if_large_enough(state, slab.volume, least_volume), scale=scale)
+        # Once a block fails at a critical crack, the rest of it is free to follow.
+        lost = profile.volume(outcrop) * scale**2 if isinstance(crack_distance, str) else slab.volume
+        return PlanarStability(**if_large_enough(state, lost, least_volume), scale=scale)
 
     if not isinstance(crack_distance, str):
         end = profile.end(crack_distance, cautious and water.in_crack())
         return block(end if released is False else jnp.where(released, room, end))
 
-    outcrop = profile.outcrop()
-    if bench_width is not None:
-        outcrop = jnp.where(released, bench_width, at_most(outcrop, bench_width))
     # Behind a vertical face the worst block is vanishingly thin, so keep a sliver of it.
     sliver = 1e-6 * outcrop
     distance = at_most(jnp.maximum(profile.dry_critical_distance(), sliver), outcrop)

@@ -56,6 +56,17 @@ def short_joints(*names: str) -> Caution:
     )
 
 
+PAST_THE_BENCH = Caution(
+    "a block that would reach past the bench is shrunk to fit, though a crack at the back of the bench would free one "
+    "of full height",
+    possible=lambda inputs: (
+        inputs.get("bench_width") is not None
+        and not any(name.startswith("crack_") and given(inputs, name) for name in inputs)
+    ),
+    remedy="Set cautious to true, which cuts such blocks off there, or place a crack",
+)
+
+
 def too_large(volume: float, inputs: Mapping[str, Any], solid: bool) -> list[str]:
     """The warning that is due if this is the volume of a typical failure."""
     height = inputs["height"]

@@ -187,6 +187,8 @@ def check_crack(inputs: Mapping[str, Any], result: SlabStability) -> None:
         raise InputError("crack_water_depth cannot be used with crack_fill or piezometric_line; keep one")
     if isinstance(distance, float) and distance <= -inputs["height"] / math.tan(math.radians(inputs["face_dip"])):
         raise InputError(f"crack_distance = {distance:g} puts the crack in front of the toe; raise it")
+    if inputs["cautious"] or getattr(result, "scale", 1) < 1:
+        return  # the crack is not the one that was placed, and may be too shallow for the water
     if isinstance(distance, float) and result.volume > 0 and water > result.crack_depth * (1 + 1e-6):
         raise InputError(
             f"crack_water_depth = {water:g} must be at most the depth of the crack, {result.crack_depth:.6g} at "

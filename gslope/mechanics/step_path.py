@@ -43,6 +43,8 @@ class StepPathStability(SlabStability):
     Attributes:
         not_continuous: 1 if any rock bridge is left on the path, else 0.
         steps: How many major joints a simulated path took.
+        crest_fos: Where the path is too steep to form a block but the major joints daylight, the factor of safety
+            that friction alone gives to a block on one of them at the crest. Otherwise it is infinite.
     """
 
     mean_dip: Angle
@@ -52,6 +54,7 @@ class StepPathStability(SlabStability):
     cross_continuity: Real
     not_continuous: Real
     steps: Real
+    crest_fos: Real
 
     modes = (Mode.NO_BLOCK, Mode.HELD, Mode.SLIDING, Mode.LIFT_OFF, *StepPathMode, Mode.INVALID, Mode.UNSOLVED)
 
@@ -78,8 +81,14 @@ _NO_STEPS = Caution(
     found=lambda r: (r.volume > 0) & (r.mean_dip < r.sliding_dip),
 )
 
+_AT_THE_CREST = Caution(
+    "a path steeper than the face counts as safe, though blocks at the crest can still slide on its major joints",
+    possible=lambda inputs: True,
+    remedy="Check those with planar and the joints' persistence, or set cautious to true, which holds them by friction",
+)
 
-@model(_check, [DRY_BEHIND_CRACK, MISSED_BY_CRACK, _TOO_LONG, _NO_STEPS])
+
+@model(_check, [DRY_BEHIND_CRACK, MISSED_BY_CRACK, _TOO_LONG, _NO_STEPS, _AT_THE_CREST])
 def step_path(
     *,
     height: Length,
@@ -110,7 +119,8 @@ def step_path(
         intact_strength: Of the rock bridges along them, weighted by length. Left out, they add nothing to the
             joints' strength. A little intact rock adds a great deal, so include it only with good reason.
         tensile_strength: Of the rock bridges on the cross joints.
-        cautious: Move a wet crack that would miss the block forward to cut it.
+        cautious: Move a wet crack that would miss the block forward to cut it, and take `crest_fos` as the
+            factor of safety where the path forms no block.
     """
     traced = (
         Traced(path, 0.0, True, True)
@@ -147,6 +157,14 @@ def step_path(
     state = slab.slide(
         path.major_dip, resistance, *applied_forces((*bolts, *loads), INTO_SECTION), valid & traced.finished
     )
+    sin, cos = sincos(path.major_dip)
+    loose = (state["mode"] == Mode.NO_BLOCK) & (path.major_dip < face_dip) & (sin + seismic * cos > 0)
+    crest_fos = ratio(strength.resistance(positive(cos - seismic * sin), 0 * cos), sin + seismic * cos, loose, jnp.inf)
+    if cautious:
+        state |= {
+            "fos": jnp.where(loose, crest_fos, state["fos"]),
+            "mode": jnp.where(loose, Mode.SLIDING, state["mode"]),
+        }
     return StepPathStability(
         **state
         | {"mode": jnp.where(valid & jnp.logical_not(traced.finished), StepPathMode.OUT_OF_STEPS, state["mode"])},
@@ -157,6 +175,7 @@ def step_path(
         cross_continuity=1 - cross_rock,
         not_continuous=(major_rock > 0) | (cross_rock > 0),
         steps=traced.steps,
+        crest_fos=crest_fos,
     )
 
 

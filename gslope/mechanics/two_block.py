@@ -13,7 +13,7 @@ from gslope.geometry.stepping import Inclination
 from gslope.geometry.two_block import Ground, Point, blocks, heading
 from gslope.geometry.vector import ZERO, Vector
 from gslope.mechanics.loads import INTO_SECTION, Load, applied_forces, body_force
-from gslope.mechanics.model import model
+from gslope.mechanics.model import Caution, model
 from gslope.mechanics.stability import Mode, SlidingStability, frozen_dips, verdict
 from gslope.mechanics.strength import MohrCoulomb
 from gslope.mechanics.water import PiezometricLine, check_line, heads, in_order, level, wetted
@@ -135,7 +135,14 @@ def _escape(load: Vector, back: _Plane, interface: _Plane) -> Real:
     return jnp.where((normal < 0) & (load.dot(back.normal) > 0), 0, sliding)
 
 
-@model(_check)
+_ALONE = Caution(
+    "the upper block's push may be what holds the lower one, which is not tried by itself",
+    possible=lambda inputs: True,
+    remedy="Set cautious to true, which takes the lesser of the pair and the lower block alone",
+)
+
+
+@model(_check, [_ALONE])
 def two_block(
     *,
     height: Length,
@@ -156,6 +163,7 @@ def two_block(
     seismic: Acceleration = 0,
     factor: Literal["lower_block", "strength_reduction"] = "lower_block",
     water_unit_weight: UnitWeight = 9.81,
+    cautious: bool = False,
 ) -> TwoBlockStability:
     """Two rigid blocks under a level top (CANMET Pit Slope Manual, Supplement 5-1, Appendix B).
 
@@ -169,6 +177,7 @@ def two_block(
         piezometric_line: As for `planar`. The pressure on every plane is the vertical head below it.
         loads_upper, loads_lower: Active bolts and loads on each block.
         factor: Which factor of safety is `fos`. They fail the same cases.
+        cautious: Also let the lower block slide away by itself, with no force from the upper one.
     """
     if back_distance is None and interface_distance is None:
         raise InputError("give back_distance, interface_distance or both")
@@ -238,7 +247,12 @@ def two_block(
     )
     faulty = valid & forms & (fault > 0)
     escape = jnp.where(forms, _escape(upper, back, interface), jnp.inf)
+    if cautious:
+        pressed, pushed = -lower.dot(base.normal), -lower.dot(base.up)
+        alone = ratio(base.cohesion + base.friction * pressed, pushed, forms & (pushed > 0), jnp.inf)
+        alone = jnp.where(forms & (pressed < 0), 0, alone)
     pair = {"lower_block": state["fos"], "strength_reduction": jnp.where(forms, find_factor(shortfall), jnp.inf)}
+    pair = {name: at_most(value, alone) for name, value in pair.items()} if cautious else pair
     factors = {name: jnp.where(valid & ~faulty, at_most(value, escape), jnp.nan) for name, value in pair.items()}
     mode = jnp.where(valid & (escape < pair[factor]), TwoBlockMode.UPPER_SLIDES_OUT, state["mode"])
 

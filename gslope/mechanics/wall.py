@@ -18,7 +18,7 @@ from gslope.geometry.vector import UP
 from gslope.mechanics.kinematic import LateralLimit, kinematic
 from gslope.mechanics.model import Caution, absent, model
 from gslope.mechanics.planar import UpperDip, planar
-from gslope.mechanics.sizes import Room, short_joints, too_large
+from gslope.mechanics.sizes import PAST_THE_BENCH, Room, short_joints, too_large
 from gslope.mechanics.stability import Mode, Stability
 from gslope.mechanics.strength import MohrCoulomb, Strength
 from gslope.mechanics.wedge import wedge
@@ -122,7 +122,7 @@ TOPPLING = Caution(
 
 @model(
     _check,
-    [TOPPLING, short_joints("joint_length")],
+    [TOPPLING, PAST_THE_BENCH, short_joints("joint_length")],
     along=("sets",),
     oversize=functools.partial(too_large, solid=True),
     redrawn={"second_joints": "sets"},
@@ -263,8 +263,9 @@ def _plane(
         # As under a wedge, the water follows the block's own height, so solve the block that fits as a slope of its
         # own. Pressure peaks half way down the wet part, or at the toe if the face is sealed.
         run, rise = block.area * pole.up, block.area * level
-        wet, sealed = at_most(positive(saturation), 1), at_most(positive(face_sealed), 1)
-        peak, head = wet * (1 - sealed) / 2, positive(saturation) * rise * (1 + sealed) / 2
+        table, sealed = positive(saturation) * (rise + block.crack_depth), at_most(positive(face_sealed), 1)
+        wet = at_most(ratio(table, rise, rise > 0, 1.0), 1)
+        peak, head = wet * (1 - sealed) / 2, table * (1 + sealed) / 2
         line = [(peak * run, peak * rise + head), (wet * run, wet * rise)]
         fitted = dict[str, Any](slope, height=shared["height"] * jnp.maximum(block.scale, 1e-9), piezometric_line=line)
         block = block.unchecked(

@@ -26,7 +26,16 @@ from gslope.geometry.vector import ZERO, Vector, select
 from gslope.geometry.wedge import Block, Slope, Tetrahedron, behind_crest, cut, released, share_in_front, tetrahedron
 from gslope.mechanics.loads import Load, applied_forces, body_force
 from gslope.mechanics.model import Caution, absent, at_most_one, model
-from gslope.mechanics.sizes import Room, if_large_enough, if_long_enough, short_joints, shrinkage, too_large, unbounded
+from gslope.mechanics.sizes import (
+    PAST_THE_BENCH,
+    Room,
+    if_large_enough,
+    if_long_enough,
+    short_joints,
+    shrinkage,
+    too_large,
+    unbounded,
+)
 from gslope.mechanics.stability import Mode, SlidingStability, frozen_dips, verdict
 from gslope.mechanics.strength import Strength
 from gslope.mechanics.two_joints import Support, motion_of, support_of
@@ -108,7 +117,7 @@ _ENDLESS = Caution(
     found=lambda result: result.mode == Mode.ENDLESS,
     if_failing=True,
 )
-_CAUTIONS = _ENDLESS, DRY_BEHIND_CRACK, MISSED_BY_CRACK, short_joints("length_a", "length_b")
+_CAUTIONS = _ENDLESS, DRY_BEHIND_CRACK, MISSED_BY_CRACK, PAST_THE_BENCH, short_joints("length_a", "length_b")
 
 
 @model(_check, _CAUTIONS, oversize=functools.partial(too_large, solid=True))
@@ -179,7 +188,8 @@ def wedge(
         least_volume: A smaller block does not count as a failure.
         water_rule: "canmet" measures `saturation` against the height of the rear apex, in place of the block's.
         cautious: Count what is otherwise set aside. A joint shorter than the line of intersection then cuts out the
-            largest wedge that fits, and a wet crack that would miss the wedge is moved forward to cut it.
+            largest wedge that fits, a wedge that reaches past the bench is cut off there at its full height, and a wet
+            crack that would miss the wedge is moved forward to cut it.
     """
     places = dict(zip(_CRACK_PLACES, (crack_distance, crack_trace_distance, crack_fraction), strict=True))
     cracked = any(place is not None for place in places.values())
@@ -191,7 +201,7 @@ def wedge(
     slope = Slope(face.pole, upper.pole)
     inward, behind = slope.inward(), slope.behind()
     shape = joint_a, joint_b, face, upper, height, height_at, crack, list(places.values())
-    whole, block, room = wedge_shape(*shape, bench_width, cautious and crack_fill is not None)
+    whole, block, room = wedge_shape(*shape, bench_width, cautious, crack_fill is not None)
     endless, valid = block.endless, slope.has_crest() & (slope.upper.up > 0) & whole.placed
 
     # Every size below is that of the full block times a power of `scale`.
@@ -296,23 +306,29 @@ def wedge_shape(
     crack: Plane | None,
     places: Sequence[Real],
     bench_width: Real | None = None,
-    must_cut: bool = False,
+    cautious: bool = False,
+    wet_crack: bool = False,
 ) -> tuple[Tetrahedron, Block, Real | None]:
     """The whole wedge; its part in front of any crack or release; and how far behind the crest that part may reach.
 
     Args:
         places: The three ways to place the crack.
-        must_cut: Move a crack that would miss the line of intersection to half way along joint A's trace on the top.
+        cautious: Release any wedge that reaches past the bench. If it is a `wet_crack` that would miss the line of
+            intersection, move that to half way along joint A's trace on the top.
     """
     slope = Slope(face.pole, upper.pole)
     whole, behind = tetrahedron(a.pole, b.pole, slope, height, height_at == "point_a"), slope.behind()
     if all(place is None for place in places):
         if bench_width is None:
             return whole, Block.of(whole), None
-        return whole, released(whole, slope, bench_width), jnp.where(whole.endless, jnp.inf, bench_width)
+        return (
+            whole,
+            released(whole, slope, bench_width, cautious),
+            None if cautious else jnp.where(whole.endless, jnp.inf, bench_width),
+        )
 
     normal, point = slope.inward() if crack is None else crack.pole, _crack_point(whole, slope, *places)
-    if must_cut and places[2] is None:
+    if cautious and wet_crack and places[2] is None:
         misses = ~whole.endless & (normal.dot(point) * normal.dot(whole.apex - point) <= 0)
         point = select(misses, _crack_point(whole, slope, None, None, 0.5), point)
     if bench_width is not None and places[2] is None:  # the bench never cuts inside a crack that was placed

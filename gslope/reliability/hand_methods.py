@@ -15,6 +15,7 @@ from gslope.core.result import Finding, Result, chance
 from gslope.distributions.base import Scalar
 from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
+from gslope.engine.reservations import glance
 from gslope.engine.stream import Samples
 from gslope.mechanics.planar import planar
 from gslope.mechanics.stability import NO_BLOCK, Mode, SlidingStability
@@ -139,7 +140,7 @@ def _resting(problem: Problem) -> SlidingStability:
     return central
 
 
-@method_with(needs=_resting)
+@method_with(needs=_resting, weighs=True)
 def critical_dip(
     problem: Problem, *, secant: bool = False, samples: Samples = 4 * 10**6, seed: Seed = 0
 ) -> CriticalDipResult:
@@ -161,7 +162,7 @@ def critical_dip(
         "probability may be far too low; use monte_carlo"
     )
     return CriticalDipResult(
-        **count.estimate(warnings=(*count.doubts, *[doubt] * bool(frozen))),
+        **count.estimate(warnings=(*count.doubts, *[doubt] * bool(frozen)), reservations=glance(problem)),
         critical_dip=limit,
         sliding_dip=central.sliding_dip,
         secant_friction=central.secant_friction,

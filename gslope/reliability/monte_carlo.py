@@ -9,10 +9,10 @@ import numpy as np
 from gslope.core.chart import FOS, PROBABILITY, Chart, Series, bars
 from gslope.core.precision import Precision
 from gslope.core.quantities import Positive, Probability, Real, Seed, Whole
-from gslope.core.result import Frozen, amount, chance, section
+from gslope.core.result import Frozen, Reservation, amount, chance, section
 from gslope.engine.method import method_with, outermost
 from gslope.engine.problem import Problem
-from gslope.engine.reservations import GLANCE, notable, weigh
+from gslope.engine.reservations import GLANCE, glance, notable, weigh
 from gslope.engine.runs import CheckpointPath, Run, long_run
 from gslope.engine.sampling import Sampler
 from gslope.engine.stream import Samples
@@ -209,11 +209,10 @@ def monte_carlo(
         doubts.append("draws reach 6.3 sd in each input, too little for so small a probability")
     if volume and pof > SELDOM:
         doubts += problem.oversize(volume.median)
-    glanced = min(tally.samples, GLANCE)
-    known = pof if glanced == tally.samples else None
-    reservations = (
-        () if run.cut_short or not outermost() else weigh(problem, glanced, seed, confidence, precision, known)
-    )
+    reservations: tuple[Reservation, ...] = ()
+    if outermost() and not run.cut_short:
+        few = tally.samples <= GLANCE
+        reservations = weigh(problem, tally.samples, seed, confidence, precision, pof) if few else glance(problem)
     return MonteCarloResult(
         pof=pof,
         interval=interval,

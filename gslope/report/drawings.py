@@ -10,6 +10,7 @@ import numpy as np
 from gslope.core.quantities import Real
 from gslope.engine.problem import Problem
 from gslope.engine.system import System
+from gslope.geometry.plane import Plane
 from gslope.geometry.polyline import central
 from gslope.mechanics.block_sliding import block_sliding
 from gslope.mechanics.key_block import key_block
@@ -19,6 +20,7 @@ from gslope.mechanics.sections.slices import slices
 from gslope.mechanics.step_path import step_path
 from gslope.mechanics.toppling import BlockMode, toppling
 from gslope.mechanics.two_block import two_block
+from gslope.mechanics.wall import labelled, pairs, per_set, sliding_names, wall
 from gslope.mechanics.wedge import wedge
 from gslope.report import solids
 from gslope.report.charts import CRITICAL, Panel, literal
@@ -164,22 +166,46 @@ _SOLIDS = {wedge: solids.wedge_view, key_block: solids.key_block_view}
 def drawings(problem: Problem, unit: str = "") -> dict[str, Panel]:
     """By title. `unit` is that of length."""
     members = problem.mechanisms if isinstance(problem, System) else {"The slope": problem}
+    members = _weakest_block(problem) if (whole := problem.model is wall) else members
     return {
-        name: functools.partial(_draw, name, each, f" ({unit})" * bool(unit))
+        name: functools.partial(
+            _draw, name, each, problem.central.each_fos.min() if whole else each.fos, f" ({unit})" * bool(unit)
+        )
         for name, each in members.items()
         if (each.model in _SECTIONS and not math.isnan(each.fos))
         or (each.model in _SOLIDS and 0 < each.central.volume < math.inf)
     }
 
 
-def _draw(name: str, problem: Problem, unit: str, new_axes: Any) -> None:
+def _weakest_block(problem: Problem) -> dict[str, Problem]:
+    """Of a wall at its median inputs, by name, if it has one. The water on a plane is not drawn."""
+    slope, result = problem.nominal, problem.central
+    sets, weakest = labelled(slope["sets"]), int(np.argmin(result.each_fos))
+    if not np.isfinite(result.each_fos[weakest]) or not np.isfinite(result.each_volume[weakest]):
+        return {}
+    labels, joints = list(sets), list(sets.values())
+    strengths, reaches = (per_set(slope[key], labels, key, math.inf) for key in ("strength", "persistence"))
+    shared = {key: slope[key] for key in ("height", "unit_weight", "bench_width")}
+    if weakest < len(labels):
+        own = {"plane_dip": joints[weakest].dip, "strength": strengths[weakest], "persistence": reaches[weakest]}
+        block = Problem(planar, shared | own | {"face_dip": slope["face"].dip, "upper_dip": slope["upper_dip"]})
+    else:
+        pair = dict(zip("ab", pairs(len(labels))[weakest - len(labels)], strict=True))
+        lists = {"joint": joints, "strength": strengths, "persistence": reaches}
+        own = {f"{key}_{x}": values[i] for key, values in lists.items() for x, i in pair.items()}
+        ground = {"face": slope["face"], "upper": Plane(slope["upper_dip"], slope["face"].dip_direction)}
+        block = Problem(wedge, shared | own | ground | {"slope_length": slope["slope_length"]})
+    return {f"The {sliding_names(labels)[weakest].replace('planar', 'plane', 1)}": block}
+
+
+def _draw(name: str, problem: Problem, fos: float, unit: str, new_axes: Any) -> None:
     if problem.model in _SOLIDS:
         axes = _SOLIDS[problem.model](problem.nominal, problem.central, new_axes, unit)
     else:
         axes = new_axes(aspect="equal", adjustable="datalim", xlabel=f"x{unit}", ylabel=f"y{unit}")
         _SECTIONS[problem.model](problem.nominal, problem.central, axes)
         axes.spines[["top", "right"]].set_visible(False)
-    axes.set_title(literal(f"{name}: factor of safety {problem.fos:.3g} at the median inputs"), loc="left", fontsize=11)
+    axes.set_title(literal(f"{name}: factor of safety {fos:.3g} at the median inputs"), loc="left", fontsize=11)
     if axes.get_legend_handles_labels()[0]:
         axes.figure.legend(
             *axes.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False, fontsize=8

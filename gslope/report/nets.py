@@ -151,8 +151,9 @@ def stereonet(
         label = name if isinstance(joints, Mapping) else f"Set {name}"
         _fitted(net, each, literal(f"{label}: {each.dip:02.0f}/{each.dip_direction:03.0f}"), colours[name])
     for i, (name, plane) in enumerate((planes or {}).items(), len(names)):
+        colour = colours.get(name.removeprefix("Set "), COLOURS[i % len(COLOURS)])
         label = literal(f"{name}: {plane.dip:02.0f}/{plane.dip_direction:03.0f}")
-        net.great_circle(plane, color=COLOURS[i % len(COLOURS)], linewidth=1.6, label=label)
+        net.great_circle(plane, color=colour, linewidth=1.6, label=label)
     if fitted:
         net.key("50 and 90 % of a set", color="grey", linewidth=1)
     if face is not None:
@@ -219,15 +220,19 @@ def net_of(problem: Problem) -> "Figure | None":
     """The stereonet of a problem's joints and its median face; for a `kinematic` one, with its critical zone."""
     stated = [name for name in problem.inputs if not problem.repeats(name)]
     given, medians = (_planes({name: each.inputs[name] for name in stated}) for each in (problem, problem.nominal))
-    behind = [each.stands_for for each in given.values() if isinstance(each, FittedSet)]
+    behind = {name: each.stands_for for name, each in given.items() if isinstance(each, FittedSet)}
     given = {name: each.fit if isinstance(each, FittedSet) else each for name, each in given.items()}
     if not given:
         return None
     face = next((name for name in medians if name.split(".")[-1] == "face" or name == "faces.0"), None)
-    joints = [each for name, each in given.items() if name != face]
+    joints = {name: each for name, each in given.items() if name != face} | behind
     lists = {
-        each.planes.normal.tobytes(): Survey(planes=each.planes, weights=each.weights)
-        for each in (*joints, *behind)
+        each.planes.normal.tobytes(): Survey(
+            planes=each.planes,
+            weights=each.weights,
+            sets=np.full(len(each.planes), name.removeprefix("sets.")) if name.startswith("sets.") else None,
+        )
+        for name, each in joints.items()
         if isinstance(each, MeasuredPlanes)
     }
     fitted: dict[JointSet, str] = {}  # a set that two inputs share is drawn once
@@ -237,7 +242,7 @@ def net_of(problem: Problem) -> "Figure | None":
             if name != face and isinstance(one, JointSet):
                 fitted.setdefault(one, part)
     circles = {
-        name: medians[name]
+        name.replace("sets.", "Set ", 1) if name.startswith("sets.") else name: medians[name]
         for name, each in given.items()
         if name != face and (isinstance(each, Plane) or (lists and isinstance(each, JointSet)))
     }

@@ -54,8 +54,7 @@ def wedge_view(slope: Problem, result: Any, new_axes: Any, unit: str) -> Any:
     names = "joint_a", "joint_b", "face", "upper", "height", "height_at", "crack"
     places = [slope[name] for name in ("crack_distance", "crack_trace_distance", "crack_fraction")]
     arguments: list[Any] = [*(slope[name] for name in names), places]
-    moved = slope["cautious"] and slope["crack_fill"] is not None
-    arguments += [slope["bench_width"], moved]
+    arguments += [slope["bench_width"], slope["cautious"], slope["crack_fill"] is not None]
     whole, block, _ = compiled(wedge_shape)(*arguments)
     sides = {
         "Joint A": (_array(whole.normal_a), 0.0),

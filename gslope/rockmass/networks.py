@@ -188,6 +188,7 @@ class Networks(Result):
 
 @method_with(
     evidence=True,
+    weighs=True,
     inputs=["sets", "measured"],
     needs=lambda problem, bench, sets, measured: _checked(problem, bench, sets, measured),
 )

@@ -22,7 +22,7 @@ from gslope.reliability.monte_carlo import monte_carlo
 from gslope.rockmass.clustering import Poles, climb
 from gslope.rockmass.sets import kents, start_from
 
-_JOINTS = Kent, Fisher, JointMixture, MeasuredPlanes
+_JOINTS = Kent, Fisher, JointMixture, MeasuredPlanes, FittedSet
 
 
 class BootstrapResult(Result):
@@ -72,7 +72,7 @@ class BootstrapResult(Result):
 
 def _joints(problem: Problem, planes: Mapping[str, int] | None) -> dict[str, Any]:
     stated = {name: d for name, d in problem.distributions.items() if not problem.repeats(name)}
-    joints = {name: d for name, d in stated.items() if isinstance(d, _JOINTS | FittedSet)}
+    joints = {name: d for name, d in stated.items() if isinstance(d, _JOINTS)}
     if faults := [f"planes: {unknown('uncertain joint', name, joints)}" for name in planes or () if name not in joints]:
         raise InputError(*faults)
     return joints

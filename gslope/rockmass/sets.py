@@ -145,7 +145,8 @@ def find_sets(
     fits, bic = _contest(whole, [count] if count else range(1, _MOST_FOUND + 1), starts, random)
     if not fits:
         raise InputError(
-            f"{len(whole.planes)} planes do not form {count or 'any'} sets of {_LEAST_PLANES} planes or more"
+            f"the survey's {counted(len(whole.planes), 'plane')} do not form {count or 'any'} sets of {_LEAST_PLANES} "
+            "planes or more; label the sets in the file, or measure more"
         )
 
     best = min(bic, key=bic.__getitem__)

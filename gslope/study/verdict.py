@@ -27,7 +27,9 @@ def judgement(methods: Mapping[str, object], results: Mapping[str, Result]) -> J
             criteria += result.criteria.values()
         elif isinstance(result, WallAssessment):
             lines.append((name, f"{result.verdict}: {result.criterion}"))
-            lines += [row for row in result.rows() if row[0] in ("Governing mechanism", "Steepest face", "Berm")]  # type: ignore[misc]
+            lines += [
+                row for row in result.rows() if row[0] in ("Governing mechanism", "Steepest face", "Berm", "Not tried")
+            ]  # type: ignore[misc]
             criteria.append(result.criterion)
         else:
             continue

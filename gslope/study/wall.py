@@ -65,6 +65,8 @@ def spread_over(given: Mapping[str | None, float], labels: Sequence[str]) -> Any
 def strength_of(friction: Any, cohesion: Any, friction_sd: float, cohesion_sd: float) -> dict[str, Any]:
     """The table of one strength, or of one for each label if either mean is given by label."""
     tables = [each for each in (friction, cohesion) if isinstance(each, dict)]
+    if cohesion_sd and not (any(cohesion.values()) if isinstance(cohesion, dict) else cohesion):
+        raise InputError("--cohesion-sd needs a --cohesion above 0")
     if not tables:
         scattered = {"distribution": "truncated_normal", "mean": friction, "sd": friction_sd, "low": 0, "high": 89}
         skewed = {"distribution": "lognormal", "mean": cohesion, "sd": cohesion_sd}
@@ -76,7 +78,7 @@ def strength_of(friction: Any, cohesion: Any, friction_sd: float, cohesion_sd: f
     if lacking := [label for label in labels for table in tables if label not in table]:
         raise InputError(f"set {lacking[0]} needs both a friction and a cohesion")
     means = {k: [each[k] if isinstance(each, dict) else each for each in (friction, cohesion)] for k in labels}
-    return {label: strength_of(phi, c, friction_sd, cohesion_sd) for label, (phi, c) in means.items()}
+    return {label: strength_of(phi, c, friction_sd, cohesion_sd * bool(c)) for label, (phi, c) in means.items()}
 
 
 def wall_study(

@@ -226,3 +226,54 @@ def test_plainly_sound_wedges_pass_without_a_warning():
         )
         quiet += (judged.verdict, judged.warnings) == ("pass", ())
     assert quiet >= 57
+
+
+@pytest.mark.slow
+def test_a_block_shrunk_to_a_sliver_by_the_bench_earns_no_pass():
+    hillside = dict(face_dip=70, upper_dip=30, strength=gs.MohrCoulomb(10, gs.Normal(22, 1)), bench_width=8)
+    judged = gs.acceptance(plane(22, dip=34, **hillside), "gibson-bench", **FEW)
+    assert (judged.pof, judged.verdict) == (0, "undecided")
+    assert judged.reservations[0].fos == pytest.approx(plane(22, dip=34, **hillside, crack_distance=8).fos)
+    wedge = HILL | dict(joint_a=gs.Plane(38, 140), joint_b=gs.Plane(40, 220), upper=gs.Plane(30, 180))
+    problem = gs.Problem(gs.wedge, wedge | dict(bench_width=8))
+    judged = gs.acceptance(problem, "gibson-bench", **FEW)
+    assert (judged.pof, judged.verdict) == (0, "undecided")
+    assert judged.reservations[0].fos == pytest.approx(problem.replace({"crack_distance": 8.0}).fos)
+
+
+def test_a_level_seam_under_a_bench_slides_in_an_earthquake():
+    assert plane(10, dip=0, bench_width=8, seismic=0.25).fos == pytest.approx(math.tan(math.radians(10)) / 0.25)
+
+
+def test_a_critical_crack_does_not_make_a_large_block_too_small_to_matter():
+    cracked = plane(25, dip=35, face_dip=70, crack_distance="critical_dry", least_volume=90)
+    assert cracked.central.volume < 90 < plane(25, dip=35, face_dip=70).central.volume
+    assert cracked.fos < 1
+
+
+@pytest.mark.slow
+def test_other_models_count_the_blocks_that_they_leave_untried():
+    def verdict(model, **inputs):
+        judged = gs.acceptance(gs.Problem(model, inputs | dict(unit_weight=26)), "gibson-bench", samples=4096)
+        assert judged.pof < 0.01
+        return judged.verdict, judged.reservations[0].fos
+
+    strengths = dict(strength_back=gs.MohrCoulomb(147, 31), strength_interface=gs.MohrCoulomb(91, 37))
+    pair = dict(height=30, face_dip=70, back_dip=70, base_dip=20, interface_angle=120, back_distance=31, **strengths)
+    lower = verdict(gs.two_block, **pair, strength_base=gs.MohrCoulomb(3, gs.Normal(16, 0.5)))
+    assert lower == ("undecided", pytest.approx(0.816, abs=1e-3))
+
+    joints = [gs.Plane(55, 140), gs.Plane(60, 235)]
+    block = dict(faces=[gs.Plane(70, 180), gs.Plane(0, 0)], depth=6, strength=gs.MohrCoulomb(13, gs.Normal(25, 1)))
+    wedge = gs.Problem(gs.key_block, block | dict(joints=joints, unit_weight=26)).fos
+    assert verdict(gs.key_block, joints=[*joints, gs.Plane(10, 0)], **block) == ("undecided", pytest.approx(wedge))
+
+    steep = dict(height=30, face_dip=60, path=gs.StepPath(61, 45, 85), strength=gs.MohrCoulomb(0, gs.Normal(25, 2)))
+    assert verdict(gs.step_path, **steep) == ("undecided", pytest.approx(math.tan(math.radians(25))))
+
+
+@pytest.mark.slow
+def test_a_few_tests_as_evidence_earn_no_pass():
+    tests = gs.Evidence.from_tests([31, 36, 41])
+    verdicts = [gs.acceptance(plane(tests, dip), "gibson-haul-road").verdict for dip in (30, 10)]
+    assert verdicts == ["undecided", "pass"]
