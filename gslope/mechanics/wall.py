@@ -22,7 +22,7 @@ from gslope.mechanics.sizes import PAST_THE_BENCH, Room, short_joints, too_large
 from gslope.mechanics.stability import Mode, Stability
 from gslope.mechanics.strength import MohrCoulomb, Strength
 from gslope.mechanics.wedge import wedge
-from gslope.numerics.elementary import angle, at_most, once, positive, sincos
+from gslope.numerics.elementary import angle, at_most, once, positive, ratio, sincos
 
 MOST_SETS = 12
 _ENDLESS = 1e30  # the length of a joint that has none

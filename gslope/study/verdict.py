@@ -8,6 +8,8 @@ from gslope.design.assessment import WallAssessment, assess_wall
 from gslope.design.criteria import AcceptanceResult, Criterion, Verdict, acceptance, worst
 from gslope.evidence.cases import CaseBounds
 
+_BESIDE = "Governing mechanism", "Steepest face", "Berm", "Not tried"  # the rows of a wall that stand by its verdict
+
 
 class Judgement(NamedTuple):
     """`verdict` is None if no analysis gives one. `lines` has a name and a finding for each thing that it rests on."""
@@ -27,9 +29,7 @@ def judgement(methods: Mapping[str, object], results: Mapping[str, Result]) -> J
             criteria += result.criteria.values()
         elif isinstance(result, WallAssessment):
             lines.append((name, f"{result.verdict}: {result.criterion}"))
-            lines += [
-                row for row in result.rows() if row[0] in ("Governing mechanism", "Steepest face", "Berm", "Not tried")
-            ]  # type: ignore[misc]
+            lines += [(row[0], row[1]) for row in result.rows() if row[0] in _BESIDE]
             criteria.append(result.criterion)
         else:
             continue
