@@ -18,14 +18,19 @@ autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
 
 _SECTIONS = {
-    "mechanics": "Models, strengths and loads",
+    "models": "Models",
+    "mechanics": "Strengths, loads and modes",
     "geometry": "Geometry",
     "distributions": "Uncertain inputs",
     "engine": "Problems",
-    "reliability": "Reliability",
+    "pure": "Pure kernels",
+    "sampling": "Sampling",
+    "approximations": "Approximations",
+    "sensitivity": "Sensitivity",
     "evidence": "Evidence",
     "design": "Design",
     "rockmass": "Surveys, sets and blocks",
+    "formats": "Surveys, sets and blocks",
     "study": "Studies",
     "report": "Reports",
 }

@@ -21,11 +21,11 @@ from gslope.engine.problem import Problem, first_results
 from gslope.engine.runs import CheckpointPath, Run, long_run
 from gslope.engine.stream import Samples
 from gslope.geometry.plane import Plane
-from gslope.mechanics.kinematic import LateralLimit
-from gslope.mechanics.planar import UpperDip
 from gslope.mechanics.sizes import SELDOM, Room, too_large
 from gslope.mechanics.strength import Strength
-from gslope.mechanics.wall import labelled, per_set, wall
+from gslope.models.kinematic import LateralLimit
+from gslope.models.planar import UpperDip
+from gslope.models.wall import labelled, per_set, wall
 from gslope.rockmass.labelling import Sets, sets_by_label
 
 #: The settings of `assess_wall` that are inputs of the `wall` model.

@@ -7,6 +7,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from gslope.approximations import abu_taleb
 from gslope.core.chart import FOS, PROBABILITY, Chart, Series
 from gslope.core.compilation import compiled
 from gslope.core.errors import InputError, NotApplicableError
@@ -17,7 +18,6 @@ from gslope.distributions.base import Scalar
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.numerics.elementary import angle, ratio, sincos, tan
-from gslope.reliability import abu_taleb
 
 _FACES = np.arange(91.0)
 _ANGLE = "Face angle (degrees)"

@@ -28,10 +28,10 @@ from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.reservations import Twin, twin_of
 from gslope.mechanics.model import given
-from gslope.mechanics.planar import planar
 from gslope.mechanics.sizes import PAST_THE_BENCH, SELDOM
-from gslope.mechanics.wall import labelled, pairs, per_set, wall
-from gslope.mechanics.wedge import wedge
+from gslope.models.planar import planar
+from gslope.models.wall import labelled, pairs, per_set, wall
+from gslope.models.wedge import wedge
 from gslope.numerics.elementary import positive, ratio, sincos
 
 _METRE = {"m": 1.0, "ft": 1 / 0.3048}

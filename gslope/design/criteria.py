@@ -22,7 +22,7 @@ from gslope.engine.runs import CheckpointPath
 from gslope.engine.stream import Samples
 from gslope.evidence.bounds import evaluations_for, probability_bounds
 from gslope.evidence.cases import fos_range
-from gslope.reliability.monte_carlo import monte_carlo
+from gslope.sampling.monte_carlo import monte_carlo
 
 Verdict = Literal["pass", "fail", "undecided"]
 

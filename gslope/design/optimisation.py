@@ -22,8 +22,8 @@ from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.reservations import notable, twin_family, weigh
 from gslope.engine.stream import Samples
+from gslope.estimation.estimates import need_uncertainty, unsolved_doubt
 from gslope.numerics import binomial
-from gslope.reliability.estimates import need_uncertainty, unsolved_doubt
 
 
 class History(Frozen):

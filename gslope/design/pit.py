@@ -20,10 +20,10 @@ from gslope.engine.problem import Problem
 from gslope.engine.runs import CheckpointPath, Run, long_run
 from gslope.engine.stream import Samples
 from gslope.geometry.plane import Plane
-from gslope.mechanics.kinematic import LateralLimit
 from gslope.mechanics.strength import Strength
-from gslope.mechanics.wall import labelled
-from gslope.mechanics.wedge import wedge
+from gslope.models.kinematic import LateralLimit
+from gslope.models.wall import labelled
+from gslope.models.wedge import wedge
 from gslope.rockmass.labelling import Sets, sets_by_label
 
 _MOST_WALLS, _MOST_SHOWN = 100_000, 24

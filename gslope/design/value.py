@@ -6,6 +6,7 @@ from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 
+from gslope.approximations import abu_taleb
 from gslope.core.chart import FOS, PROBABILITY, Chart, Series
 from gslope.core.errors import InputError, NotApplicableError
 from gslope.core.precision import Precision
@@ -17,9 +18,8 @@ from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.reservations import twin_family
 from gslope.engine.stream import Samples
+from gslope.estimation.estimates import need_uncertainty, unsolved_doubt
 from gslope.numerics import binomial
-from gslope.reliability import abu_taleb
-from gslope.reliability.estimates import need_uncertainty, unsolved_doubt
 
 Bounds = tuple[Number, Number]
 Solver = Literal["monte_carlo", "abu_taleb", "normal_shortcut"]

@@ -18,13 +18,13 @@ from gslope.engine.family import Family
 from gslope.engine.problem import Problem
 from gslope.engine.reservations import Twin, twin_of
 from gslope.engine.runs import Run
+from gslope.estimation.estimates import unsolved_doubt
 from gslope.geometry.plane import Plane
 from gslope.mechanics.model import given
 from gslope.mechanics.sizes import SELDOM
-from gslope.mechanics.wall import MOST_SETS, TOPPLING, WallStability, labelled, sliding_names, wall
-from gslope.mechanics.wedge import LEVEL, wedge
+from gslope.models.wall import MOST_SETS, TOPPLING, WallStability, labelled, sliding_names, wall
+from gslope.models.wedge import LEVEL, wedge
 from gslope.numerics import binomial
-from gslope.reliability.estimates import unsolved_doubt
 
 #: The inputs that `wedge` and `wall` share.
 SLOPE = "height", "unit_weight", "saturation", "face_sealed", "seismic", "water_unit_weight"

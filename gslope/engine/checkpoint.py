@@ -22,7 +22,7 @@ from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.problem import Problem
 from gslope.engine.system import System
 from gslope.mechanics.model import is_model
-from gslope.mechanics.wedge import LEVEL, wedge
+from gslope.models.wedge import LEVEL, wedge
 
 FORMAT = 1
 MOST_BYTES = 2**30

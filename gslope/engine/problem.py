@@ -26,7 +26,7 @@ from gslope.engine.own import own_inputs, try_own
 from gslope.mechanics.model import is_model
 from gslope.mechanics.sizes import SELDOM
 from gslope.mechanics.stability import Mode, Stability
-from gslope.mechanics.wall import labelled
+from gslope.models.wall import labelled
 from gslope.numerics.quadrature import normal_grid
 
 Correlation = Annotated[Real, Quantity(-1, 1)]

@@ -1,1 +1,1 @@
-"""Strength, loads and one file per failure mechanism."""
+"""What the models are made of: strengths, loads, water, sizes, and the door that they share."""

@@ -12,16 +12,16 @@ from gslope.engine.problem import Problem
 from gslope.engine.system import System
 from gslope.geometry.plane import Plane
 from gslope.geometry.polyline import central
-from gslope.mechanics.block_sliding import block_sliding
-from gslope.mechanics.key_block import key_block
-from gslope.mechanics.planar import planar
-from gslope.mechanics.sections.critical import critical_circle, critical_surface
-from gslope.mechanics.sections.slices import slices
-from gslope.mechanics.step_path import step_path
-from gslope.mechanics.toppling import BlockMode, toppling
-from gslope.mechanics.two_block import two_block
-from gslope.mechanics.wall import labelled, pairs, per_set, sliding_names, wall
-from gslope.mechanics.wedge import wedge
+from gslope.models.block_sliding import block_sliding
+from gslope.models.critical import critical_circle, critical_surface
+from gslope.models.key_block import key_block
+from gslope.models.planar import planar
+from gslope.models.slices import slices
+from gslope.models.step_path import step_path
+from gslope.models.toppling import BlockMode, toppling
+from gslope.models.two_block import two_block
+from gslope.models.wall import labelled, pairs, per_set, sliding_names, wall
+from gslope.models.wedge import wedge
 from gslope.report import solids
 from gslope.report.charts import CRITICAL, Panel, literal
 

@@ -16,8 +16,8 @@ from gslope.distributions.spherical import JointSet
 from gslope.distributions.tabulated import FittedSet, MeasuredPlanes
 from gslope.engine.problem import Problem
 from gslope.geometry.plane import Plane
-from gslope.mechanics.kinematic import LateralLimit, Mechanism, kinematic
-from gslope.mechanics.wall import wall
+from gslope.models.kinematic import LateralLimit, Mechanism, kinematic
+from gslope.models.wall import wall
 from gslope.report.charts import COLOURS, CRITICAL, literal, new_figure
 from gslope.rockmass.sets import JointSets
 from gslope.rockmass.survey import Survey

@@ -10,7 +10,7 @@ from gslope.distributions.tabulated import MeasuredPlanes
 from gslope.engine.method import quietly
 from gslope.engine.problem import Problem
 from gslope.geometry.plane import Plane
-from gslope.mechanics.kinematic import kinematic
+from gslope.models.kinematic import kinematic
 from gslope.report.document import environment, plain
 from gslope.rockmass.screening import ScreenResult, screen
 from gslope.rockmass.sets import JointSets

@@ -11,8 +11,8 @@ from gslope.engine.problem import Problem
 from gslope.geometry.plane import Plane
 from gslope.geometry.polygons import Polygons
 from gslope.geometry.vector import Vector
-from gslope.mechanics.key_block import codes
-from gslope.mechanics.wedge import wedge_shape
+from gslope.models.key_block import codes
+from gslope.models.wedge import wedge_shape
 from gslope.report.charts import COLOURS, CRITICAL
 
 #: The unit normal into the block, and the least value of its product with a point of the block.

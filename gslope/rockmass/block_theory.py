@@ -16,8 +16,8 @@ from gslope.engine.jobs import Job, Span
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem, first_results
 from gslope.engine.stream import Samples
-from gslope.mechanics.key_block import codes, key_block
 from gslope.mechanics.stability import Mode, label
+from gslope.models.key_block import codes, key_block
 
 _WIDTH = 1024
 

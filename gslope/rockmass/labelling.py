@@ -13,7 +13,7 @@ from gslope.distributions.mixture import JointMixture
 from gslope.distributions.spherical import Kent
 from gslope.distributions.tabulated import FittedSet, MeasuredPlanes
 from gslope.geometry.plane import Plane
-from gslope.mechanics.wall import MOST_SETS, labelled
+from gslope.models.wall import MOST_SETS, labelled
 from gslope.rockmass.sets import JointSets, find_sets
 from gslope.rockmass.survey import Survey
 

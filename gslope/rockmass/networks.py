@@ -26,9 +26,9 @@ from gslope.engine.progress import progress_bar
 from gslope.evidence.propagation import boxes_of
 from gslope.geometry.discs import Bench, Discs
 from gslope.geometry.pieces import cut_task
-from gslope.mechanics.key_block import key_block
 from gslope.mechanics.pyramids import Loading
 from gslope.mechanics.strength import Strength, stacked
+from gslope.models.key_block import key_block
 from gslope.numerics import binomial
 from gslope.rockmass import fractures
 from gslope.rockmass.block_stability import (

@@ -18,9 +18,9 @@ from gslope.engine.jobs import BATCH, PASS, batches, in_parallel
 from gslope.engine.method import method
 from gslope.engine.pairs import Pairs
 from gslope.engine.problem import Problem
+from gslope.estimation.estimates import unsolved_doubt
 from gslope.mechanics.stability import NO_BLOCK
 from gslope.numerics.elementary import once
-from gslope.reliability.estimates import unsolved_doubt
 
 
 class CombinationsResult(Result):

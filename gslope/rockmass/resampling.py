@@ -18,9 +18,9 @@ from gslope.distributions.tabulated import FittedSet, MeasuredPlanes
 from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
-from gslope.reliability.monte_carlo import monte_carlo
 from gslope.rockmass.clustering import Poles, climb
 from gslope.rockmass.sets import kents, start_from
+from gslope.sampling.monte_carlo import monte_carlo
 
 _JOINTS = Kent, Fisher, JointMixture, MeasuredPlanes, FittedSet
 

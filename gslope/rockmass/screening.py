@@ -16,7 +16,7 @@ from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem, first_results
-from gslope.mechanics.kinematic import TESTS, kinematic
+from gslope.models.kinematic import TESTS, kinematic
 
 _MOST_SHOWN = 12
 

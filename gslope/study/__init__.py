@@ -1,1 +1,1 @@
-"""Survey files, study files and running a study."""
+"""Study files: a problem and its analyses, as data."""

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gslope.core.record import Record
-from gslope.mechanics.wall import wall
+from gslope.models.wall import wall
 from gslope.study import catalogue
 from gslope.study.checks import FORMAT
 from gslope.study.schema import described

@@ -18,7 +18,7 @@ from gslope.engine.method import check_applies, check_settings, delays, quietly,
 from gslope.engine.problem import Problem
 from gslope.engine.system import Kind, System
 from gslope.mechanics.model import is_model
-from gslope.mechanics.wall import wall
+from gslope.models.wall import wall
 from gslope.study import catalogue
 from gslope.study.checks import check_format, check_inputs, check_size, read_table
 from gslope.study.units import DEFAULTS, Units, labels, unit_doubts

@@ -20,12 +20,12 @@ from gslope.distributions.mixture import JointMixture
 from gslope.distributions.spherical import Fisher, Kent
 from gslope.distributions.tabulated import MeasuredPlanes
 from gslope.engine.inputs import dotted
+from gslope.formats.survey import read_survey
 from gslope.geometry.plane import Plane
 from gslope.rockmass.labelling import sets_by_label
 from gslope.rockmass.sets import JointSets, SetCount, find_sets
 from gslope.rockmass.survey import Survey
 from gslope.study import catalogue
-from gslope.study.survey import read_survey
 
 _FROM_SURVEY: dict[str, Callable[..., Any]] = {
     "kent": Kent.fit,

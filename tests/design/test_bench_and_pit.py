@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gslope as gs
-from gslope.mechanics import wall
+from gslope.models import wall
 from gslope.report.text import summary
 from tests.helpers import assert_sampled
 

@@ -8,12 +8,12 @@ import numpy as np
 
 import gslope as gs
 from tests.helpers import gibson
-from tests.mechanics.test_planar import CANMET, SLOPE, TAN30
-from tests.mechanics.test_slices import as_printed
-from tests.mechanics.test_step_path import PLAFAM
-from tests.mechanics.test_toppling import GIVEN
-from tests.mechanics.test_two_block import TWOBAM
-from tests.mechanics.test_wedge import wintam
+from tests.models.test_planar import CANMET, SLOPE, TAN30
+from tests.models.test_slices import as_printed
+from tests.models.test_step_path import PLAFAM
+from tests.models.test_toppling import GIVEN
+from tests.models.test_two_block import TWOBAM
+from tests.models.test_wedge import wintam
 from tests.reference import CASES
 from tests.reference.sections import literature
 

@@ -58,7 +58,7 @@ def short_searches(monkeypatch):
     def short(function, starts, wide, close, step, rough=0):
         return minimise(function, starts, min(wide, 3), min(close, 3), step, min(rough, 1))
 
-    monkeypatch.setattr("gslope.mechanics.sections.critical.minimise", short)
+    monkeypatch.setattr("gslope.models.critical.minimise", short)
 
 
 @pytest.mark.exhaustive

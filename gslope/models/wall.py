@@ -15,13 +15,13 @@ from gslope.core.errors import InputError, unknown
 from gslope.core.quantities import Acceleration, Depth, Distance, Fraction, Length, Real, UnitWeight, Volume
 from gslope.geometry.plane import Plane, PlaneOfPole
 from gslope.geometry.vector import UP
-from gslope.mechanics.kinematic import LateralLimit, kinematic
 from gslope.mechanics.model import Caution, absent, model
-from gslope.mechanics.planar import UpperDip, planar
 from gslope.mechanics.sizes import PAST_THE_BENCH, Room, short_joints, too_large
 from gslope.mechanics.stability import Mode, Stability
 from gslope.mechanics.strength import MohrCoulomb, Strength
-from gslope.mechanics.wedge import wedge
+from gslope.models.kinematic import LateralLimit, kinematic
+from gslope.models.planar import UpperDip, planar
+from gslope.models.wedge import wedge
 from gslope.numerics.elementary import angle, at_most, once, positive, ratio, sincos
 
 MOST_SETS = 12

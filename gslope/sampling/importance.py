@@ -9,10 +9,10 @@ from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
 from gslope.engine.walk import STEPS, Walker
+from gslope.estimation.estimates import Estimate, log_interval, need_uncertainty, unsolved_doubt
+from gslope.estimation.mixture import DEFENCE, Mixture, Tally, first_fit, fit
 from gslope.numerics import binomial
-from gslope.reliability.estimates import Estimate, log_interval, need_uncertainty, unsolved_doubt
-from gslope.reliability.mixture import DEFENCE, Mixture, Tally, first_fit, fit
-from gslope.reliability.subset import descend
+from gslope.sampling.subset import descend
 
 _COLUMNS = 1000
 _ROUNDS = 3  # of refitting the mixture to its own weighted failures

@@ -12,9 +12,9 @@ from gslope.core.result import Result, chance, counted, section
 from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
+from gslope.estimation.estimates import need_quick
 from gslope.numerics import binomial
-from gslope.reliability.estimates import need_quick
-from gslope.reliability.monte_carlo import monte_carlo
+from gslope.sampling.monte_carlo import monte_carlo
 
 
 def _probability(problem: Problem | None, pof: float | None, samples: int, seed: int) -> tuple[Real, tuple[str, ...]]:

@@ -19,10 +19,10 @@ from gslope.engine.evaluator import NormalEvaluator, outcome
 from gslope.engine.jobs import batches, in_parallel
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
+from gslope.estimation.estimates import need_smooth, need_uncertainty, student
 from gslope.mechanics.stability import Mode, Stability
 from gslope.numerics.elementary import once
 from gslope.numerics.normal import Variate
-from gslope.reliability.estimates import need_smooth, need_uncertainty, student
 
 Rows = Annotated[int, Whole(1, stream.BLOCK // 2)]
 Indices = Mapping[str, float]

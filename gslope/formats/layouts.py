@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from gslope.core.errors import InputError
-from gslope.study.headers import letter_o
-from gslope.study.notation import (
+from gslope.formats.headers import letter_o
+from gslope.formats.notation import (
     AmbiguousError,
     Angle,
     is_side,

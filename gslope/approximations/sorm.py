@@ -7,6 +7,15 @@ import jax
 import numpy as np
 from scipy import special
 
+from gslope.approximations.form import (
+    DesignPoint,
+    FormResult,
+    StartCount,
+    first_order,
+    need_gradients,
+    shape_doubt,
+    union,
+)
 from gslope.core.compilation import compiled
 from gslope.core.errors import NotApplicableError
 from gslope.core.quantities import Real, Seed
@@ -14,8 +23,7 @@ from gslope.core.result import chance
 from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
-from gslope.reliability.design_points import margin
-from gslope.reliability.form import DesignPoint, FormResult, StartCount, first_order, need_gradients, shape_doubt, union
+from gslope.estimation.design_points import margin
 
 
 class SormResult(FormResult):

@@ -17,11 +17,11 @@ from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.reservations import glance
 from gslope.engine.stream import Samples
-from gslope.mechanics.planar import planar
+from gslope.estimation.estimates import Estimate
 from gslope.mechanics.stability import NO_BLOCK, Mode, SlidingStability
 from gslope.mechanics.strength import MohrCoulomb
-from gslope.reliability.estimates import Estimate
-from gslope.reliability.monte_carlo import monte_carlo
+from gslope.models.planar import planar
+from gslope.sampling.monte_carlo import monte_carlo
 
 #: The inputs whose scatter `critical_dip` counts.
 _DIPS = re.compile(r"plane_dip|base_dip|path\.major_dip|joint_length|length_[ab]|joint_[ab](\..*)?")

@@ -14,7 +14,8 @@ from gslope.mechanics.model import Caution, at_most_one, model
 from gslope.mechanics.sections.cutting import Loading, SurfaceMode, cut, is_curved, strength
 from gslope.mechanics.sections.equilibrium import RIGOROUS, Balance, Method, solve
 from gslope.mechanics.sections.section import Lines, Section, Tieback
-from gslope.mechanics.sections.slices import (
+from gslope.mechanics.stability import Mode
+from gslope.models.slices import (
     CAUTIONS,
     SliceCount,
     SlicesStability,
@@ -23,7 +24,6 @@ from gslope.mechanics.sections.slices import (
     factor_of_safety,
     loading,
 )
-from gslope.mechanics.stability import Mode
 from gslope.numerics.elementary import angle, positive, ratio, root, sincos
 from gslope.numerics.search import ELITES, SEARCHES, Best, apart, minimise
 

@@ -7,6 +7,11 @@ from typing import Any
 
 from scipy import special
 
+from gslope.approximations.abu_taleb import abu_taleb
+from gslope.approximations.form import form
+from gslope.approximations.fosm import fosm
+from gslope.approximations.point_estimates import harr, rosenblueth
+from gslope.approximations.sorm import sorm
 from gslope.core.chart import PROBABILITY, Chart, bars
 from gslope.core.errors import InputError, NotApplicableError, unknown
 from gslope.core.quantities import NonNegative, Seed
@@ -15,15 +20,10 @@ from gslope.core.result import Finding, Frozen, Remark, Result, chance
 from gslope.engine.method import least_draws, method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
-from gslope.reliability.abu_taleb import abu_taleb
-from gslope.reliability.form import form
-from gslope.reliability.fosm import fosm
-from gslope.reliability.importance import importance_sampling
-from gslope.reliability.monte_carlo import monte_carlo
-from gslope.reliability.point_estimates import harr, rosenblueth
-from gslope.reliability.sorm import sorm
-from gslope.reliability.stratified import latin_hypercube, quasi_monte_carlo
-from gslope.reliability.subset import subset_simulation
+from gslope.sampling.importance import importance_sampling
+from gslope.sampling.monte_carlo import monte_carlo
+from gslope.sampling.stratified import latin_hypercube, quasi_monte_carlo
+from gslope.sampling.subset import subset_simulation
 
 _METHODS: dict[str, Callable[..., Any]] = {
     function.__name__: function

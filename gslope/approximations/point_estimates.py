@@ -10,8 +10,8 @@ from gslope.core.quantities import Real
 from gslope.engine.evaluator import MomentEvaluator
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
-from gslope.reliability.estimates import need_uncertainty
-from gslope.reliability.moments import MomentResult, finite_at, from_moments
+from gslope.estimation.estimates import need_uncertainty
+from gslope.estimation.moments import MomentResult, finite_at, from_moments
 
 MOST_CORNER_VARIABLES = 16
 

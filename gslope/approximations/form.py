@@ -18,10 +18,10 @@ from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.inputs import tied
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
+from gslope.estimation.design_points import REACH, Surface, margin, unit
+from gslope.estimation.estimates import need_quick, need_smooth
 from gslope.numerics.normal import Variate
 from gslope.numerics.quadrature import gauss_legendre
-from gslope.reliability.design_points import REACH, Surface, margin, unit
-from gslope.reliability.estimates import need_quick, need_smooth
 
 StartCount = Annotated[int, Whole(1, 64)]
 

@@ -11,8 +11,8 @@ from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
 from gslope.engine.system import System
-from gslope.reliability.estimates import Estimate
-from gslope.reliability.monte_carlo import monte_carlo
+from gslope.estimation.estimates import Estimate
+from gslope.sampling.monte_carlo import monte_carlo
 
 
 class Share(Frozen):

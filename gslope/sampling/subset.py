@@ -11,9 +11,9 @@ from gslope.core.result import chance, counted
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.walk import STEPS, Points, Walker
+from gslope.estimation.estimates import Estimate, Replicates, log_interval, mean_and_cov, need_uncertainty, student
+from gslope.estimation.mixture import Tally, first_fit, fit
 from gslope.numerics import binomial
-from gslope.reliability.estimates import Estimate, Replicates, log_interval, mean_and_cov, need_uncertainty, student
-from gslope.reliability.mixture import Tally, first_fit, fit
 
 _MOST_LEVELS = 20
 _FEWEST_CHAINS = 50  # per replicate

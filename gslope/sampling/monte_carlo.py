@@ -17,13 +17,13 @@ from gslope.engine.runs import CheckpointPath, Run, long_run
 from gslope.engine.sampling import Sampler
 from gslope.engine.stream import Samples
 from gslope.engine.tally import Tally
+from gslope.estimation import summaries
+from gslope.estimation.drivers import Driver, drivers
+from gslope.estimation.estimates import Estimate, unsolved_doubt
 from gslope.geometry.plane import Plane
 from gslope.mechanics.sizes import SELDOM
 from gslope.mechanics.stability import NO_BLOCK, Mode, label
 from gslope.numerics import binomial
-from gslope.reliability import summaries
-from gslope.reliability.drivers import Driver, drivers
-from gslope.reliability.estimates import Estimate, unsolved_doubt
 
 _DEFAULT_SAMPLES = 10**6
 _DEFAULT_LIMIT = 10**9

@@ -15,10 +15,10 @@ from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.jobs import batch_size, batches, in_parallel, pass_width
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
+from gslope.estimation.estimates import Estimate, Replicates, mean_and_cov, need_uncertainty, student, unsolved_doubt
 from gslope.numerics import binomial, designs
 from gslope.numerics.bits import words
 from gslope.numerics.normal import Variate
-from gslope.reliability.estimates import Estimate, Replicates, mean_and_cov, need_uncertainty, student, unsolved_doubt
 
 DesignSize = Annotated[int, Whole(1, 4 * 2**designs.MOST_BITS)]
 

@@ -21,8 +21,8 @@ from gslope.core.result import Finding, Result, announce, chance
 from gslope.distributions.base import Scalar
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
-from gslope.mechanics.planar import planar
 from gslope.mechanics.strength import MohrCoulomb
+from gslope.models.planar import planar
 from gslope.numerics.elementary import angle, ratio, root, sincos, tan
 from gslope.numerics.normal import Variate, normal_cdf
 from gslope.numerics.quadrature import gauss_legendre, normal_grid

@@ -14,12 +14,12 @@ from gslope.core.errors import InputError, unknown
 from gslope.core.quantities import Real
 from gslope.core.record import conform
 from gslope.core.result import counted
+from gslope.formats.headers import ROLES, key, rejoined, role_of
+from gslope.formats.layouts import Layout, angle_roles, by_header, by_position, watching_for_sides
+from gslope.formats.notation import AmbiguousError, Convention, is_side, looks_like_angles, number
+from gslope.formats.tables import Table, read_table
 from gslope.geometry.plane import Plane
 from gslope.rockmass.survey import Survey, tidy_label
-from gslope.study.headers import ROLES, key, rejoined, role_of
-from gslope.study.layouts import Layout, angle_roles, by_header, by_position, watching_for_sides
-from gslope.study.notation import AmbiguousError, Convention, is_side, looks_like_angles, number
-from gslope.study.tables import Table, read_table
 
 Columns = Mapping[str, str | int]
 

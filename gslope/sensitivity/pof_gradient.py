@@ -26,7 +26,7 @@ from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.sampling import evaluate
 from gslope.engine.stream import Samples
-from gslope.reliability.estimates import need_quick, need_uncertainty, unsolved_doubt
+from gslope.estimation.estimates import need_quick, need_uncertainty, unsolved_doubt
 
 _CHUNK = 2**17  # draws per call
 _PILOT_CHUNKS = 4

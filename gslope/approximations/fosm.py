@@ -16,7 +16,7 @@ from gslope.core.result import section
 from gslope.engine.evaluator import MomentEvaluator
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
-from gslope.reliability.moments import MomentResult, at_offsets, finite_at, from_moments
+from gslope.estimation.moments import MomentResult, at_offsets, finite_at, from_moments
 
 _PROBE = 2.0  # sd along each input, to look for a change of mode
 _FURTHEST = 4.0  # sd towards failure, to test the tangent

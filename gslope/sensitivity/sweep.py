@@ -18,8 +18,8 @@ from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.runs import CheckpointPath, long_run
 from gslope.engine.stream import Samples
+from gslope.estimation.estimates import unsolved_doubt
 from gslope.numerics import binomial
-from gslope.reliability.estimates import unsolved_doubt
 
 MOST_POINTS = 10_000
 

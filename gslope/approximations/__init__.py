@@ -1,0 +1,1 @@
+"""Methods that approximate the probability from a few evaluations, and their comparison."""

@@ -1,1 +1,0 @@
-"""One file per method. None contains mechanics."""

@@ -1,0 +1,1 @@
+"""Methods that say how the result depends on each input."""
