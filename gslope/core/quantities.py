@@ -62,10 +62,15 @@ class Quantity:
 
 @dataclass(frozen=True)
 class Whole:
-    """The range of a count. Counts fix the shape of a computation, so they are never uncertain."""
+    """The range of a count. Counts fix the shape of a computation, so they are never uncertain.
+
+    Attributes:
+        keys: A JAX key may be given, and stands for the number that its two words make.
+    """
 
     low: int = 0
     high: int = 2**63 - 1
+    keys: bool = False
 
     def __str__(self) -> str:
         return f"a whole number from {self.low} to {self.high:,}"
@@ -96,4 +101,4 @@ Angle = Annotated[Real, Quantity(unit="degrees")]
 Area = Annotated[Real, Quantity(0, unit="area")]
 Volume = Annotated[Real, Quantity(0, unit="volume")]
 
-Seed = Annotated[int, Whole(0, 2**63 - 1)]
+Seed = Annotated[int, Whole(0, 2**64 - 1, keys=True)]

@@ -13,9 +13,14 @@ from typing import Annotated, Any, ClassVar, Literal, Self, dataclass_transform,
 import jax
 import numpy as np
 
+import gslope
+from gslope.core import precision
 from gslope.core.errors import InputError, for_each, unknown
 from gslope.core.precision import is_traced
 from gslope.core.quantities import Quantity, Whole
+from gslope.core.signatures import readable
+
+_FOREIGN = "scipy.stats.", "numpyro.distributions."
 
 
 def static(default: Any) -> Any:
@@ -31,6 +36,7 @@ class Tree:
         """`parts` names the attributes of a subclass that stores something other than its parent's fields."""
         if not parts:
             dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
+            vars(cls.__init__).update(__signature__=readable(cls.__init__))
         fields = dataclasses.fields(cls)  # type: ignore[arg-type]
         moving = list(parts) or [field.name for field in fields if not field.metadata.get("static")]
         fixed = [field.name for field in fields if field.metadata.get("static")]
@@ -84,6 +90,16 @@ class Uncertain(Record):
     """A record that stands in for a value of type `yields` in the inputs of a problem."""
 
     yields: ClassVar[type] = float
+
+
+def is_foreign(value: Any) -> bool:
+    """Whether this is a distribution of scipy.stats or NumPyro. Neither is imported to find out."""
+    return any(kind.__module__.startswith(_FOREIGN) for kind in type(value).__mro__)
+
+
+def adopted(value: Any) -> Any:
+    """A distribution of scipy.stats or NumPyro as one of gslope's, and anything else as it is."""
+    return gslope.as_distribution(value) if is_foreign(value) else value  # distributions/ loads on first use
 
 
 def show(value: Any, digits: int = 6) -> str:
@@ -146,6 +162,11 @@ def conform_all(target: Callable[..., Any], values: Mapping[str, Any], kind: str
 
 def conform(value: Any, hint: Any, name: str) -> Any:
     """Check `value` against `hint`. Numbers come back as floats or float arrays, sequences as tuples."""
+    if is_foreign(value) and any(map(_may_be_uncertain, options(hint))):
+        try:
+            value = adopted(value)
+        except InputError as error:
+            raise error.at(name) from None
     for option in options(hint):
         limits = rule(option)
         if isinstance(limits, Quantity):
@@ -155,6 +176,12 @@ def conform(value: Any, hint: Any, name: str) -> Any:
                 _check_range(number, limits, name)
                 return number
         elif isinstance(limits, Whole):
+            if limits.keys and _is_key(value):
+                if is_traced(value):
+                    raise InputError(
+                        f"{name} is a traced key; inside jit, vmap or grad, use the kernels in gslope.pure"
+                    )
+                return precision.seed_of(value)
             if _is_number(value) and limits.low <= value <= limits.high and value == int(value):
                 return int(value)
         elif _is_sequence(value) and (items := item_hints(option, len(value))) is not None:
@@ -191,6 +218,18 @@ def quantities(value: Any, hint: Any, name: str) -> Iterator[tuple[str, Any, Qua
                 yield from quantities(value[i], item, f"{name}.{i}")
         elif isinstance(limits := rule(option), Quantity) and not isinstance(value, str | None):
             yield name, value, limits
+
+
+def _may_be_uncertain(hint: Any) -> bool:
+    return isinstance(rule(hint), Quantity) or (inspect.isclass(hint) and issubclass(hint, Uncertain))
+
+
+def _is_key(value: Any) -> bool:
+    if not isinstance(value, jax.Array | np.ndarray):
+        return False
+    if jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
+        return value.shape == ()
+    return value.shape == (2,) and value.dtype == np.uint32
 
 
 def _is_number(value: Any) -> bool:

@@ -5,13 +5,13 @@ import html
 import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, dataclass_transform
 
 import numpy as np
 
 from gslope.core.chart import PROBABILITY, Chart
 from gslope.core.errors import GslopeWarning, printable
+from gslope.core.frozen import FrozenDict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,8 +52,8 @@ def announce(messages: Iterable[str]) -> None:
 
 
 def _frozen(value: Any) -> Any:
-    if isinstance(value, dict):
-        return MappingProxyType({key: _frozen(item) for key, item in value.items()})
+    if isinstance(value, Mapping):
+        return FrozenDict({key: _frozen(item) for key, item in value.items()})
     if isinstance(value, list) or type(value) is tuple:
         return tuple(map(_frozen, value))
     if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
@@ -75,13 +75,7 @@ class Frozen:
         vars(self).update({name: _frozen(value) for name, value in vars(self).items()})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (type(self), _thawed(vars(self)))
-
-
-def _thawed(value: Any) -> Any:
-    if isinstance(value, MappingProxyType | dict):
-        return {key: _thawed(item) for key, item in value.items()}
-    return tuple(map(_thawed, value)) if type(value) is tuple else value
+        return _rebuild, (type(self), vars(self))
 
 
 def _rebuild(kind: type, fields: dict[str, Any]) -> Any:

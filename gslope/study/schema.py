@@ -33,6 +33,10 @@ def _when(key: str, value: str, then: Schema) -> Schema:
     return {"if": {"properties": {key: {"const": value}}, "required": [key]}, "then": then}
 
 
+def _exactly(properties: Mapping[str, Any]) -> Schema:
+    return {"type": "object", "properties": properties, "required": list(properties), "additionalProperties": False}
+
+
 def _number(limits: Quantity) -> Schema:
     low = {"exclusiveMinimum" if limits.above else "minimum": limits.low} if limits.low > -math.inf else {}
     high = {"exclusiveMaximum" if limits.below else "maximum": limits.high} if limits.high < math.inf else {}
@@ -99,14 +103,12 @@ def study_schema() -> Schema:
     others = [{"required": [key]} for key in ("survey", "evidence", "interval", "tests", "combine")]
     ends = {name: {"type": "number"} for name in ("start", "stop", "count")}
     pair = {"between": {"type": "array", "items": {"type": "string"}}, "value": _number(Quantity(-1, 1))}
+    matrix = {"names": pair["between"], "matrix": {"type": "array", "items": {"type": "array", "items": pair["value"]}}}
     problem = {
         "model": {"enum": list(models)},
         "inputs": {"type": "object"},
         "threshold": {"type": "number", "description": "Failure is a factor of safety below this"},
-        "correlation": {
-            "type": "array",
-            "items": {"properties": pair, "required": list(pair), "additionalProperties": False},
-        },
+        "correlation": {"anyOf": [{"type": "array", "items": _exactly(pair)}, _exactly(matrix)]},
     }
     inputs = [_when("model", name, {"properties": {"inputs": _reference(f"model.{name}")}}) for name in models]
     renamed: Schema = {"required": ["method"], "properties": {"method": {"enum": list(methods)}}}
@@ -138,7 +140,7 @@ def study_schema() -> Schema:
         "allOf": inputs,
         "definitions": {
             "uncertain": {"type": "object", "anyOf": [drawn, *others]},
-            "even": {"type": "object", "properties": ends, "required": list(ends), "additionalProperties": False},
+            "even": _exactly(ends),
             "renamed": renamed,
             **{kind.__name__: _table(kind) for kind in catalogue.records(Record)},
             **{f"model.{name}": _table(model) for name, model in models.items()},

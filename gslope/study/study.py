@@ -11,6 +11,7 @@ from typing import Any, get_args
 from urllib.parse import quote
 
 from gslope.core.errors import Faults, GslopeWarning, InputError, NotApplicableError, for_each, unknown
+from gslope.core.pairs import as_pairs
 from gslope.core.quantities import Number
 from gslope.core.record import conform, hints
 from gslope.core.result import Frozen, Interruption, Result, announce
@@ -251,11 +252,16 @@ def _system(builder: Builder, table: Mapping[str, Any], models: Models) -> Syste
 
 
 def _pairs(entries: Any) -> dict[tuple[str, str], float]:
+    if isinstance(entries, dict) and set(entries) == {"names", "matrix"}:
+        names = conform(entries["names"], Sequence[str], "correlation.names")
+        rows = conform(entries["matrix"], Sequence[Sequence[Number]], "correlation.matrix")
+        return dict(as_pairs((names, rows)))
     pairs = {}
     for i, entry in enumerate(entries if isinstance(entries, list) else [entries]):
         if not isinstance(entry, dict) or set(entry) != {"between", "value"}:
             raise InputError(
-                f'correlation.{i} must be a [[correlation]] table with between = ["first", "second"] and a value'
+                f'correlation.{i} must be a [[correlation]] table with between = ["first", "second"] and a value, '
+                "or else correlation must be one table with names and a matrix"
             )
         pair = conform(entry["between"], tuple[str, str], f"correlation.{i}.between")
         if pair in pairs:
