@@ -115,6 +115,13 @@ class Empirical(Scalar):
         )
 
 
+class Discrete(Empirical):
+    """One of `values`, in proportion to its weight. Unlike measurements, they are known to be all that can occur."""
+
+    def widened(self, limits: Quantity | None) -> None:
+        return None
+
+
 class MeasuredPlanes(Distribution):
     """One of the measured `planes`, drawn in proportion to its weight."""
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gslope.core.quantities import Real
+from gslope.numerics.normal import normal_cdf
 from gslope.numerics.quadrature import gauss_legendre
 
 
@@ -68,3 +69,24 @@ def lower_quantiles(log_density: Callable[[Real], Real], probabilities: Real) ->
         return jnp.clip(x - jnp.log(total / target) * total / (density + tiny), start, 2 * end - start)
 
     return jax.lax.fori_loop(0, 6, newton, end)
+
+
+def quantiles_of_density(log_density: Callable[[Real], Real], normals: Real) -> Real:
+    """The quantiles at rising normal variables, symmetric about zero and including it.
+
+    The density must be normalised and centred near zero with a spread near one, but may fall as slowly as a power.
+    """
+
+    def stretched(t: Real) -> Real:
+        return log_density(jnp.sinh(t)) + jnp.log(jnp.cosh(t))
+
+    def guarded(t: Real) -> Real:
+        """Far out, overflow would put NaN in the derivatives."""
+        value = stretched(jax.lax.stop_gradient(t))
+        counts = jnp.isfinite(value) & (value > 0.8 * np.log(jnp.finfo(t.dtype).tiny))
+        return jnp.where(counts, stretched(jnp.where(counts, t, 0)), -jnp.inf)
+
+    tails = normal_cdf(normals[: len(normals) // 2 + 1])
+    sides = jnp.array([1, -1], normals.dtype)
+    left, right = jax.vmap(lambda side: side * lower_quantiles(lambda t: guarded(side * t), tails))(sides)
+    return jnp.sinh(jnp.concatenate([left, right[-2::-1]]))
