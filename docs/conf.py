@@ -39,8 +39,10 @@ _SECTIONS = {
 def _reference() -> str:
     """Every export, each method followed by its result."""
     entries, seen = collections.defaultdict(list), set()
+    answers = [getattr(getattr(gslope, name), "__annotations__", {}).get("return") for name in gslope.__all__]
+    returned = [kind for kind in answers if isinstance(kind, type) and issubclass(kind, gslope.Result)]
     for name in gslope.__all__:
-        if not callable(value := getattr(gslope, name)):
+        if not callable(value := getattr(gslope, name)) or value in returned:
             continue
         section = entries[_SECTIONS.get(value.__module__.split(".")[1], "Errors, devices and examples")]
         result = getattr(value, "__annotations__", {}).get("return")
@@ -49,9 +51,12 @@ def _reference() -> str:
             continue
         section.append(f".. autofunction:: gslope.{name}\n")
         own = isinstance(result, type) and result.__module__.startswith("gslope")
-        if own and result.__name__ not in gslope.__all__ and result not in seen:
+        if own and (result in returned or result.__name__ not in gslope.__all__) and result not in seen:
             seen.add(result)
             section.append(f".. autoclass:: {result.__module__}.{result.__name__}()\n   :members:\n")
+    kernels = getattr(gslope, "pure", None)
+    for name in getattr(kernels, "__all__", ()):
+        entries[_SECTIONS["pure"]].append(f".. autofunction:: gslope.pure.{name}\n")
     titles = sorted(entries, key=lambda title: [*_SECTIONS.values(), title].index(title))
     return "".join(f"\n## {title}\n\n```{{eval-rst}}\n" + "\n".join(entries[title]) + "```\n" for title in titles)
 

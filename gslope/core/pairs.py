@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import Any, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,27 +10,14 @@ import numpy as np
 from gslope.core.errors import InputError
 from gslope.core.precision import is_traced
 from gslope.core.record import show
+from gslope.core.typed import Frame, is_frame
 
 _ROUNDING = 1e-6  # a matrix worked out in float32 is symmetric only to about this
-
-
-class Frame(Protocol):
-    """What gslope needs of a pandas DataFrame."""
-
-    @property
-    def columns(self) -> Any: ...
-    @property
-    def index(self) -> Any: ...
-    def to_numpy(self) -> Any: ...
 
 
 Correlations: TypeAlias = (
     Mapping[tuple[str, str], Any] | Mapping[str, Mapping[str, Any]] | tuple[Sequence[str], Any] | Frame
 )
-
-
-def is_frame(value: object) -> bool:
-    return all(hasattr(type(value), name) for name in ("columns", "index", "to_numpy"))
 
 
 def as_pairs(correlation: Any) -> Mapping[tuple[str, str], Any]:

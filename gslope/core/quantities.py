@@ -8,7 +8,9 @@ import math
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeAlias
 
-#: A number, an array or a tracer; in the inputs of a `Problem`, also a distribution.
+from gslope.core.typed import Amount, IntOrKey
+
+#: A number, an array or a tracer inside a computation. An input is an `Amount`, which a type checker can check.
 Real: TypeAlias = Any
 
 ANYWHERE = (-math.inf, math.inf)
@@ -76,29 +78,29 @@ class Whole:
         return f"a whole number from {self.low} to {self.high:,}"
 
 
-Number = Annotated[Real, Quantity()]
-Limit = Annotated[Real, Quantity(unlimited=True)]
-Positive = Annotated[Real, Quantity(0, above=True)]
-NonNegative = Annotated[Real, Quantity(0)]
-Probability = Annotated[Real, Quantity(0, 1, above=True, below=True)]
+Number = Annotated[Amount, Quantity()]
+Limit = Annotated[Amount, Quantity(unlimited=True)]
+Positive = Annotated[Amount, Quantity(0, above=True)]
+NonNegative = Annotated[Amount, Quantity(0)]
+Probability = Annotated[Amount, Quantity(0, 1, above=True, below=True)]
 
-Dip = Annotated[Real, Quantity(0, 90, unit="degrees", workable=ANYWHERE, wraps=True)]
-Azimuth = Annotated[Real, Quantity(0, 360, unit="degrees", workable=ANYWHERE, wraps=True)]
-FaceDip = Annotated[Real, Quantity(0, 90, above=True, unit="degrees")]
-Friction = Annotated[Real, Quantity(0, 90, below=True, unit="degrees", workable=(-90, 90))]
+Dip = Annotated[Amount, Quantity(0, 90, unit="degrees", workable=ANYWHERE, wraps=True)]
+Azimuth = Annotated[Amount, Quantity(0, 360, unit="degrees", workable=ANYWHERE, wraps=True)]
+FaceDip = Annotated[Amount, Quantity(0, 90, above=True, unit="degrees")]
+Friction = Annotated[Amount, Quantity(0, 90, below=True, unit="degrees", workable=(-90, 90))]
 
-Length = Annotated[Real, Quantity(0, above=True, unit="length")]
-Distance = Annotated[Real, Quantity(unit="length")]
-Depth = Annotated[Real, Quantity(0, unit="length", workable=ANYWHERE)]
-Fraction = Annotated[Real, Quantity(0, 1, workable=ANYWHERE)]
-UnitWeight = Annotated[Real, Quantity(0, above=True, unit="unit weight")]
-Stress = Annotated[Real, Quantity(0, unit="stress", workable=ANYWHERE)]
-Force = Annotated[Real, Quantity(0, unit="force", workable=ANYWHERE)]
-Acceleration = Annotated[Real, Quantity(0, unit="g", workable=ANYWHERE)]
+Length = Annotated[Amount, Quantity(0, above=True, unit="length")]
+Distance = Annotated[Amount, Quantity(unit="length")]
+Depth = Annotated[Amount, Quantity(0, unit="length", workable=ANYWHERE)]
+Fraction = Annotated[Amount, Quantity(0, 1, workable=ANYWHERE)]
+UnitWeight = Annotated[Amount, Quantity(0, above=True, unit="unit weight")]
+Stress = Annotated[Amount, Quantity(0, unit="stress", workable=ANYWHERE)]
+Force = Annotated[Amount, Quantity(0, unit="force", workable=ANYWHERE)]
+Acceleration = Annotated[Amount, Quantity(0, unit="g", workable=ANYWHERE)]
 
 # For results, whose annotations give a unit and are never checked. In a section, sizes are per unit length of wall.
-Angle = Annotated[Real, Quantity(unit="degrees")]
-Area = Annotated[Real, Quantity(0, unit="area")]
-Volume = Annotated[Real, Quantity(0, unit="volume")]
+Angle = Annotated[Amount, Quantity(unit="degrees")]
+Area = Annotated[Amount, Quantity(0, unit="area")]
+Volume = Annotated[Amount, Quantity(0, unit="volume")]
 
-Seed = Annotated[int, Whole(0, 2**64 - 1, keys=True)]
+Seed = Annotated[IntOrKey, Whole(0, 2**64 - 1, keys=True)]

@@ -11,6 +11,7 @@ from gslope.core import quantities
 from gslope.core.quantities import Quantity, Whole
 
 _NAMES = {get_args(hint)[1]: name for name, hint in vars(quantities).items() if get_origin(hint) is Annotated}
+_BY_UNIT = {"degrees": "Angle", "length": "Distance", "stress": "Stress", "force": "Force"}
 
 
 class _Bare(str):
@@ -54,6 +55,7 @@ def _limited(limits: Quantity | Whole) -> str:
         return _NAMES[limits]
     if isinstance(limits, Whole):
         return "int"
-    low, high = (f"{end:g}" if math.isfinite(end) else "" for end in (limits.low, limits.high))
-    name = "Angle" if limits.unit == "degrees" else "Number"
-    return f"{name}[{low}:{high}]" if low or high else name
+    ends = {">" if limits.above else ">=": limits.low, "<" if limits.below else "<=": limits.high}
+    stated = ", ".join(f"{sign}{end:g}" for sign, end in ends.items() if math.isfinite(end))
+    name = _BY_UNIT.get(limits.unit, "Number")
+    return f"{name}[{stated}]" if stated else name

@@ -12,10 +12,11 @@ from gslope.core.errors import InputError, unknown
 from gslope.core.quantities import Azimuth, Quantity, Real
 from gslope.core.record import conform, show
 from gslope.core.result import Frozen
+from gslope.core.typed import Amount
 from gslope.geometry.plane import Plane
 
-Line = tuple[Azimuth, Annotated[Real, Quantity(-90, 90, unit="degrees")]]
-Grazing = Annotated[Real, Quantity(0, 90, above=True, unit="degrees")]
+Line = tuple[Azimuth, Annotated[Amount, Quantity(-90, 90, unit="degrees")]]
+Grazing = Annotated[Amount, Quantity(0, 90, above=True, unit="degrees")]
 
 
 class Survey(Frozen):

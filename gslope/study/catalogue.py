@@ -1,5 +1,6 @@
 """What a study file may name: whatever the package exports, so that nothing is listed twice."""
 
+import dataclasses
 import re
 from collections.abc import Callable
 from typing import Any
@@ -11,11 +12,14 @@ from gslope.mechanics.model import is_model
 
 
 def _exported(test: Callable[[Any], bool]) -> dict[str, Any]:
-    return {name: getattr(gslope, name) for name in vars(gslope)["__all__"] if test(getattr(gslope, name))}
+    names = (name for name in vars(gslope)["__all__"] if not name.startswith("_"))
+    return {name: getattr(gslope, name) for name in names if test(getattr(gslope, name))}
 
 
 def _buildable(value: Any) -> bool:
-    return isinstance(value, type) and issubclass(value, Record) and bool(value.__dataclass_fields__)
+    """A base class has no fields, and a wrapper of another library's object has none that a file could state."""
+    stated = isinstance(value, type) and issubclass(value, Record) and bool(dataclasses.fields(value))
+    return stated and value.__module__ != "gslope.distributions.foreign"
 
 
 def models() -> dict[str, Any]:
@@ -35,6 +39,11 @@ def records(base: type) -> list[type]:
     """The classes that can stand where `base` is expected, the most general first."""
     found = _exported(lambda value: _buildable(value) and issubclass(value, base) and not issubclass(value, Uncertain))
     return sorted(found.values(), key=lambda kind: len(kind.__mro__))
+
+
+def folded(name: object) -> str:
+    """A study may write a name in any case, with or without underscores and hyphens."""
+    return re.sub(r"[_-]", "", str(name)).lower()
 
 
 def spelling(kind: type) -> str:
