@@ -2,6 +2,7 @@
 
 import dataclasses
 import html
+import importlib
 import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -76,6 +77,11 @@ class Frozen:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (type(self), vars(self))
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame: a row for each point, wall, mechanism, input, draw or plane, or else one row."""
+        frames = importlib.import_module("gslope.report.frames")  # report/ loads on first use
+        return frames.to_frame(self)
 
 
 def _rebuild(kind: type, fields: dict[str, Any]) -> Any:

@@ -1,4 +1,4 @@
-"""Reading a file of measured orientations."""
+"""Reading a table of measured orientations."""
 
 import array
 import functools
@@ -12,12 +12,13 @@ import numpy as np
 
 from gslope.core.errors import InputError, unknown
 from gslope.core.quantities import Real
-from gslope.core.record import conform
+from gslope.core.record import conform, show
 from gslope.core.result import counted
+from gslope.core.typed import Frame, is_frame
 from gslope.formats.headers import ROLES, key, rejoined, role_of
 from gslope.formats.layouts import Layout, angle_roles, by_header, by_position, watching_for_sides
 from gslope.formats.notation import AmbiguousError, Convention, is_side, looks_like_angles, number
-from gslope.formats.tables import Table, read_table
+from gslope.formats.tables import FRAME, Table, frame_table, is_numbered, read_table
 from gslope.geometry.plane import Plane
 from gslope.rockmass.survey import Survey, tidy_label
 
@@ -32,23 +33,23 @@ _MOST_REPORTED = 10
 
 
 def read_survey(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Frame,
     convention: Convention | None = None,
     *,
     sheet: str | None = None,
     columns: Columns | None = None,
 ) -> Survey:
-    """Read a workbook or text file of planes, in degrees. A file that could mean two things is refused.
+    """Read a workbook, text file or pandas DataFrame of planes, in degrees. One that could mean two things is refused.
 
     Title rows, empty rows and rows that start with # and a space are passed over. Any other row that is not a plane
-    is an error that gives its line.
+    is an error that gives its line, or its label in a DataFrame.
 
     Args:
         convention: What the angles are, where the file does not say.
         sheet: Which sheet of a workbook, if several hold planes.
         columns: The file's own header, or column number from 1, for "dip", "dip_direction", "set" and so on.
     """
-    path, convention = Path(path), conform(convention, Convention | None, "convention")
+    convention = conform(convention, Convention | None, "convention")
     chosen = {
         role: conform(name, str | int, f"columns.{role}")
         for role, name in conform(columns or {}, Mapping, "columns").items()
@@ -66,11 +67,24 @@ def read_survey(
         named = all(role in roles for role, name in chosen.items() if isinstance(name, str))
         return cells if named and angle_roles(roles) and not any(map(looks_like_angles, cells)) else None
 
-    table = read_table(path, sheet, header_of, _is_data)
+    if isinstance(path, str | os.PathLike):
+        source, name, table = str(Path(path)), Path(path).name, read_table(Path(path), sheet, header_of, _is_data)
+    else:
+        _check_frame(path, sheet, chosen)
+        source, name, table = FRAME, "DataFrame", frame_table(path, header_of, _is_data)
     try:
-        return _survey(path.name, table, convention, chosen)
+        return _survey(name, table, convention, chosen)
     except InputError as error:
-        raise InputError(f"{path}{',' if str(error).startswith('line') else ':'} {error}") from None
+        raise InputError(f"{source}{',' if str(error).startswith(table.unit) else ':'} {error}") from None
+
+
+def _check_frame(frame: Frame, sheet: str | None, chosen: Columns) -> None:
+    if not is_frame(frame):
+        raise InputError(f"{show(frame)} must be the path of a file, or a pandas DataFrame")
+    if sheet is not None:
+        raise InputError(f"{FRAME} is not a workbook, so it has no sheet {sheet!r}")
+    if is_numbered(frame) and any(isinstance(name, int) for name in chosen.values()):
+        raise InputError(f"columns: a number could be a label of {FRAME} or a count from 1; name its columns")
 
 
 def _is_data(cells: Sequence[str]) -> bool:
@@ -163,9 +177,9 @@ def _rows(
                     _check_weight(table.header[kept["weight"]], padded[kept["weight"]])
                 found = layout.read(padded)
             except AmbiguousError as error:
-                raise InputError(f"line {line}: {error}") from None
+                raise InputError(f"{table.unit} {line}: {error}") from None
             except InputError as fault:
-                faults.append(f"line {line}: {fault}" if len(faults) < _MOST_REPORTED else "")
+                faults.append(f"{table.unit} {line}: {fault}" if len(faults) < _MOST_REPORTED else "")
                 continue
             passed["lineation"] += found is None
             angles.extend(found or ())

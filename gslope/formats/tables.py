@@ -1,15 +1,18 @@
-"""A spreadsheet or delimited text file as rows of text."""
+"""A spreadsheet, delimited text file or DataFrame as rows of text."""
 
 import csv
 import io
 import itertools
+import numbers
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gslope.core.errors import InputError, unknown
 from gslope.core.files import decode, read_bytes
+from gslope.core.result import counted
+from gslope.core.typed import Frame
 
 MOST_BYTES = 200 * 2**20
 
@@ -20,7 +23,9 @@ _UNSPLIT = re.compile(r"^[^:]*[0-9][\s;|]+[-+]?[0-9][^:]*$")  # two numbers in a
 _NUMERIC = re.compile(r"[-+]?[.,]?[0-9]")
 _LONGEST_CELL = 20  # lines
 
-Row = tuple[int, list[str]]  # its line number, and its cells
+FRAME = "the DataFrame"
+
+Row = tuple[object, list[str]]  # its line number or its label in a frame, and its cells
 #: The headers in a row, if it is a header row, given its cells and whether it was split at spaces.
 HeaderOf = Callable[[list[str], bool], list[str] | None]
 
@@ -31,6 +36,7 @@ class Table(NamedTuple):
     form: str  # how the file was read, in words
     titles: int  # rows passed over above
     spaced: bool
+    unit: str  # what a row is called
 
 
 def read_table(path: Path, sheet: str | None, header_of: HeaderOf, is_data: Callable[[list[str]], bool]) -> Table:
@@ -39,9 +45,42 @@ def read_table(path: Path, sheet: str | None, header_of: HeaderOf, is_data: Call
     workbook = data.startswith(_WORKBOOK_MARKS)
     if sheet is not None and not workbook:
         raise InputError(f"{path} is not a workbook, so it has no sheet {sheet!r}")
+    tables = _tables(
+        str(path), "line", _sheets(path, data, sheet) if workbook else _splittings(path, data), header_of, is_data
+    )
+    if workbook and tables[1:]:
+        raise InputError(f"{path} has planes on {' and '.join(t.form for t in tables)}; choose one with `sheet`")
+    return max(tables, key=lambda table: (bool(table.header) and not table.spaced, len(table.header)))
 
+
+def frame_table(frame: Any, header_of: HeaderOf, is_data: Callable[[list[str]], bool]) -> Table:
+    """As `read_table`, with the labels of the columns as the first row. A named index follows the other columns."""
+    levels = [name for name in frame.index.names if isinstance(name, str) and name not in frame.columns]
+    series = [frame.iloc[:, i] for i in range(frame.shape[1])] + [frame.index.get_level_values(n) for n in levels]
+    cells = (["" if gap else value for value, gap in zip(each.tolist(), each.isna(), strict=True)] for each in series)
+    labels = [" ".join(map(str, each)) if isinstance(each, tuple) else each for each in (*frame.columns, *levels)]
+    top = list(_filled(iter([] if is_numbered(frame) else [("of labels", labels)])))
+    if top and is_data(top[0][1]) and not header_of(top[0][1], False):
+        raise InputError(f"{FRAME} has angles as the labels of its columns; read its file with header=None")
+    rows = itertools.chain(top, _filled(zip(frame.index, zip(*cells, strict=True), strict=False)))
+    return _tables(FRAME, "row", [(counted(len(frame), "row"), rows)], header_of, is_data)[0]
+
+
+def is_numbered(frame: Frame) -> bool:
+    """Whether its columns have numbers in place of names."""
+    return all(isinstance(label, numbers.Integral) for label in frame.columns)
+
+
+def _tables(
+    source: str,
+    unit: str,
+    readings: Iterable[tuple[str, Iterator[Row]]],
+    header_of: HeaderOf,
+    is_data: Callable[[list[str]], bool],
+) -> list[Table]:
+    """The readings that have a header, or failing that those that have bare angles."""
     headed, bare, first = [], [], None
-    for form, rows in _sheets(path, data, sheet) if workbook else _splittings(path, data):
+    for form, rows in readings:
         top, spaced = list(itertools.islice(rows, _HEADER_WITHIN)), form.endswith("with spaces")
         first = first or (top[0][1] if top else None)
         start = next((i for i, (_, cells) in enumerate(top) if is_data(cells)), len(top))
@@ -53,8 +92,8 @@ def read_table(path: Path, sheet: str | None, header_of: HeaderOf, is_data: Call
             )
             for line, cells in top[:i]:
                 if is_data(cells) and all(_NUMERIC.match(cell) for cell in cells if cell):
-                    raise InputError(f"{path}, line {line}: a plane stands above the header; move it below")
-            headed.append(Table(header, itertools.chain(top[i + 1 :], rows), form, i, spaced))
+                    raise InputError(f"{source}, {unit} {line}: a plane stands above the header; move it below")
+            headed.append(Table(header, itertools.chain(top[i + 1 :], rows), form, i, spaced, unit))
         elif top[start:] and not any(_UNSPLIT.search(cell) for cell in top[start][1]):
             # A row that starts with a digit, or has a number in the same place, is no title but data at fault.
             model = top[start][1]
@@ -63,14 +102,11 @@ def read_table(path: Path, sheet: str | None, header_of: HeaderOf, is_data: Call
                 for i, (_, cells) in enumerate(top)
                 if i == start or _resembles(cells, model) or is_data(cells[:1] * 2)
             )
-            bare.append(Table([], itertools.chain(top[start:], rows), form, start, spaced))
+            bare.append(Table([], itertools.chain(top[start:], rows), form, start, spaced, unit))
     if not headed and not bare:
         found = f"its first row is {', '.join(first)[:120]!r}" if first else "it is empty"
-        raise InputError(f"{path} has no header row that names its angles, nor rows of bare angles; {found}")
-    tables = headed or bare
-    if workbook and tables[1:]:
-        raise InputError(f"{path} has planes on {' and '.join(t.form for t in tables)}; choose one with `sheet`")
-    return max(tables, key=lambda table: (bool(table.header) and not table.spaced, len(table.header)))
+        raise InputError(f"{source} has no header row that names its angles, nor rows of bare angles; {found}")
+    return headed or bare
 
 
 def _resembles(cells: Sequence[str], data: Sequence[str]) -> bool:
@@ -78,7 +114,7 @@ def _resembles(cells: Sequence[str], data: Sequence[str]) -> bool:
     return bool(_NUMERIC.match(cells[0])) or (numbered and len(cells) == len(data) and not cells[0].startswith("# "))
 
 
-def _filled(rows: Iterator[tuple[int, Sequence[Any]]]) -> Iterator[Row]:
+def _filled(rows: Iterator[tuple[object, Sequence[Any]]]) -> Iterator[Row]:
     for line, values in rows:
         cells = [str(value).strip() for value in values]
         if any(cells):

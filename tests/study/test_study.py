@@ -53,6 +53,7 @@ def test_every_method_runs_from_a_study_or_says_why_not(method, tmp_path):
     assert hasattr(results["it"], "applicable") == (method in NEED_A_SLOPE)
     assert results["it"].heading() in summary(study, results)
     assert results["it"].plot().axes
+    assert len(results["it"].to_frame())
     shown = page(study, results, document(study, results), {}, dict(harr={}, it={}))
     assert results["it"].heading() in html.unescape(shown)
     again = repeated(study, results, tmp_path, models=dict(mine=margin))
