@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args, get_origin
 from gslope.core.quantities import Quantity, Whole
 from gslope.core.record import Record, hints, options, rule
 from gslope.engine.method import subject_of
-from gslope.study import catalogue
+from gslope.study import catalogue, installed
 from gslope.study.checks import FORMAT
 from gslope.study.units import Units
 
@@ -95,6 +95,7 @@ def _method(method: Callable[..., Any]) -> Schema:
 
 def study_schema() -> Schema:
     models, methods, distributions = catalogue.models(), catalogue.methods(), catalogue.distributions()
+    offered = list(dict.fromkeys([*models, *installed.names()]))
     drawn = {
         "properties": {"distribution": {"enum": list(distributions)}},
         "required": ["distribution"],
@@ -105,7 +106,7 @@ def study_schema() -> Schema:
     pair = {"between": {"type": "array", "items": {"type": "string"}}, "value": _number(Quantity(-1, 1))}
     matrix = {"names": pair["between"], "matrix": {"type": "array", "items": {"type": "array", "items": pair["value"]}}}
     problem = {
-        "model": {"enum": list(models)},
+        "model": {"enum": offered},
         "inputs": {"type": "object"},
         "threshold": {"type": "number", "description": "Failure is a factor of safety below this"},
         "correlation": {"anyOf": [{"type": "array", "items": _exactly(pair)}, _exactly(matrix)]},
@@ -129,7 +130,7 @@ def study_schema() -> Schema:
             "title": {"type": "string"},
             "description": {"type": "string"},
             "units": {"enum": list(get_args(Units))},
-            "model": {"enum": [*models, "series", "parallel"]},
+            "model": {"enum": list(dict.fromkeys([*offered, "series", "parallel"]))},
             "mechanisms": {
                 "additionalProperties": {"properties": problem, "additionalProperties": False, "allOf": inputs}
             },

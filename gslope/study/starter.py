@@ -15,7 +15,7 @@ from gslope.study import catalogue
 from gslope.study.checks import FORMAT
 from gslope.study.schema import described
 from gslope.study.units import NAMES
-from gslope.study.values import choose
+from gslope.study.values import choose_model
 
 _WIDTH = 110
 # The examples of these form no block at the median, or hardly ever fail.
@@ -49,11 +49,10 @@ def _comment(text: str) -> list[str]:
 
 
 def starter(name: str, examples: Iterable[Path]) -> str:
-    model = choose(catalogue.models(), name, "model", "new")
+    model = choose_model(known := catalogue.models(), name, "new")
+    name = next(key for key, each in known.items() if each is model)
     texts = (path.read_text("utf-8") for path in examples)
-    studies = [
-        study for text in texts if "survey =" not in text and (study := tomllib.loads(text))["model"] == model.__name__
-    ]
+    studies = [study for text in texts if "survey =" not in text and (study := tomllib.loads(text))["model"] == name]
     typical = [study for study in studies if not _ATYPICAL & set(study.get("analysis", ()))]
     plain = [study for study in typical if "evidence" not in str(study["inputs"])] or studies
     chosen: dict[str, Any] = min(
@@ -68,7 +67,7 @@ def starter(name: str, examples: Iterable[Path]) -> str:
         f'units = "{chosen["units"]}" # '
         + "; ".join(f"{key} is {text}" for key, text in NAMES.items())
         + ". Angles are degrees.",
-        f'model = "{model.__name__}"',
+        f'model = "{name}"',
         "",
         "[inputs]",
         *_comment(

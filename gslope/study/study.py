@@ -1,4 +1,4 @@
-"""A study file: a problem and the analyses to run on it. It is data, and never runs code."""
+"""A study file: a problem and the analyses to run on it. It is data, and holds no code."""
 
 import dataclasses
 import inspect
@@ -23,7 +23,7 @@ from gslope.models.wall import wall
 from gslope.study import catalogue
 from gslope.study.checks import check_format, check_inputs, check_size, read_table
 from gslope.study.units import DEFAULTS, Units, labels, unit_doubts
-from gslope.study.values import Builder, at, choose
+from gslope.study.values import Builder, at, choose, choose_model
 from gslope.study.verdict import Judgement, judgement
 
 _SUPPLIED = "problem", "progress"
@@ -152,7 +152,8 @@ def read_study(path: str | os.PathLike[str], models: Models | None = None) -> St
     """Read and check a TOML study, or the JSON that a run of one wrote.
 
     Args:
-        models: Your own functions, by the names that the study's `model` may then use.
+        models: Your own functions, by the names that the study's `model` may then use. It may also name
+            one that an installed package offers under the entry-point group "gslope.models".
     """
     path = Path(path)
     table = read_table(path)
@@ -218,10 +219,10 @@ def _check_keys(table: Mapping[str, Any], known: Sequence[str], place: str) -> N
         raise InputError(*faults)
 
 
-def _problem(builder: Builder, table: Mapping[str, Any], models: Models, prefix: str = "") -> Problem:
+def _problem(builder: Builder, table: Mapping[str, Any], models: dict[str, Any], prefix: str = "") -> Problem:
     if "model" not in table or "inputs" not in table:
         raise InputError(f"a study needs an [{prefix}inputs] table and, above it, model = one of {', '.join(models)}")
-    model = choose(models, table["model"], "model", f"{prefix}model")
+    model = choose_model(models, table["model"], f"{prefix}model")
     with (faults := Faults()).noted():
         if is_model(model):
             inputs = builder.arguments(table["inputs"], model, f"{prefix}inputs")
@@ -240,7 +241,7 @@ def _problem(builder: Builder, table: Mapping[str, Any], models: Models, prefix:
     )
 
 
-def _system(builder: Builder, table: Mapping[str, Any], models: Models) -> System:
+def _system(builder: Builder, table: Mapping[str, Any], models: dict[str, Any]) -> System:
     members = conform(table.get("mechanisms", {}), Mapping[str, Mapping], "mechanisms")
 
     def mechanism(name: str) -> Problem:

@@ -25,7 +25,8 @@ from gslope.geometry.plane import Plane
 from gslope.rockmass.labelling import sets_by_label
 from gslope.rockmass.sets import JointSets, SetCount, find_sets
 from gslope.rockmass.survey import Survey
-from gslope.study import catalogue
+from gslope.study import catalogue, installed
+from gslope.study.catalogue import folded
 
 _FROM_SURVEY: dict[str, Callable[..., Any]] = {
     "kent": Kent.fit,
@@ -234,9 +235,20 @@ def at(place: str, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -
         raise error.at(place) from None
 
 
+def choose_model(known: dict[str, Any], name: Any, place: str) -> Any:
+    """One of `known`, or else one that an installed package offers, which is then added to them."""
+    built_in = folded(name) in map(folded, known)
+    others = {} if built_in else {each: each for each in installed.names()}
+    found = choose(known | others, name, "model", place)
+    if isinstance(found, str):
+        known[found] = at(place, installed.load, found)
+        return known[found]
+    return found
+
+
 def choose(known: Mapping[str, Any], name: Any, kind: str, place: str) -> Any:
     """Look a name up, whatever its case and underscores."""
     for key, value in known.items():
-        if isinstance(name, str) and key.replace("_", "").lower() == name.replace("_", "").replace("-", "").lower():
+        if isinstance(name, str) and folded(key) == folded(name):
             return value
     raise InputError(f"{place}: {unknown(kind, name, known)}")
