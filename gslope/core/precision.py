@@ -8,6 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from gslope.core.errors import InputError
+from gslope.core.internals import Tracer
+
 Precision = Literal["float32", "float64"]
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -15,7 +18,7 @@ R = TypeVar("R")
 
 def is_traced(tree: Any) -> bool:
     """Whether any leaf is being traced by jit, vmap or grad."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))
 
 
 def is_float(leaf: Any) -> bool:
@@ -28,7 +31,7 @@ def cast(tree: Any, dtype: Any) -> Any:
     def convert(leaf: Any) -> Any:
         if not is_float(leaf):
             return leaf
-        return leaf.astype(dtype) if isinstance(leaf, jax.core.Tracer) else np.asarray(leaf, dtype)
+        return leaf.astype(dtype) if isinstance(leaf, Tracer) else np.asarray(leaf, dtype)
 
     return jax.tree.map(convert, tree)
 
@@ -59,3 +62,23 @@ def in_float64(function: Callable[P, R]) -> Callable[P, R]:
             return function(*args, **kwargs)
 
     return scoped
+
+
+def key_words(key: Any) -> Any:
+    """Two 32-bit words that stand for a JAX key, typed or raw, traced or not. A usual key is its own two."""
+    data = jax.random.key_data(key) if jnp.issubdtype(getattr(key, "dtype", float), jax.dtypes.prng_key) else key
+    if getattr(data, "dtype", None) != np.uint32 or np.ndim(data) != 1:
+        raise InputError("the key must be one JAX key, such as jax.random.key(0); use jax.vmap for many")
+    data = data if is_traced(data) else np.asarray(data)
+    if len(data) == 1:
+        return 0 * data[0], data[0]
+    high, low = data[:1], data[1:2]
+    for i in range(2, len(data) - 1, 2):
+        high, low = high * np.uint32(0x9E3779B1) + data[i : i + 1], low * np.uint32(0x85EBCA6B) + data[i + 1 : i + 2]
+    return high[0], low[0]
+
+
+def seed_of(key: Any) -> int:
+    """The seed that gives the same draws as a concrete key: n for jax.random.key(n)."""
+    high, low = key_words(key)
+    return int(high) << 32 | int(low)
