@@ -56,6 +56,7 @@ from .distributions.base import Spread as Spread
 from .distributions.evidence import Evidence as Evidence
 from .distributions.evidence import combine as combine
 from .distributions.field import RandomField as RandomField
+from .distributions.foreign import as_distribution as as_distribution
 from .distributions.mixture import JointMixture as JointMixture
 from .distributions.paths import SimulatedPaths as SimulatedPaths
 from .distributions.paths import Traces as Traces

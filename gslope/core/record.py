@@ -14,9 +14,8 @@ import jax
 import numpy as np
 
 import gslope
-from gslope.core import precision
 from gslope.core.errors import InputError, for_each, unknown
-from gslope.core.precision import is_traced
+from gslope.core.precision import is_traced, seed_of
 from gslope.core.quantities import Quantity, Whole
 from gslope.core.signatures import readable
 
@@ -181,7 +180,7 @@ def conform(value: Any, hint: Any, name: str) -> Any:
                     raise InputError(
                         f"{name} is a traced key; inside jit, vmap or grad, use the kernels in gslope.pure"
                     )
-                return precision.seed_of(value)
+                return seed_of(value)
             if _is_number(value) and limits.low <= value <= limits.high and value == int(value):
                 return int(value)
         elif _is_sequence(value) and (items := item_hints(option, len(value))) is not None:

@@ -17,9 +17,8 @@ def _exported(test: Callable[[Any], bool]) -> dict[str, Any]:
 
 
 def _buildable(value: Any) -> bool:
-    """A base class has no fields, and a wrapper of another library's object has none that a file could state."""
-    stated = isinstance(value, type) and issubclass(value, Record) and bool(dataclasses.fields(value))
-    return stated and value.__module__ != "gslope.distributions.foreign"
+    """A base class has no fields."""
+    return isinstance(value, type) and issubclass(value, Record) and bool(dataclasses.fields(value))
 
 
 def models() -> dict[str, Any]:

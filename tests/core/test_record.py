@@ -5,8 +5,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy import stats
 
 import gslope as gs
+from gslope.core.quantities import Seed
+from gslope.core.record import adopted, conform, is_foreign
 
 
 @pytest.mark.parametrize(
@@ -51,3 +54,22 @@ def test_records_pass_through_jax_unchecked():
     slope = jax.grad(lambda s: -s.cohesion * s.friction)(gs.MohrCoulomb(2, 3))
     assert (slope.cohesion, slope.friction) == (-3, -2)
     assert jax.jit(lambda dip: gs.Plane(dip, 0).dip)(jnp.float32(120)) == 120
+
+
+def test_a_foreign_distribution_is_adopted_where_a_number_may_be_uncertain():
+    assert gs.MohrCoulomb(0, stats.norm(30, 3)) == gs.MohrCoulomb(0, gs.Normal(30, 3))
+    assert adopted(own := gs.Normal(30, 3)) is own
+    assert not any(map(is_foreign, (own, 1.0, np.ones(2), None)))
+    with pytest.raises(gs.InputError, match="friction: "):
+        gs.MohrCoulomb(0, stats.norm([30, 31], 3))
+
+
+def test_a_seed_may_be_a_key():
+    raw = np.array([2**32 - 1, 7], np.uint32)
+    for key in raw, jnp.asarray(raw), jax.random.wrap_key_data(raw), 2**64 - 2**32 + 7:
+        assert conform(key, Seed, "seed") == 2**64 - 2**32 + 7
+    for wrong in 2**64, [0, 7], np.array([0, 7]), jax.random.split(jax.random.key(0)):
+        with pytest.raises(gs.InputError, match="whole number"):
+            conform(wrong, Seed, "seed")
+    with pytest.raises(gs.InputError, match=r"gslope\.pure"):
+        jax.jit(lambda key: conform(key, Seed, "seed"))(jax.random.key(0))
