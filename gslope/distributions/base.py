@@ -9,11 +9,12 @@ import numpy as np
 from jax.tree_util import Partial
 
 from gslope.core.compilation import compiled
-from gslope.core.errors import InputError
+from gslope.core.errors import InputError, NotApplicableError
 from gslope.core.precision import working_dtype
-from gslope.core.quantities import Number, Probability, Quantity, Real
+from gslope.core.quantities import Limit, Number, Probability, Quantity, Real
 from gslope.core.record import Uncertain, conform, hints, quantities, show, single
 from gslope.numerics.elementary import root
+from gslope.numerics.inversion import log_density_of_map, normal_behind
 from gslope.numerics.normal import Variate, normal_cdf
 from gslope.numerics.quadrature import normal_grid
 from gslope.numerics.solvers import find_root
@@ -74,6 +75,17 @@ class Distribution(Uncertain):
     def build_spread(self) -> Spread:
         raise NotImplementedError
 
+    def log_prob_of(self, value: Any) -> Real:
+        """`log_prob` in traced code."""
+        raise NotApplicableError(f"{type(self).__name__} has no density; a subclass gives one by defining log_prob_of")
+
+    def log_prob(self, value: Any) -> Real:
+        """The log of the density at `value`, or of the probability if values are discrete; -inf where none is drawn.
+
+        For planes the density is per steradian of a hemisphere.
+        """
+        return _log_prob(self, conform(value, Limit if self.yields is float else self.yields, "value"))
+
     def widened(self, limits: Quantity | None) -> Widened | None:
         """For a distribution that takes limited data for the whole truth, one that does not, within these limits."""
         return None
@@ -102,7 +114,11 @@ class Distribution(Uncertain):
 class Scalar(Distribution):
     """A distribution of one number."""
 
+    def check_variance(self) -> None:
+        """Raise `NotApplicableError` if the tails are too heavy for moments and correlations."""
+
     def build_moments(self) -> tuple[Real, Real]:
+        self.check_variance()
         nodes, weights = normal_grid()
         values = self.build(False)(Variate.from_normal(jnp.asarray(nodes)))
         mean = jnp.sum(weights * values)
@@ -128,6 +144,14 @@ class Scalar(Distribution):
         """`cdf` in traced code: by inverting the map, unless a subclass has a formula."""
         transform, reach = self.build(False), _REACH + 0 * value
         return normal_cdf(find_root(lambda z: transform(Variate.from_normal(z)) - value, -reach, reach))
+
+    def log_prob_of(self, value: Real) -> Real:
+        """By inverting the map, unless a subclass has a formula."""
+        return log_density_of_map(self.build(False), value)
+
+    def normal_at(self, value: Real) -> Real:
+        """The normal variable behind a value, in traced code and as far as the map reaches; infinite beyond."""
+        return normal_behind(self.build(False), value)
 
     def to_normal(self, value: Real) -> Real:
         """The inverse of `from_normal`, within 8 sd."""
@@ -164,6 +188,14 @@ def _build_spread(distribution: Distribution) -> Spread:
 @compiled
 def _cdf(distribution: Scalar, value: Real) -> Real:
     return distribution.share_below(value)
+
+
+@compiled
+def _log_prob(distribution: Distribution, value: Any) -> Real:
+    if not isinstance(distribution, Scalar):
+        return distribution.log_prob_of(value)
+    finite = jnp.isfinite(value)
+    return jnp.where(finite, distribution.log_prob_of(jnp.where(finite, value, 0)), -jnp.abs(value))
 
 
 @compiled

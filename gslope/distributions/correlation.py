@@ -25,6 +25,8 @@ def normal_correlations(inputs: Mapping[str, Scalar], pairs: Pairs) -> dict[tupl
     """The correlations of the normal variables that give the inputs themselves the correlations in `pairs`."""
     nodes, _ = normal_grid()
     values = {name: inputs[name].from_normal(nodes) for name in {name for pair in pairs for name in pair}}
+    for name in values:
+        inputs[name].check_variance()
     result = {}
     for (first, second), wanted in pairs.items():
         result[first, second], least, most = _behind(values[first], values[second], wanted)

@@ -7,11 +7,14 @@ import jax
 import jax.numpy as jnp
 from jax.tree_util import Partial
 
+from gslope.core.errors import InputError, NotApplicableError
+from gslope.core.precision import is_traced
 from gslope.core.quantities import Positive, Quantity, Real, Whole
 from gslope.core.record import static
 from gslope.distributions.base import Distribution, Scalar, Spread, Widened
+from gslope.distributions.scalar import Normal
 from gslope.numerics.elementary import ratio, root
-from gslope.numerics.normal import Variate
+from gslope.numerics.normal import Variate, normal_log_density
 
 
 class RandomField(Distribution):
@@ -56,6 +59,37 @@ class RandomField(Distribution):
         mean, sd = self.marginal.build_moments()
         displace = Partial(_mean_of_displaced if self.average else _displaced, mean, sd, self._link())
         return Spread(displace, jnp.full(self.points, sd))
+
+    def log_prob(self, value: Real) -> Real:
+        """The log of the joint density of the values along the last axis, or of the density of their average."""
+        if (
+            not (is_traced(self.correlation_length) or self.average or self.points == 1)
+            and self.correlation_length == jnp.inf
+        ):
+            raise NotApplicableError("a field whose values are all equal has no joint density; use its marginal's")
+        return super().log_prob(value)
+
+    def log_prob_of(self, value: Real) -> Real:
+        if self.average:
+            return self._average().log_prob(value)
+        if jnp.shape(value)[-1:] != (self.points,):
+            raise InputError(f"value has the shape {jnp.shape(value)}, but must end with points = {self.points}")
+        if not self.smooth:
+            raise NotApplicableError("a field of discrete values has no density; give it a continuous marginal")
+        apart, link = self.marginal.log_prob(value).sum(axis=-1), self._link()
+        z = self.marginal.normal_at(jnp.where(jnp.isfinite(value), value, 0))
+        drawn, z = jnp.isfinite(z).all(axis=-1), jnp.where(jnp.isfinite(z), z, 0)
+        sd = jnp.sqrt(1 - link**2)
+        given_last = normal_log_density((z[..., 1:] - link * z[..., :-1]) / sd) - jnp.log(sd)
+        return apart + jnp.where(drawn, jnp.sum(given_last - normal_log_density(z[..., 1:]), axis=-1), -jnp.inf)
+
+    def _average(self) -> Scalar:
+        if self.points == 1:
+            return self.marginal
+        if not isinstance(self.marginal, Normal):
+            raise NotApplicableError("only a Normal field's average has a known density; use average=False")
+        weights = _chained(self._link(), jnp.eye(self.points, dtype=self.marginal.sd.dtype)).mean(axis=-1)
+        return Normal(self.marginal.mean, self.marginal.sd * root(jnp.sum(weights**2)))
 
     def _link(self) -> Real:
         """The correlation between neighbours."""

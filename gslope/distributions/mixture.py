@@ -5,6 +5,7 @@ from typing import Annotated
 
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.special import logsumexp
 from jax.tree_util import Partial
 
 from gslope.core.errors import InputError
@@ -14,7 +15,7 @@ from gslope.distributions.base import Distribution, Spread, check_weights
 from gslope.distributions.spherical import JointSet, of_scatter
 from gslope.geometry.plane import Plane, PlaneOfPole
 from gslope.geometry.vector import Vector, select
-from gslope.numerics.elementary import RADIAN, root, sincos
+from gslope.numerics.elementary import RADIAN, log_or_never, root, sincos
 from gslope.numerics.normal import Variate
 
 
@@ -61,6 +62,11 @@ class JointMixture(Distribution):
         """Probability per steradian, over a hemisphere."""
         parts = (share * each.density(planes) for share, each in zip(self.shares, self.sets, strict=True))
         return self.noise / (2 * np.pi) + sum(parts)
+
+    def log_prob_of(self, value: Plane) -> Real:
+        shares = log_or_never(self.shares)
+        parts = [share + each.log_prob_of(value) for share, each in zip(shares, self.sets, strict=True)]
+        return logsumexp(jnp.stack(jnp.broadcast_arrays(log_or_never(self.noise / (2 * np.pi)), *parts)), axis=0)
 
     def build(self, short: bool) -> Partial:
         return Partial(_draw, [each.build(short) for each in self.sets], jnp.cumsum(self.shares))

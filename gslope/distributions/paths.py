@@ -86,6 +86,9 @@ class SimulatedPaths(Distribution):
         limits = self.most_steps, self.most_cross_joints, self.spacing == "along"
         return Partial(_seeded, JointedRock(None, None, major, cross, self.major_bridge, self.cross_bridge, *limits))
 
+    def log_prob(self, value: Any) -> Real:
+        raise NotApplicableError("simulated paths have no density; use log_prob of the distributions of their Traces")
+
     def build_spread(self) -> Spread:
         raise NotApplicableError("simulated paths have no mean; use monte_carlo, or give a StepPath of distributions")
 

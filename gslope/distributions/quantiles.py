@@ -60,12 +60,11 @@ class Quantiles(Scalar):
         cubics = jnp.stack([self.values[:-1], first, 3 * rise - 2 * first - last, first + last - 2 * rise])
         return Partial(_curve, cubics, 1 / step, self.low, self.high)
 
-    def build_moments(self) -> tuple[Real, Real]:
+    def check_variance(self) -> None:
         if not self.finite_variance:
             raise NotApplicableError(
                 "a distribution with no finite variance has no moments or correlation; use monte_carlo or form"
             )
-        return super().build_moments()
 
 
 def _curve(cubics: Real, per_sd: Real, low: Real, high: Real, v: Variate) -> Real:

@@ -11,8 +11,8 @@ from jax.tree_util import Partial
 from gslope.core.errors import InputError
 from gslope.core.quantities import Limit, NonNegative, Number, Positive, Quantity, Real
 from gslope.distributions.base import Scalar, Widened
-from gslope.numerics.elementary import at_most, log, ratio, root
-from gslope.numerics.normal import Variate, normal_cdf, normal_quantile, tail_depth
+from gslope.numerics.elementary import at_most, log, log_or_never, polynomial, ratio, root
+from gslope.numerics.normal import Variate, normal_cdf, normal_log_density, normal_quantile, tail_depth
 from gslope.numerics.series import chebyshev, chebyshev_fit, chebyshev_nodes, lower_quantiles
 from gslope.numerics.solvers import find_root
 
@@ -26,6 +26,25 @@ def _check_order(low: float, high: float) -> None:
         raise InputError(f"low = {low:g} must be below high = {high:g}")
 
 
+def _only(inside: Real, log_density: Real) -> Real:
+    return jnp.where(inside, log_density, -jnp.inf)
+
+
+def _log_gamma_peak(shape: Real) -> Real:
+    """log(shape**shape exp(-shape) / gamma(shape)), by Stirling's series where those terms would cancel."""
+    large, small = jnp.where(shape > 15, shape, 15), at_most(shape, 15)
+    series = polynomial(large**-2, [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188]) / large
+    direct = small * (jnp.log(small) - 1) - gammaln(small)
+    return jnp.where(shape > 15, jnp.log(large / (2 * math.pi)) / 2 - series, direct)
+
+
+def _log_gamma_fall(value: Real, mean: Real) -> Real:
+    """log(y) - y + 1 for y = value / mean, which keeps its digits near the mean."""
+    excess = (value - mean) / mean
+    near = jnp.abs(excess) < 0.5
+    return jnp.where(near, jnp.log1p(jnp.where(near, excess, 0)), jnp.log(value / mean)) - excess
+
+
 class ByMoments(Scalar):
     """A distribution given by its own mean and standard deviation."""
 
@@ -35,6 +54,14 @@ class ByMoments(Scalar):
     def build_moments(self) -> tuple[Real, Real]:
         return self.mean, self.sd
 
+    def _standard(self, value: Real, centre: Real, scale: Real) -> tuple[Real, Real]:
+        """The value in units of a scale that may be zero, and the log of that scale."""
+        return ratio(value - centre, scale, self.sd > 0), jnp.log(jnp.where(self.sd > 0, scale, 1))
+
+    def _unless_fixed(self, value: Real, log_density: Real) -> Real:
+        """With no scatter, the mean has all the probability."""
+        return jnp.where(self.sd == 0, _only(value == self.mean, 0), log_density)
+
 
 class Normal(ByMoments):
     def build(self, short: bool) -> Partial:
@@ -42,6 +69,13 @@ class Normal(ByMoments):
 
     def share_below(self, value: Real) -> Real:
         return normal_cdf(ratio(value - self.mean, self.sd, self.sd > 0, 40 * jnp.sign(value - self.mean)))
+
+    def normal_at(self, value: Real) -> Real:
+        return self._standard(value, self.mean, self.sd)[0]
+
+    def log_prob_of(self, value: Real) -> Real:
+        z, log_sd = self._standard(value, self.mean, self.sd)
+        return self._unless_fixed(value, normal_log_density(z) - log_sd)
 
 
 def _normal(mean: Real, sd: Real, variate: Variate) -> Real:
@@ -56,6 +90,12 @@ class LogNormal(ByMoments):
     def build(self, short: bool) -> Partial:
         variance = jnp.log1p((self.sd / self.mean) ** 2)
         return Partial(_lognormal, self.mean * jnp.exp(-variance / 2), root(variance))
+
+    def log_prob_of(self, value: Real) -> Real:
+        median, log_sd = self.build(False).args
+        logged = jnp.log(jnp.where(value > 0, value, median))
+        z, log_scale = self._standard(logged, jnp.log(median), log_sd)
+        return self._unless_fixed(value, _only(value > 0, normal_log_density(z) - log_scale - logged))
 
 
 def _lognormal(median: Real, log_sd: Real, variate: Variate) -> Real:
@@ -102,6 +142,14 @@ class TruncatedNormal(Scalar):
         start, end, here = (normal_cdf(side * x / self.sd) for x in (*ends, jnp.clip(value - self.mean, *ends)))
         return (here - start) / (end - start)
 
+    def log_prob_of(self, value: Real) -> Real:
+        side, far = jnp.where(self.low > self.mean, -1, 1), 45 * self.sd
+        ends = jnp.maximum(self.low - self.mean, -far), jnp.minimum(self.high - self.mean, far)
+        start, end = (log_ndtr(side * x / self.sd, series_order=6) for x in ends)
+        log_mass = jnp.maximum(start, end) + jnp.log(-jnp.expm1(-jnp.abs(end - start)))
+        parent = normal_log_density((value - self.mean) / self.sd) - jnp.log(self.sd)
+        return _only((value >= self.low) & (value <= self.high), parent - log_mass)
+
 
 def _truncated(parent: Real, tails: Real, balance: Real, mass: Real, depth: Real, v: Variate) -> Real:
     (mean, sd, low, high), ((cut_below, kept_below), (cut_above, kept_above)) = parent, tails
@@ -119,6 +167,9 @@ class Uniform(Scalar):
 
     def build(self, short: bool) -> Partial:
         return Partial(_uniform, self.low, self.high)
+
+    def log_prob_of(self, value: Real) -> Real:
+        return _only((value >= self.low) & (value <= self.high), -jnp.log(self.high - self.low))
 
 
 def _uniform(low: Real, high: Real, v: Variate) -> Real:
@@ -139,6 +190,11 @@ class Triangular(Scalar):
 
     def build(self, short: bool) -> Partial:
         return Partial(_triangular, self.low, self.high, (self.mode - self.low) / (self.high - self.low))
+
+    def log_prob_of(self, value: Real) -> Real:
+        end = jnp.where(value < self.mode, self.low, self.high)
+        of_peak = ratio(value - end, self.mode - end, self.mode != end, 1.0)
+        return _only((value >= self.low) & (value <= self.high), log_or_never(2 * of_peak / (self.high - self.low)))
 
 
 def _triangular(low: Real, high: Real, peak: Real, v: Variate) -> Real:
@@ -161,6 +217,11 @@ class Exponential(Scalar):
         span = at_most(self.high - self.low, 700 * self.scale) / self.scale
         return Partial(_exponential, self.scale, self.low, self.high, jnp.exp(-span), -jnp.expm1(-span))
 
+    def log_prob_of(self, value: Real) -> Real:
+        kept = self.build(False).args[-1]
+        inside = (value >= self.low) & (value <= self.high)
+        return _only(inside, (self.low - value) / self.scale - jnp.log(self.scale * kept))
+
 
 def _exponential(scale: Real, low: Real, high: Real, cut: Real, kept: Real, v: Variate) -> Real:
     within = Variate.from_tails(kept * v.lower, cut + kept * v.upper)
@@ -173,6 +234,10 @@ class Gumbel(ByMoments):
     def build(self, short: bool) -> Partial:
         scale = self.sd * math.sqrt(6) / math.pi
         return Partial(_gumbel, self.mean - np.euler_gamma * scale, scale)
+
+    def log_prob_of(self, value: Real) -> Real:
+        y, log_scale = self._standard(value, *self.build(False).args)
+        return self._unless_fixed(value, -y - jnp.exp(-y) - log_scale)
 
 
 def _gumbel(mode: Real, scale: Real, v: Variate) -> Real:
@@ -194,6 +259,12 @@ class Weibull(ByMoments):
         zero = jnp.zeros_like(target)
         power = find_root(lambda x: gammaln(1 + 2 * x) - 2 * gammaln(1 + x) - target, zero, zero + 5)
         return Partial(_weibull, self.mean * jnp.exp(-gammaln(1 + power)), power)
+
+    def log_prob_of(self, value: Real) -> Real:
+        scale, power = self.build(False).args
+        x = jnp.where(value > 0, value, scale)
+        y = jnp.log(x / scale) / power
+        return _only(value > 0, y - jnp.exp(y) - jnp.log(power * x))
 
 
 def _weibull(scale: Real, power: Real, v: Variate) -> Real:
@@ -218,6 +289,10 @@ class Gamma(ByMoments):
             return shape * (y - jnp.expm1(at_most(y, 50)))
 
         return Partial(_gamma, self.mean, _series(log_density, shape, short))
+
+    def log_prob_of(self, value: Real) -> Real:
+        shape, x = (self.mean / self.sd) ** 2, jnp.where(value > 0, value, self.mean)
+        return _only(value > 0, _log_gamma_peak(shape) + shape * _log_gamma_fall(x, self.mean) - jnp.log(x))
 
 
 def _gamma(mean: Real, series: Real, v: Variate) -> Real:
@@ -252,6 +327,14 @@ class Beta(ByMoments):
             return a * y - (a + b) * (jax.nn.softplus(centre + y) - jax.nn.softplus(centre))
 
         return Partial(_beta, self.low, self.high, centre, _series(log_density, a * b / (a + b), short))
+
+    def log_prob_of(self, value: Real) -> Real:
+        (a, b), inside = self.shapes(), (value > self.low) & (value < self.high)
+        x = jnp.where(inside, value, self.mean)
+        below, above = x - self.low, self.high - x
+        peak = _log_gamma_peak(a) + _log_gamma_peak(b) - _log_gamma_peak(a + b)
+        fall = a * _log_gamma_fall(below, self.mean - self.low) + b * _log_gamma_fall(above, self.high - self.mean)
+        return _only(inside, peak + fall + jnp.log(self.high - self.low) - jnp.log(below) - jnp.log(above))
 
 
 def _beta(low: Real, high: Real, centre: Real, series: Real, v: Variate) -> Real:
@@ -289,6 +372,21 @@ class Largest(Scalar):
 
     def build(self, short: bool) -> Partial:
         return Partial(_largest, self.of.build(short), self.count)
+
+    def log_prob_of(self, value: Real) -> Real:
+        one = self.of.log_prob_of(value)
+        if self.smooth:
+            z = self.of.normal_at(value)
+            drawn = (one != -jnp.inf) & (z != -jnp.inf)
+            log_below = log_ndtr(jnp.where(drawn & (z != jnp.inf), z, 40), series_order=6)
+            density = jnp.log(self.count) + (self.count - 1) * log_below + one
+            return jnp.where(isinstance(self.of, ByMoments) and self.of.sd == 0, one, _only(drawn, density))
+        # All of them are at most this value, less the cases in which none equals it.
+        drawn = one != -jnp.inf
+        below = jnp.where(drawn, self.of.share_below(value), 1)
+        share = jnp.exp(jnp.where(drawn, one, 0)) / below
+        some = -jnp.expm1(self.count * jnp.log1p(-jnp.where(share < 1, share, 0.5)))
+        return _only(drawn, self.count * jnp.log(below) + jnp.where(share < 1, jnp.log(some), 0))
 
 
 def _largest(transform: Partial, count: Real, v: Variate) -> Real:

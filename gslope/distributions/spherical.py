@@ -53,6 +53,9 @@ class JointSet(Distribution):
         """The log of the integral of exp(kappa x1 + beta (x2**2 - x3**2)) over the sphere, without approximation."""
         return _log_normaliser(self)
 
+    def log_prob_of(self, value: Plane) -> Real:
+        return _log_density(self, value)
+
     def log_density(self, planes: Plane) -> Real:
         """The log of `density`."""
         return _log_density(self, planes)

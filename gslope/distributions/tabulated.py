@@ -12,7 +12,7 @@ from gslope.core.record import show, static
 from gslope.distributions.base import Distribution, Scalar, Spread, Widened, check_weights
 from gslope.distributions.spherical import JointSet, of_scatter
 from gslope.geometry.plane import Plane, PlaneOfPole
-from gslope.numerics.elementary import ratio, root
+from gslope.numerics.elementary import log_or_never, ratio, root
 from gslope.numerics.normal import Variate
 
 _TAIL = np.linspace(0, 5, 101)  # edges of the classes beyond the last listed value, in standard deviations
@@ -60,6 +60,12 @@ class Histogram(Scalar):
         mean = jnp.sum(shares * middles)
         return mean, root(jnp.sum(shares * ((middles - mean) ** 2 + jnp.diff(self.edges) ** 2 / 12)))
 
+    def log_prob_of(self, value: Real) -> Real:
+        edges = jnp.asarray(self.edges)
+        densities = _shares(self.weights, None) / jnp.diff(edges)
+        row = jnp.searchsorted(edges[1:-1], value, side="right")
+        return log_or_never(jnp.where((value >= edges[0]) & (value <= edges[-1]), densities[row], 0))
+
 
 def _histogram(edges: Real, cumulative: Real, v: Variate) -> Real:
     row = _row(cumulative, v)
@@ -87,6 +93,16 @@ class Empirical(Scalar):
         shares = _shares(self.weights, self.values)
         mean = jnp.sum(shares * self.values)
         return mean, root(jnp.sum(shares * (self.values - mean) ** 2))
+
+    def share_below(self, value: Real) -> Real:
+        values, cumulative = self.build(False).args
+        return cumulative[jnp.searchsorted(values, value, side="right")]
+
+    def log_prob_of(self, value: Real) -> Real:
+        values, shares = jnp.sort(self.values), _shares(self.weights, self.values)
+        masses = jnp.zeros_like(shares).at[jnp.searchsorted(values, self.values)].add(shares)
+        row = jnp.minimum(jnp.searchsorted(values, value), len(values) - 1)
+        return log_or_never(jnp.where(values[row] == value, masses[row], 0))
 
     def widened(self, limits: Quantity | None) -> Widened | None:
         """A new value lies beyond each end of n others once in n + 1. Those tails are given a normal's shape."""
@@ -147,6 +163,12 @@ class MeasuredPlanes(Distribution):
         shares = _shares(self.weights, normals[:, 0])
         return of_scatter(jnp.sum(shares[:, None, None] * normals[:, None] * normals[..., None], 0))
 
+    def log_prob_of(self, value: Plane) -> Real:
+        normals = self.planes.normal
+        sines = jnp.abs(jnp.cross(value.normal[..., None, :], normals)).max(axis=-1)
+        same = sines < 64 * jnp.finfo(sines.dtype).eps
+        return log_or_never(jnp.sum(same * _shares(self.weights, normals[:, 0]), axis=-1))
+
     def widened(self, limits: Quantity | None) -> Widened | None:
         """A few planes are each scattered by the mean angle to its nearest neighbour."""
         normals, count = np.asarray(self.planes.normal, float), len(self.planes)
@@ -198,6 +220,9 @@ class FittedSet(Distribution):
 
     def build_spread(self) -> Spread:
         return self.fit.build_spread()
+
+    def log_prob_of(self, value: Plane) -> Real:
+        return self.fit.log_prob_of(value)
 
     def widened(self, limits: Quantity | None) -> Widened:
         wider = self.stands_for.widened(limits)

@@ -136,6 +136,11 @@ def root(x: Real) -> Real:
     return jnp.where(x > 0, jnp.sqrt(jnp.where(x > 0, x, 1)), 0)
 
 
+def log_or_never(x: Real) -> Real:
+    """The logarithm of a probability or a density: -inf, with zero slope, at and below zero."""
+    return jnp.where(x <= 0, -jnp.inf, jnp.log(jnp.where(x <= 0, 1, x)))
+
+
 def positive(x: Real) -> Real:
     """The positive part. At zero its slope is 1, that of an input about to grow from nothing."""
     return jnp.where(x >= 0, x, 0)

@@ -48,6 +48,10 @@ def normal_cdf(z: Real) -> Real:
     return 0.5 * jax.lax.erfc(z * -math.sqrt(0.5))
 
 
+def normal_log_density(z: Real) -> Real:
+    return -(z * z + math.log(2 * math.pi)) / 2
+
+
 class Variate(NamedTuple):
     """One standard normal value with the probabilities below and above it.
 
