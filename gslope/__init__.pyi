@@ -1,3 +1,4 @@
+from . import pure as pure
 from . import quantities as quantities
 from . import results as results
 from .approximations.abu_taleb import AbuTalebResult as AbuTalebResult
@@ -77,6 +78,7 @@ from .distributions.tabulated import Empirical as Empirical
 from .distributions.tabulated import FittedSet as FittedSet
 from .distributions.tabulated import Histogram as Histogram
 from .distributions.tabulated import MeasuredPlanes as MeasuredPlanes
+from .engine.black_box import black_box as black_box
 from .engine.cluster import join as join
 from .engine.method import method as method
 from .engine.problem import Problem as Problem

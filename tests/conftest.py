@@ -25,7 +25,10 @@ def audited():
 
     def both(function, arguments, effort):
         key = function, jax.config.jax_enable_x64
-        if key not in seen and function.__module__.startswith("gslope"):
+        external = "_Recordings(external)" in str(
+            jax.tree.structure(arguments)
+        )  # a black box is meant to go to the host
+        if key not in seen and function.__module__.startswith("gslope") and not external:
             audit(function, arguments)
             seen.add(key)
         return compile_(function, arguments, effort)

@@ -18,7 +18,8 @@ from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.inputs import tied
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
-from gslope.estimation.design_points import REACH, Surface, margin, unit
+from gslope.estimation.descent import REACH, margin
+from gslope.estimation.design_points import Surface, unit
 from gslope.estimation.estimates import need_quick, need_smooth
 from gslope.numerics.normal import Variate
 from gslope.numerics.quadrature import gauss_legendre
@@ -53,7 +54,8 @@ class FormResult(Result):
     Attributes:
         beta, pof: From the nearest design point alone. NaN if none was found.
         pof_all_points: From the planes through all of `design_points`, nearest first.
-        sampled: As a check, a rough probability and its standard error from 4096 draws about those points.
+        sampled: As a check, a rough probability and its standard error from 4096 draws about those points, or 256
+            for a black box.
         importance: The squared direction cosines by input. With correlation they are of the gradient with
             respect to each input's own normal variable, so they do not depend on the inputs' order.
         evaluations: Calls of the model, a gradient counting as one.
@@ -129,7 +131,7 @@ def first_order(problem: Problem, starts: int, seed: int, name: str) -> dict[str
     surface = Surface(jax.tree.map(lambda leaf: np.asarray(leaf)[None], evaluator), "quick")
     side = float(surface.side[0])
     points = []
-    for normals, kind in _candidates(surface, starts, seed):
+    for normals, kind in _candidates(surface, starts, seed, problem.external):
         distance = float(np.linalg.norm(normals))
         direction = side * unit(normals) if distance > 1e-6 else -unit(_gradient(evaluator, normals))
         values = dict(zip(problem.distributions, _values(evaluator, normals), strict=True))
@@ -138,7 +140,9 @@ def first_order(problem: Problem, starts: int, seed: int, name: str) -> dict[str
     beta = points[0].beta if points else math.nan
     pof, combined = special.ndtr(-beta), union(points, [special.ndtr(-abs(point.beta)) for point in points])
     centres = np.array([point.normals for point in points])
-    crossing, error, unsolved = surface.sampled(centres, seed) if points else (math.nan,) * 3
+    crossing, error, unsolved = (
+        surface.sampled(centres, seed, 256 if problem.external else 4096) if points else (math.nan,) * 3
+    )
     doubts = {
         f"{name} counts invalid and unsolved cases as safe, and they are common here. Use monte_carlo": unsolved
         > 0.05 * pof,
@@ -164,9 +168,9 @@ def first_order(problem: Problem, starts: int, seed: int, name: str) -> dict[str
     }
 
 
-def _candidates(surface: Surface, count: int, seed: int) -> list[tuple[Real, str]]:
+def _candidates(surface: Surface, count: int, seed: int, sparing: bool) -> list[tuple[Real, str]]:
     """The distinct design points of one problem and their kinds, nearest first."""
-    starts = surface.starts(count, 1024, 40, seed)
+    starts = surface.starts(min(count, 3), 8, 0, seed) if sparing else surface.starts(count, 1024, 40, seed)
     found = surface.descend(starts)
     points = [(point, "smooth") for point in found.points[0][found.converged[0]]]
 

@@ -17,6 +17,7 @@ from gslope.engine.evaluator import MomentEvaluator
 from gslope.engine.method import method
 from gslope.engine.problem import Problem
 from gslope.estimation.moments import MomentResult, at_offsets, finite_at, from_moments
+from gslope.pure.first_order import moments_about_the_mean
 
 _PROBE = 2.0  # sd along each input, to look for a change of mode
 _FURTHEST = 4.0  # sd towards failure, to test the tangent
@@ -68,7 +69,11 @@ def fosm(
     evaluator, sds, correlations = problem.moment_evaluator()
     origin = np.zeros(len(sds))
     exact = derivatives == "exact"
-    mean, slopes = _tangent(evaluator, origin) if exact else (at_offsets(evaluator, origin[None]).fos[0], origin)
+    if exact:
+        kernel = compiled(moments_about_the_mean)(evaluator, correlations)
+        mean, slopes = float(kernel.mean), kernel.slopes
+    else:
+        mean, slopes = at_offsets(evaluator, origin[None]).fos[0], origin
     if not math.isfinite(mean):
         state = "no block forms, or nothing drives it," if mean > 0 else "the model has no finite answer"
         raise NotApplicableError(f"FOSM does not apply: {state} at the mean inputs. Use monte_carlo or form")
@@ -96,11 +101,6 @@ def fosm(
         evaluations=1 + (second_order + 2 * (not exact)) * len(sds),
         warnings=tuple(doubts),
     )
-
-
-@compiled
-def _tangent(evaluator: MomentEvaluator, origin: Real) -> tuple[Real, Real]:
-    return jax.value_and_grad(lambda offsets: evaluator(offsets).fos)(origin)
 
 
 @compiled

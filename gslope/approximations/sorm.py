@@ -23,7 +23,7 @@ from gslope.core.result import chance
 from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
-from gslope.estimation.design_points import margin
+from gslope.estimation.descent import margin
 
 
 class SormResult(FormResult):

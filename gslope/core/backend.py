@@ -18,14 +18,30 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _default() -> Any:
+    """The device of any `jax.default_device` block."""
+    default = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return jax.local_devices(backend=default)[0] if isinstance(default, str) else default
+
+
 def devices() -> list[Any]:
     """Those that share a long run, in every process."""
-    return _chosen[-1] if _chosen else jax.devices()
+    return _chosen[-1] if _chosen else [default] if (default := _default()) else jax.devices()
+
+
+def local_devices() -> list[Any]:
+    return [device for device in devices() if device.process_index == jax.process_index()]
 
 
 def local_device() -> Any:
-    """The one for this process's small work."""
-    return next(device for device in devices() if device.process_index == jax.process_index())
+    """The one for this thread's work."""
+    local = local_devices()
+    return default if (default := _default()) in local else local[0]
+
+
+def debugging() -> bool:
+    """Whether one of JAX's switches asks for computations that can be stepped through."""
+    return any(getattr(jax.config, f"jax_{name}") for name in ("disable_jit", "debug_nans"))
 
 
 def on_cpu() -> bool:
@@ -35,7 +51,8 @@ def on_cpu() -> bool:
 
 @contextlib.contextmanager
 def use_device(kind: DeviceKind, count: int | None = None) -> Iterator[None]:
-    """Work on the CPU or on GPUs within a `with` block. Otherwise gslope takes all of JAX's default devices.
+    """Work on the CPU or on GPUs within a `with` block. Otherwise gslope takes JAX's default devices, or the one that
+    `jax.default_device` names.
 
     Args:
         count: Use only the first so many. A CPU is one device, whose cores are all used.

@@ -6,11 +6,13 @@ what is about to be traced: the function's name, the structure and shapes of its
 
 import contextlib
 import hashlib
+import importlib.metadata
 import io
 import os
 import pickle
 import platform
 import re
+import stat
 import sys
 import types
 from collections.abc import Callable
@@ -18,9 +20,9 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import jaxlib
 import numpy as np
 
+from gslope.core import internals
 from gslope.core.errors import InputError
 from gslope.core.files import write_atomically
 
@@ -42,10 +44,28 @@ def _context() -> str:
     features = re.search(r"(?m)^(flags|Features).*", details.read_text()) if details.exists() else None
     source = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))))
     settings = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")))
-    versions = sys.version, jax.__version__, jaxlib.__version__, np.__version__
+    versions = sys.version, *map(importlib.metadata.version, ("jax", "jaxlib", "numpy", "scipy", "optax", "chex"))
     return repr(
         (source.hexdigest(), versions, settings, platform.machine(), features[0] if features else platform.node())
     )
+
+
+def _ours_alone(facts: os.stat_result) -> bool:
+    """The cache holds programs, so no one else may be able to write it."""
+    return not hasattr(os, "getuid") or (facts.st_uid == os.getuid() and not facts.st_mode & 0o022)
+
+
+def _trusted(entry: Path) -> bytes:
+    """The very file that is read is the one that is checked, wherever its name has come to lead."""
+    with os.fdopen(
+        os.open(entry, os.O_RDONLY | sum(getattr(os, f"O_{x}", 0) for x in ("NOFOLLOW", "NONBLOCK", "BINARY"))), "rb"
+    ) as file:
+        facts = os.fstat(file.fileno())
+        return file.read() if stat.S_ISREG(facts.st_mode) and _ours_alone(facts) else b""
+
+
+def is_on() -> bool:
+    return bool(_store)
 
 
 def keep_compilations() -> None:
@@ -53,8 +73,8 @@ def keep_compilations() -> None:
     with contextlib.suppress(OSError, RuntimeError):
         folder = cache_folder()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if hasattr(os, "getuid") and (folder.stat().st_uid != os.getuid() or folder.stat().st_mode & 0o022):
-            return  # its files are programs, so no one else may be able to write them
+        if not _ours_alone(folder.stat()):
+            return
         total = 0
         for facts, entry in sorted(((e.stat(), e) for e in folder.glob("*.compiled")), key=lambda e: -e[0].st_mtime):
             if (total := total + facts.st_size) > _MOST_BYTES:
@@ -87,21 +107,22 @@ def _entry(request: Any) -> Path | None:
 
 
 def cached(request: Any, arguments: Any, device: Any, build: Callable[[], Any]) -> Any:
-    """The program that `build` would compile for these arguments. An entry that cannot be used is made again."""
-    if (entry := _entry((request, device.client.platform_version, device.device_kind))) is None:
-        return build()
-    from jax.experimental import serialize_executable
+    """The program that `build` would compile for these arguments. An entry that cannot be used is made again.
 
+    It is None for a request that can never be kept.
+    """
+    if (entry := _entry((request, device.client.platform_version, device.device_kind))) is None:
+        return None
     with contextlib.suppress(Exception):
-        data = entry.read_bytes()
+        data = _trusted(entry)
         if hashlib.sha256(data[32:]).digest() == data[:32]:
             program, results = pickle.loads(data[32:])
             if b"lapack_" in program:  # its routines are loaded only when one is lowered
                 jax.jit(jax.numpy.linalg.eigh).lower(np.eye(2, dtype=np.float32))
             layout = jax.tree.structure(((arguments,), {}))
-            return serialize_executable.deserialize_and_load(program, layout, results, device.client, [device])
+            return internals.loaded(program, layout, results, device)
     executable = build()
     with contextlib.suppress(InputError, pickle.PicklingError, AttributeError, TypeError, ValueError, RuntimeError):
-        data = pickle.dumps(serialize_executable.serialize(executable)[::2])
-        write_atomically(entry, hashlib.sha256(data).digest() + data)
+        data = pickle.dumps(internals.serialised(executable))
+        write_atomically(entry, hashlib.sha256(data).digest() + data, private=True)
     return executable

@@ -1,4 +1,4 @@
-"""Compiling with the effort that a computation deserves."""
+"""`jax.jit` for gslope's own functions: in the precision of their arguments, with the effort that they deserve."""
 
 import contextlib
 import dataclasses
@@ -6,7 +6,7 @@ import functools
 import gc
 import re
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal, ParamSpec, TypeVar
 
@@ -14,12 +14,13 @@ import jax
 import numpy as np
 
 from gslope.core import backend
-from gslope.core.cache import cached
+from gslope.core.cache import cached, is_on
+from gslope.core.internals import eagerly
 from gslope.core.precision import cast, is_traced, to_host, working_dtype
 
 P = ParamSpec("P")
 R = TypeVar("R")
-Effort = Literal["quick", "full", "loop", "spread"]
+Effort = Literal["quick", "full", "loop"]
 
 # Options for XLA on a CPU. Small computations take longer to optimise than to run. Large ones gain a third from
 # AVX-512. Sampling loops already run one to a core, and lose a quarter if XLA splits them further.
@@ -33,8 +34,7 @@ _CPU_OPTIONS: dict[Effort, dict[str, Any]] = {
         "xla_cpu_enable_concurrency_optimized_scheduler": False,
     },
 }
-_CPU_OPTIONS["spread"] = _CPU_OPTIONS["loop"]
-_COMPILING = threading.RLock()  # or each thread of a run would compile the same loop
+_PREPARING = threading.RLock()
 _SMALL = 2**14  # elements
 _MOVING = float, np.floating, np.ndarray, jax.Array
 
@@ -90,19 +90,43 @@ def _apply(function: Callable[..., Any], on_cpu: bool, arguments: Mixed) -> Any:
         return function(*args, **kwargs)
 
 
-_traced = jax.jit(_apply, static_argnums=(0, 1))
+@functools.cache
+def _jit(options: tuple[tuple[str, Any], ...] = ()) -> Any:
+    return jax.jit(_apply, static_argnums=(0, 1), compiler_options=dict(options) or None)
+
+
+_traced = _jit()
+
+
+class _Program:
+    """A function for arguments of one layout, on one device."""
+
+    def __init__(self, run: Callable[[Mixed], Any]) -> None:
+        self._run, self._first = run, threading.Lock()
+        self._ready = False
+
+    def __call__(self, arguments: Mixed) -> Any:
+        if self._ready:
+            return self._run(arguments)
+        with self._first:  # or each thread of a run would compile the same loop
+            result, self._ready = self._run(arguments), True
+        return result
 
 
 @functools.lru_cache(maxsize=512)
 def _executable(
-    function: Callable[..., Any], structure: Any, shapes: Any, effort: Effort, x64: bool, device: Any
-) -> Any:
+    function: Callable[..., Any], structure: Any, shapes: Any, effort: Effort, x64: bool, device: Any, kept: bool
+) -> _Program:
+    """If it may be `kept` in the command's cache, it is compiled beforehand, since it may not need tracing at all."""
     make_room()
     arguments = structure.unflatten(jax.ShapeDtypeStruct(*shape) for shape in shapes)
-    build = functools.partial(_compile, function, arguments, effort)
-    return (
-        build() if effort == "spread" else cached((function, structure, shapes, effort, x64), arguments, device, build)
-    )
+
+    def build() -> Any:
+        return _compile(function, arguments, effort).lower(function, backend.on_cpu(), arguments).compile()
+
+    if kept and (found := cached((function, structure, shapes, effort, x64), arguments, device, build)):
+        return _Program(found)
+    return _Program(functools.partial(_compile(function, arguments, effort), function, backend.on_cpu()))
 
 
 def make_room(share: float = 0.75) -> None:
@@ -120,48 +144,45 @@ def make_room(share: float = 0.75) -> None:
 
 
 def _compile(function: Callable[..., Any], arguments: Mixed, effort: Effort) -> Any:
-    lowered = _traced.lower(function, backend.on_cpu(), arguments)
+    """`jax.jit` with the options that suit this program."""
     wanted = dict(_CPU_OPTIONS[effort]) if backend.on_cpu() else {}
-    if _WIDTH in wanted and not set(re.findall(r"(?:stablehlo|chlo)\.(\w+)", lowered.as_text())) <= SAFE_WHEN_WIDE:
-        del wanted[_WIDTH]
-    return lowered.compile({option: value for option, value in wanted.items() if _accepted(option, value)} or None)
-
-
-@contextlib.contextmanager
-def _partitioner(effort: Effort) -> Iterator[None]:
-    """In jaxlib 0.10 the default partitioner cannot spread Philox's multiplication over devices. The older one can."""
-    if effort != "spread" or jax.__version_info__ >= (0, 12):
-        yield
-        return
-    usual = jax.config.jax_use_shardy_partitioner  # type: ignore[attr-defined]
-    jax.config.update("jax_use_shardy_partitioner", False)
-    try:
-        yield
-    finally:
-        jax.config.update("jax_use_shardy_partitioner", usual)
+    if _WIDTH in wanted:
+        text = _traced.lower(function, backend.on_cpu(), arguments).as_text()
+        if not set(re.findall(r"(?:stablehlo|chlo)\.(\w+)", text)) <= SAFE_WHEN_WIDE:
+            del wanted[_WIDTH]
+    return _jit(tuple((option, value) for option, value in wanted.items() if _accepted(option, value)))
 
 
 def compiled(function: Callable[P, R], effort: Effort | None = None) -> Callable[P, R]:
-    """Compile `function`, following the dtype of its arguments. Strings, switches and counts are static.
+    """Jit `function`, following the dtype of its arguments. Strings, switches and counts are static.
 
-    Python and NumPy arguments are worked in float64 and give NumPy results, whatever JAX's x64 setting.
-    Under jit, vmap or grad the function is simply traced. The effort follows the arguments' size unless given.
+    Python and NumPy arguments are worked in float64 and give NumPy results, whatever JAX's x64 setting. If any argument
+    is a JAX array, so are the results, on its device. The effort follows the arguments' size unless it is given.
     """
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
         dtype = working_dtype((args, kwargs))
-        arguments = Mixed.of(cast((args, kwargs), dtype))
-        if is_traced(arguments):
-            return _traced(function, backend.on_cpu(), arguments)
-        leaves, structure = jax.tree.flatten(arguments)
-        shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-        chosen = effort or ("quick" if all(leaf.size <= _SMALL for leaf in leaves) else "full")
+        if is_traced((args, kwargs)):
+            return _traced(function, backend.on_cpu(), Mixed.of(cast((args, kwargs), dtype)))
         x64, device = bool(dtype == np.float64), backend.local_device()
-        with jax.core.eval_context(), jax.enable_x64(x64), jax.default_device(device):
-            with _COMPILING, _partitioner(chosen):
-                executable = _executable(function, structure, shapes, chosen, x64, device)
-            return to_host(executable(arguments))
+        # A loop counts NaN as unsolved, and would take minutes to run again operation by operation.
+        checked = jax.debug_nans(False) if effort == "loop" else contextlib.nullcontext()
+        with eagerly(), jax.enable_x64(x64), jax.default_device(device), checked:
+            arguments = Mixed.of(cast((args, kwargs), dtype, keep_jax=True))
+            leaves, structure = jax.tree.flatten(arguments)
+            on_host = not any(isinstance(leaf, jax.Array) for leaf in leaves)
+            with jax.set_mesh(None) if on_host else contextlib.nullcontext():
+                if backend.debugging() or not on_host:
+                    result = _traced(
+                        function, backend.on_cpu(), jax.tree.map(jax.numpy.asarray, arguments) if on_host else arguments
+                    )
+                    return to_host(result) if on_host else result
+                shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+                chosen = effort or ("quick" if all(leaf.size <= _SMALL for leaf in leaves) else "full")
+                with _PREPARING:
+                    program = _executable(function, structure, shapes, chosen, x64, device, is_on())
+                return to_host(program(arguments))
 
     return call
 

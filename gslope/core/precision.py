@@ -25,27 +25,51 @@ def is_float(leaf: Any) -> bool:
     return isinstance(leaf, float) or (hasattr(leaf, "dtype") and jnp.issubdtype(leaf.dtype, jnp.floating))
 
 
-def cast(tree: Any, dtype: Any) -> Any:
-    """Give every floating-point leaf this dtype. Concrete leaves stay on the host."""
+def cast(tree: Any, dtype: Any, keep_jax: bool = False) -> Any:
+    """Give every floating-point leaf this dtype. Concrete leaves go to the host, unless JAX's are to be kept."""
 
     def convert(leaf: Any) -> Any:
         if not is_float(leaf):
             return leaf
-        return leaf.astype(dtype) if isinstance(leaf, Tracer) else np.asarray(leaf, dtype)
+        return leaf.astype(dtype) if isinstance(leaf, jax.Array if keep_jax else Tracer) else np.asarray(leaf, dtype)
 
     return jax.tree.map(convert, tree)
 
 
 def working_dtype(tree: Any) -> np.dtype[Any]:
-    """The dtype that a computation on `tree` follows: that of its JAX or float32 arrays, else float64."""
+    """The dtype that a computation on `tree` follows: that of its JAX or float32 arrays, else float64.
+
+    If its only JAX arrays are keys or counts, it is JAX's default.
+    """
+    leaves = jax.tree.leaves(tree)
     chosen = [
         leaf.dtype
-        for leaf in jax.tree.leaves(tree)
+        for leaf in leaves
         if is_float(leaf) and (isinstance(leaf, jax.Array) or getattr(leaf, "dtype", None) == np.float32)
     ]
     if chosen:
         return np.result_type(np.float32, *chosen)
-    return np.dtype(jax.dtypes.canonicalize_dtype(float) if is_traced(tree) else np.float64)
+    return np.dtype(
+        jax.dtypes.canonicalize_dtype(float) if any(isinstance(x, jax.Array) for x in leaves) else np.float64
+    )
+
+
+def in_host_float64(tree: Any) -> Any:
+    """With concrete JAX and float32 numbers as Python floats and NumPy float64 arrays. Other trees are not rebuilt."""
+
+    def foreign(leaf: Any) -> bool:
+        if isinstance(leaf, Tracer) or not hasattr(leaf, "dtype") or jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key):
+            return False
+        return isinstance(leaf, jax.Array) or (isinstance(leaf, np.ndarray | np.generic) and leaf.dtype == np.float32)
+
+    def convert(leaf: Any) -> Any:
+        if not foreign(leaf):
+            return leaf
+        return np.asarray(leaf) if not is_float(leaf) else np.asarray(leaf, float) if np.ndim(leaf) else float(leaf)
+
+    if isinstance(tree, dict):  # which keeps its order
+        return {key: in_host_float64(value) for key, value in tree.items()}
+    return jax.tree.map(convert, tree) if any(map(foreign, jax.tree.leaves(tree))) else tree
 
 
 def to_host(tree: Any) -> Any:

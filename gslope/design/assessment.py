@@ -16,8 +16,9 @@ from gslope.design.bench import BenchResult, bench_design, length_unit_of
 from gslope.design.criteria import Criterion, Verdict, criterion_of, worst
 from gslope.design.walls import Walls, as_wall, count_walls, grid, need_wall
 from gslope.engine import stream
+from gslope.engine.evaluator import first_results
 from gslope.engine.method import method_with, quietly
-from gslope.engine.problem import Problem, first_results
+from gslope.engine.problem import Problem
 from gslope.engine.runs import CheckpointPath, Run, long_run
 from gslope.engine.stream import Samples
 from gslope.geometry.plane import Plane

@@ -27,7 +27,7 @@ from gslope.engine.jobs import PASS, Job, Span
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.reservations import Twin, twin_of
-from gslope.mechanics.model import given
+from gslope.mechanics.model import declared, given
 from gslope.mechanics.sizes import PAST_THE_BENCH, SELDOM
 from gslope.models.planar import planar
 from gslope.models.wall import labelled, pairs, per_set, wall
@@ -238,7 +238,7 @@ def bench_design(
         failures, unsolved = _failures(varied, samples, seed)
         found = cautious = sizes(failures, dip)
         # Blocks of every height are tried, so the smaller ones that short joints cut out are counted already.
-        twin = twin_of(varied, tuple(c for c in getattr(problem.model, "cautions", ()) if c is not PAST_THE_BENCH))
+        twin = twin_of(varied, tuple(c for c in declared(problem.model).cautions if c is not PAST_THE_BENCH))
         if failures.shortness.any():
             twin = (twin or Twin(varied, (), ())).also(*_MANY_SHORT)
         if twin:
@@ -327,12 +327,14 @@ def _blocks(evaluator: NormalEvaluator, _: None, span: Span) -> tuple[Real, ...]
     """For blocks that start at random heights, the factor of safety and the last four columns of `Failures`."""
     *variates, level = stream.variates(span.keys, span.first + jnp.arange(PASS, dtype=jnp.int32), np.float32)
 
+    model = getattr(evaluator.model, "func", None)
+
     def block(case: Any, share: Real) -> tuple[Real, ...]:
         inputs: Mapping[str, Any] = evaluator.inputs(evaluator.values(case))
         height = inputs["height"]
         result = evaluator.model(**{**inputs, "height": share * height})
         lengths = [inputs[name] for name in ("joint_length", "persistence") if inputs.get(name) is not None]
-        if evaluator.model is wall:
+        if model is wall:
             labels, none = list(labelled(inputs["sets"])), 0 * result.each_crossings
             each = [jnp.stack(per_set(length, labels, "", jnp.inf)) for length in lengths]
             shortness = none.at[: len(labels)].set(_shortness(each))
@@ -343,7 +345,7 @@ def _blocks(evaluator: NormalEvaluator, _: None, span: Span) -> tuple[Real, ...]
                 result.each_volume,
                 shortness,
             )
-        if evaluator.model is wedge:
+        if model is wedge:
             face = inputs["face"].pole
             meeting = jnp.abs(inputs["joint_a"].pole.cross(inputs["joint_b"].pole).dot(face))
             return (

@@ -196,6 +196,7 @@ def _described(pit: Problem) -> dict[str, Any]:
 
     sets = [each.fit if isinstance(each, FittedSet) else each for each in listed("sets")]
     parts = {"sets": sets, "strengths": listed("strength"), "lengths": listed("joint_length"), "face": Plane(45, 0)}
+    parts["lateral_limit"] = inputs.pop("lateral_limit")
     slope = {name: inputs.pop(name) for name in SLOPE if name in inputs}
     return parts | {"slope": slope} | {k: v for k, v in inputs.items() if k not in ("face", "second_joints")}
 

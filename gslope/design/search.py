@@ -113,7 +113,7 @@ def best_of(
 
     probe, size = search.probe, len(search.probe.low)
     # Spilling over the cube and clipping puts some scouts on its faces, where optima often lie.
-    scouts = np.clip(1.2 * qmc.Sobol(size, seed=probe.seed % 2**32).random(SCOUTS) - 0.1, 0, 1)
+    scouts = np.clip(1.2 * qmc.Sobol(size, seed=probe.seed).random(SCOUTS) - 0.1, 0, 1)
     scouts = np.unique(scouts, axis=0)
     ranks = search.ranks(scouts, search.draws, search.pof)
     order = sorted(range(len(scouts)), key=ranks.__getitem__)

@@ -28,7 +28,7 @@ FORMAT = 1
 MOST_BYTES = 2**30
 
 _MARK = b"gslope checkpoint, format "
-_EDITION = 2  # of the models. Files with no such entry are of the first
+_EDITION = _STREAM = 2  # of the models, and of the random stream. Files with no such entries are of the first
 _DIGITS = 7  # so that a fit repeated on another machine still matches
 _TRIALS = 64
 
@@ -102,7 +102,7 @@ def outdated(totals: Mapping[str, Any], problem: Problem) -> bool:
 
 def encode(of: Mapping[str, str], totals: Mapping[str, Any]) -> bytes:
     archive = io.BytesIO()
-    np.savez_compressed(archive, identity=json.dumps(of), **{**totals, "edition": _EDITION})
+    np.savez_compressed(archive, identity=json.dumps(of), **{**totals, "edition": _EDITION, "stream": _STREAM})
     return b"%s%d\n%s\n%s" % (
         _MARK,
         FORMAT,

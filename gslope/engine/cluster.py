@@ -2,12 +2,13 @@
 
 import hashlib
 import os
+from typing import Any
 
 import jax
 import numpy as np
 
-from gslope.core.backend import cores
 from gslope.core.errors import InputError
+from gslope.core.internals import from_every_process
 
 
 def join(
@@ -32,8 +33,6 @@ def join(
     if coordinator is not None and not coordinator.rpartition(":")[2].isdecimal():
         raise InputError(f"coordinator = {coordinator!r} must be host:port")
     try:
-        if jax.config.jax_num_cpu_devices < 0:  # type: ignore[attr-defined]
-            jax.config.update("jax_num_cpu_devices", cores())  # shared work gives each device one core
         jax.distributed.initialize(
             coordinator,
             processes,
@@ -56,11 +55,19 @@ def leads() -> bool:
 
 def gathered(value: np.ndarray) -> np.ndarray:
     """From each process, along a new first axis."""
-    if jax.process_count() == 1:
-        return value[None]
-    from jax.experimental import multihost_utils
+    return value[None] if jax.process_count() == 1 else from_every_process(value)
 
-    return np.asarray(multihost_utils.process_allgather(value))
+
+def shared(tree: Any) -> list[Any]:
+    """From each process, a tree of arrays whose shapes are the same in all."""
+    leaves, structure = jax.tree.flatten(tree)
+    ends = np.cumsum([leaf.nbytes for leaf in leaves])[:-1]
+    rows = gathered(np.frombuffer(b"".join(leaf.tobytes() for leaf in leaves), np.uint8))
+    parts = (zip(np.split(row, ends), leaves, strict=True) for row in rows)
+    return [
+        structure.unflatten([np.frombuffer(p.tobytes(), x.dtype).reshape(x.shape)[()] for p, x in each])
+        for each in parts
+    ]
 
 
 def from_leader(data: bytes) -> bytes:

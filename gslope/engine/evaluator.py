@@ -8,9 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
 
+from gslope.core.compilation import compiled
 from gslope.core.errors import InputError
 from gslope.core.quantities import Real
 from gslope.core.record import Tree, static
+from gslope.engine import stream
 from gslope.mechanics.stability import Mode, Stability
 from gslope.numerics.normal import Variate
 
@@ -47,6 +49,7 @@ class Evaluator(Tree):
         fixed: The leaves of the inputs, with None in place of each distribution.
         maps: For each distribution, the function of its coordinates that gives its value.
         factor: Cholesky's factor of the correlations between the coordinates listed in `correlated`.
+        model: A pytree too, since a model may close over tracers.
         sizes: How many coordinates each distribution takes.
     """
 
@@ -54,7 +57,7 @@ class Evaluator(Tree):
     maps: tuple[Partial, ...]
     factor: Real
     threshold: Real
-    model: Callable[..., Any] = static(None)
+    model: Callable[..., Any]
     structure: Any = static(None)
     settings: tuple[tuple[int, Any], ...] = static(())  # the leaves that are not floats, by position
     sizes: tuple[int, ...] = static(())
@@ -123,3 +126,19 @@ class MomentEvaluator(Evaluator):
 
     def __call__(self, offsets: Real) -> Outcome:
         return outcome(self.run([at(offsets[part]) for at, part in zip(self.maps, self.slices(), strict=True)]))
+
+
+def results_at(evaluator: NormalEvaluator, keys: Real, places: Real) -> Any:
+    """The model's whole result for the draws at these places in a stream."""
+    drawn = stream.variates(keys, places, evaluator.threshold.dtype)
+    return jax.vmap(lambda case: evaluator.run(evaluator.values(case)), axis_size=len(places))(drawn)
+
+
+@compiled
+def first_results(evaluator: NormalEvaluator, keys: Real, count: int) -> Any:
+    return results_at(evaluator, keys, jnp.arange(count))
+
+
+@compiled
+def fos_at(evaluator: NormalEvaluator, normals: Real) -> Real:
+    return jnp.vectorize(lambda point: evaluator(point).fos, signature="(n)->()")(normals)

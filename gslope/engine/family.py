@@ -19,6 +19,7 @@ from gslope.engine.inputs import named_leaves, tied
 from gslope.engine.jobs import Job, Span, batch_size, pass_width
 from gslope.engine.problem import Problem
 from gslope.engine.runs import Run, Totals
+from gslope.mechanics.model import declared
 from gslope.numerics.elementary import once
 
 #: What to count, given a model's result and the threshold.
@@ -79,7 +80,7 @@ class Family:
         self.problem, self.names, self.precision = problem.vary(start) if start else problem, tuple(start), precision
         self.evaluator = cast(self.problem.evaluator(precision), np.dtype(precision))
         leaves = list(named_leaves(self.problem.inputs)[0])
-        twice = getattr(self.problem.model, "redrawn", {}).values()
+        twice = declared(self.problem.model).redrawn.values()
         self.direct = all(part in leaves and part.partition(".")[0] not in twice for n in start for part in tied(n))
         self.slots = tuple(tuple(map(leaves.index, tied(name))) for name in start) if self.direct else ()
 
@@ -136,7 +137,7 @@ def _count(evaluator: NormalEvaluator, slots: Slots, flags: Flags, width: int, p
 
     def one_pass(i: Real, totals: Real) -> Real:
         places = i * width + jnp.arange(width, dtype=jnp.int32)
-        variates = stream.variates(span.keys, span.first + places, evaluator.threshold.dtype)
+        variates = stream.variates(span.keys, span.places(places), evaluator.threshold.dtype)
         direct = isinstance(cases, jax.Array)
         common = jax.vmap(evaluator.values, axis_size=width)(variates) if direct else None
 

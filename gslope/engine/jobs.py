@@ -1,54 +1,24 @@
 """Running a compiled function over the draws of a stream, batch by batch, on every core and device."""
 
-import collections
 import itertools
-import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jax.sharding import Mesh, PartitionSpec
 
 from gslope.core import backend
-from gslope.core.compilation import Mixed, compiled, optimised
+from gslope.core.compilation import optimised
 from gslope.core.quantities import Real
-from gslope.engine import stream
+from gslope.engine import cluster, stream
+from gslope.engine.parallel import in_parallel
 
 #: Draws per pass of a compiled loop: enough to hide XLA's cost per kernel, few enough to stay in cache.
 PASS = 2**13
 #: Evaluations per call of the loop: enough to hide the call, few enough for float32 sums.
 BATCH = 2**20
 _GPU_FACTOR = 32
-
-T = TypeVar("T")
-R = TypeVar("R")
-
-
-def in_parallel(function: Callable[[T], R], tasks: Iterable[T], processes: bool = False) -> Iterator[R]:
-    """Results in order, with only a few tasks in hand. One call at a time would leave cores idle.
-
-    Args:
-        processes: In place of threads, for work that holds Python's lock.
-    """
-    workers = backend.cores() if processes or backend.on_cpu() else 2  # a GPU needs only its next task queued
-    pending: collections.deque[Future[R]] = collections.deque()
-    if processes:
-        import loky  # unlike multiprocessing, it does not run the user's script again
-
-    pool = loky.ProcessPoolExecutor(workers) if processes else ThreadPoolExecutor(workers)
-    try:
-        for task in tasks:
-            pending.append(pool.submit(function, task))
-            if len(pending) > 2 * workers:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        for future in pending:
-            future.cancel()
-        pool.shutdown()
 
 
 def batches(start: int, stop: int, size: int = BATCH, stops: Sequence[int] = ()) -> Iterator[tuple[int, int]]:
@@ -89,6 +59,14 @@ class Span(NamedTuple):
         keys = stream.keys(seed, block, dimension, purpose)
         return cls(keys, np.asarray(place, np.int32), np.asarray(samples, np.int32))
 
+    def places(self, offsets: Real) -> Real:
+        """Of the draws at these offsets. Those past the end repeat the last, so that a black box need not run them."""
+        return self.first + jnp.minimum(offsets, jnp.maximum(self.samples - 1, 0))
+
+
+#: A part, the first draw of a batch, and its length.
+Task = tuple[Any, int, int]
+
 
 class Job(NamedTuple):
     """`kernel(*shared, part, span)`, for every part and every batch of draws. All parts have the same shapes."""
@@ -114,25 +92,24 @@ class Job(NamedTuple):
         Each batch is worked whole by one device, so the results are the same however many there are.
         """
         tasks = ((part, *batch) for batch in batches(start, stop, self.batch, self.stops) for part in self.parts)
-        done = self._spread(tasks) if backend.devices()[1:] else in_parallel(lambda task: self.call(*task), tasks)
+        done = self._shared(tasks) if jax.process_count() > 1 else self._local(tasks)
         for batch in batches(start, stop, self.batch, self.stops):
             yield *batch, list(itertools.islice(done, len(self.parts)))
 
-    def _spread(self, tasks: Iterator[tuple[Any, int, int]]) -> Iterator[Any]:
-        """A task to each device in turn. Every process gets every result."""
-        mesh = Mesh(np.array(backend.devices()), ("tasks",))
-        while group := list(itertools.islice(tasks, mesh.size)):
-            idle = [(*group[0][:2], 0)] * (mesh.size - len(group))
-            each = ((part, self._span(start, samples)) for part, start, samples in group + idle)
-            stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *each)
-            results = compiled(_on_each, "spread")(self.kernel, mesh, self.shared, stacked)
-            yield from (jax.tree.map(operator.itemgetter(i), results) for i in range(len(group)))
+    def _local(self, tasks: Iterable[Task]) -> Iterator[Any]:
+        """A task to each of this process's devices in turn."""
 
+        def on(device: Any, task: Task) -> Any:
+            with jax.default_device(device):
+                return self.call(*task)
 
-def _on_each(kernel: Callable[..., Any], mesh: Mesh, shared: tuple[Any, ...], tasks: Any) -> Any:
-    def own(arguments: Mixed, tasks: Any) -> Any:
-        task = jax.tree.map(lambda leaf: leaf[jax.lax.axis_index("tasks")], tasks)
-        return jax.lax.all_gather(kernel(*arguments.tree, *task), "tasks")
+        return in_parallel(lambda pair: on(*pair), zip(itertools.cycle(backend.local_devices()), tasks))
 
-    whole = PartitionSpec()
-    return jax.shard_map(own, mesh=mesh, in_specs=whole, out_specs=whole, check_vma=False)(Mixed.of(shared), tasks)
+    def _shared(self, tasks: Iterator[Task]) -> Iterator[Any]:
+        """In rounds, in which each process takes as many tasks as the others. Every process gets every result."""
+        able = len(backend.local_devices()) * (backend.cores() if backend.on_cpu() else 1)
+        count, each = jax.process_count(), 2 * int(cluster.gathered(np.array(able, np.int32)).max())
+        while group := list(itertools.islice(tasks, count * each)):
+            idle = [(*group[0][:2], 0)] * (-len(group) % count)
+            found = cluster.shared(list(self._local((group + idle)[jax.process_index() :: count])))
+            yield from (found[i % count][i // count] for i in range(len(group)))

@@ -9,9 +9,13 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import jax
 
-from gslope.core.errors import InputError, for_each
+from gslope.core.errors import InputError, NotApplicableError, for_each
+from gslope.core.internals import eagerly
+from gslope.core.precision import in_host_float64, is_traced
 from gslope.core.record import conform_all, hints, quantities, single
 from gslope.core.result import Result, announce
+from gslope.core.signatures import readable
+from gslope.engine.black_box import BlackBox
 from gslope.engine.problem import Problem
 from gslope.engine.reservations import glance, notable
 
@@ -19,6 +23,7 @@ P = ParamSpec("P")
 R = TypeVar("R", bound=Result)
 
 _MANY_SEARCHES = 20_000
+_KERNELS = {"monte_carlo": "pof", "pof_gradient": "pof", "fosm": "fosm", "form": "form", "form_batch": "form"}
 _depth = contextvars.ContextVar("methods", default=0)
 
 
@@ -56,20 +61,33 @@ def method(function: Callable[P, R], **traits: Any) -> Callable[P, R]:
         names = list(inspect.signature(function).parameters)
         if len(args) > len(names) or set(names[: len(args)]) & set(kwargs):
             raise InputError(f"{function.__name__} takes each of {', '.join(names)} at most once")
+        if is_traced((args, kwargs)):
+            kernel = _KERNELS.get(function.__name__, "pof, fosm or form")
+            raise NotApplicableError(
+                f"{function.__name__} works on the host, so it cannot take values that jit, vmap or grad is tracing. "
+                f"Use gslope.pure.{kernel}"
+            )
         settings = conform_all(function, dict(zip(names, args, strict=False)) | kwargs, "setting")
+        settings = {name: in_host_float64(value) for name, value in settings.items()}
         check_settings(call, settings)
         check_applies(call, settings)
         return settings
 
     def run(settings: dict[str, Any]) -> R:
+        boxes = _black_boxes(settings.get("problem"))
+        before = [box.errors for box in boxes]
         depth = _depth.set(_depth.get() + 1)
         try:
-            with jax.enable_x64(True):
+            with eagerly(), jax.enable_x64(True), jax.set_mesh(None):
                 result = function(**settings)  # type: ignore[call-arg]
             unweighed = outermost() and "problem" in settings and not _traits(call).weighs
         finally:
             _depth.reset(depth)
         inherited = [text for value in settings.values() if isinstance(value, Problem) for text in value.warnings]
+        raised = [(box.errors - old, box.last_error) for box, old in zip(boxes, before, strict=True)]
+        inherited += [
+            f"the black box raised at {n:,} points, last with {text}" for n, text in raised if n and not _depth.get()
+        ]
         more = glance(settings["problem"]) if unweighed and not result.interrupted else ()
         return dataclasses.replace(
             result,
@@ -85,8 +103,17 @@ def method(function: Callable[P, R], **traits: Any) -> Callable[P, R]:
         announce(result.warnings)
         return result
 
-    vars(call).update(quietly=lambda *args, **kwargs: run(settled(args, kwargs)), traits=Traits(**traits))
+    vars(call).update(
+        quietly=lambda *args, **kwargs: run(settled(args, kwargs)),
+        traits=Traits(**traits),
+        __signature__=readable(function),
+    )
     return call
+
+
+def _black_boxes(problem: Problem | None) -> list[BlackBox]:
+    members = getattr(problem, "mechanisms", {"": problem} if problem else {})
+    return [each.model for each in members.values() if isinstance(each.model, BlackBox)]
 
 
 def outermost() -> bool:

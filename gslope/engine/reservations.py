@@ -15,7 +15,8 @@ from gslope.core.result import Reservation
 from gslope.engine.family import Family
 from gslope.engine.problem import Problem
 from gslope.engine.system import System
-from gslope.mechanics.model import Caution
+from gslope.engine.validation import ranged
+from gslope.mechanics.model import Caution, declared
 from gslope.numerics import binomial
 
 #: The most draws that are spent on a reservation where no verdict rests on it.
@@ -59,10 +60,10 @@ def twin_of(problem: Problem, without: tuple[Caution, ...] = ()) -> Twin | None:
 
 
 def _plain_twin(problem: Problem, without: tuple[Caution, ...]) -> Twin | None:
-    declared = (c for c in getattr(problem.model, "cautions", ()) if c not in without)
-    cautions = [c for c in declared if c.remedy and c.possible(problem.inputs)]
+    known = (c for c in declared(problem.model).cautions if c not in without)
+    cautions = [c for c in known if c.remedy and c.possible and c.possible(problem.inputs)]
     cautions *= not problem.inputs.get("cautious")
-    limits = {name: each for name, _, each in problem.ranged(Uncertain)}
+    limits = {name: each for name, _, each in ranged(problem, Uncertain)}
     wider = {name: found for name, d in problem.uncertain.items() if (found := d.widened(limits.get(name)))}
     if not cautions and not wider:
         return None
@@ -137,7 +138,7 @@ def weigh(
 def glance(problem: Problem) -> tuple[Reservation, ...]:
     """`weigh`, once and with few draws, for a result on which no verdict rests."""
     if "_glance" not in vars(problem):
-        vars(problem)["_glance"] = weigh(problem, _SLOW_GLANCE if problem.slow else GLANCE // 2)
+        vars(problem)["_glance"] = weigh(problem, _SLOW_GLANCE if problem.slow or problem.external else GLANCE // 2)
     return vars(problem)["_glance"]
 
 

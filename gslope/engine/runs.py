@@ -34,6 +34,7 @@ class Run:
         saved: Everything that the checkpoint holds.
         done: The draws in the last total.
         redrawn: The checkpoint held totals that are known to be wrong, which were not used.
+        restreamed: The checkpoint's totals are of an earlier release's random stream.
     """
 
     def __init__(self, report: Report = lambda done, total: None) -> None:
@@ -41,7 +42,7 @@ class Run:
         self.saved: dict[str, Any] = {}
         self.path: Path | None = None
         self.identity: Mapping[str, str] = {}
-        self.asked_to_stop = self.stopping = self.cut_short = self.advanced = self.redrawn = False
+        self.asked_to_stop = self.stopping = self.cut_short = self.advanced = self.restreamed = self.redrawn = False
         self._last_save = time.monotonic()
 
     def total(
@@ -89,7 +90,11 @@ class Run:
             f"{self.path} was counted when wedges under a sloping top got too little water, and endless ones passed "
             "for safe, so its draws were made again"
         )
-        return (cut,) * self.cut_short + (again,) * self.redrawn
+        mixed = Remark(
+            f"{self.path} keeps the totals of an earlier release, whose random stream was another. Any further draws "
+            "are independent of those, so the result is sound, but a fresh run with this seed gives other counts"
+        )
+        return (cut,) * self.cut_short + (again,) * self.redrawn + (mixed,) * bool(self.saved.get("earlier stream"))
 
 
 @contextlib.contextmanager
@@ -108,6 +113,8 @@ def long_run(
                 run.saved = checkpoint.decode(data, run.identity, run.path)
                 run.redrawn = checkpoint.outdated(run.saved, problem)
                 run.saved = {} if run.redrawn else run.saved
+                run.restreamed = bool(run.saved) and "stream" not in run.saved
+                run.saved["earlier stream"] = run.restreamed or run.saved.get("earlier stream", False)
             if cluster.leads():
                 prepare_folder(run.path.parent)
         try:

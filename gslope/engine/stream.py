@@ -3,8 +3,10 @@
 import hashlib
 from typing import Annotated, Any
 
+import jax.numpy as jnp
 import numpy as np
 
+from gslope.core.precision import is_traced, key_words
 from gslope.core.quantities import Real, Whole
 from gslope.numerics.bits import words
 from gslope.numerics.normal import Variate
@@ -17,18 +19,29 @@ MOST_VARIABLES = 2**16
 Samples = Annotated[int, Whole(1, MOST_SAMPLES)]
 
 
-def keys(seed: int, block: Real, dimension: int, purpose: str = "") -> Real:
-    """The key of each variable in a block, along a new first axis.
+def keys(seed: Real, block: Real, dimension: int, purpose: str = "") -> Real:
+    """The two words of each variable's key in a block, with the variables first and the words last.
 
-    Philox 2x32 is JAX's fastest generator, but its keys have 32 bits, so hashed keys would sooner or later repeat.
-    Stepping by an odd stride never does. Each seed and `purpose` has its own offset and stride.
+    The seed may be a JAX key, traced or not. Its 64 bits and the `purpose` are stirred without loss, so no two seeds
+    have the same keys. First words step by an odd stride, so within one stream they never repeat.
     """
-    digest = hashlib.sha256(f"gslope {seed} {purpose}".encode()).digest()
-    offset, stride = np.frombuffer(digest[:8], "<u4").astype(np.uint64)
-    steps = np.add.outer(np.arange(dimension), np.asarray(block) * MOST_VARIABLES).astype(np.uint64)
-    return (offset + (stride | np.uint64(1)) * steps).astype(np.uint32)
+    halves = divmod(int(seed), 2**32) if isinstance(seed, int | np.integer) else key_words(seed)
+    arrays: Any = jnp if is_traced(halves) else np
+    salt = np.frombuffer(hashlib.sha256(f"gslope {purpose}".encode()).digest()[:16], "<u4")
+    left, right = (arrays.asarray(half, np.uint32).reshape(1) for half in halves)
+    for word in salt:  # the rounds of a Feistel network, which maps pairs of words one to one
+        left, right = right, left ^ _stirred(right + word)
+    steps = np.add.outer(np.arange(dimension), np.asarray(block) * MOST_VARIABLES).astype(np.uint32)
+    return arrays.stack([left + (_stirred(right) | np.uint32(1)) * steps, _stirred(right ^ _stirred(steps))], axis=-1)
 
 
-def variates(keys: Real, places: Real, dtype: Any) -> list[Variate]:
-    """For each variable, its variates at these places."""
-    return [Variate.from_bits(words(key, places), dtype) for key in keys]
+def _stirred(word: Real) -> Real:
+    """MurmurHash3's finaliser: one to one, and every bit moves every other."""
+    for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35)):
+        word = (word ^ word >> np.uint32(shift)) * np.uint32(factor)
+    return word ^ word >> np.uint32(16)
+
+
+def variates(keys: Real, places: Real, dtype: Any, portable: bool = False) -> list[Variate]:
+    """For each variable, its variates at these places. They are the same if `portable`, for a program that is sharded."""
+    return [Variate.from_bits(words(key, places, portable), dtype) for key in keys]

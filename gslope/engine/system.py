@@ -4,13 +4,17 @@ import dataclasses
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from enum import IntEnum
-from types import MappingProxyType
 from typing import Any, Literal
 
 import jax.numpy as jnp
 
+from gslope.core.compilation import Mixed
 from gslope.core.errors import InputError, unknown
-from gslope.core.record import conform
+from gslope.core.frozen import FrozenDict
+from gslope.core.pairs import Correlations, as_pairs
+from gslope.core.precision import is_traced
+from gslope.core.quantities import Real
+from gslope.core.record import Tree, conform, static
 from gslope.engine.evaluator import outcome
 from gslope.engine.inputs import named_leaves, tied
 from gslope.engine.problem import Problem
@@ -28,20 +32,20 @@ class _Same:
     source: str
 
 
-@dataclasses.dataclass(frozen=True)
-class _Combined:
-    """The model of a system. Equal ones share a compilation."""
+class _Combined(Tree):
+    """The model of a system."""
 
-    kind: Kind
-    models: tuple[tuple[str, Callable[..., Any]], ...]
-    shifts: tuple[float, ...]  # bring each mechanism's threshold to the system's
+    programs: tuple[Callable[..., Any], ...]
+    shifts: tuple[Real, ...]  # bring each mechanism's threshold to the system's
+    kind: Kind = static("series")
+    names: tuple[str, ...] = static(())
 
     def __call__(self, **inputs: Any) -> Stability:
         leaves, structure = named_leaves(inputs)
         inputs = structure.unflatten(
             _part(inputs, leaf.source) if isinstance(leaf, _Same) else leaf for leaf in leaves.values()
         )
-        outcomes = [outcome(model(**inputs[name])) for name, model in self.models]
+        outcomes = [outcome(model(**inputs[name])) for name, model in zip(self.names, self.programs, strict=True)]
 
         series = self.kind == "series"
         fos, mode, volume, unknown_fos = map(jnp.asarray, (jnp.inf if series else -jnp.inf, 0, 0.0, False))
@@ -92,7 +96,7 @@ class System(Problem):
         mechanisms: Mapping[str, Problem],
         kind: Kind = "series",
         shared: Sequence[Sequence[str]] = (),
-        correlation: Mapping[tuple[str, str], float] | None = None,
+        correlation: Correlations | None = None,
         by_name: bool = True,
     ) -> None:
         mechanisms = conform(mechanisms, Mapping[str, Problem], "mechanisms")
@@ -105,26 +109,38 @@ class System(Problem):
         if len(mechanisms) < 2:
             raise InputError(f"mechanisms must hold two or more problems, not {len(mechanisms)}")
         sources = _sources(mechanisms, shared, conform(by_name, bool, "by_name"))
-        stated = _sources(mechanisms, shared, False)
-        vars(self).update(
-            mechanisms=MappingProxyType(mechanisms),
-            kind=kind,
-            shared=shared,
-            between=MappingProxyType(dict(correlation or {})),
-            sources=MappingProxyType(sources),
-            assumed=MappingProxyType({name: its for name, its in sources.items() if stated.get(name) != its}),
-            stated=MappingProxyType(stated),
-        )
+        between = dict(as_pairs(correlation))
+        self._join(mechanisms, kind, shared, between, sources, _sources(mechanisms, shared, False))
 
+    def _join(
+        self, mechanisms: Mapping[str, Problem], kind: Kind, shared: Any, between: Any, sources: Any, stated: Any
+    ) -> "System":
+        """From ties that are known to be sound."""
+        sources, stated = dict(sources), dict(stated)
+        vars(self).update(
+            mechanisms=FrozenDict(mechanisms),
+            kind=kind,
+            shared=tuple(shared),
+            between=FrozenDict(between),
+            sources=FrozenDict(sources),
+            stated=FrozenDict(stated),
+            assumed=FrozenDict({name: its for name, its in sources.items() if stated.get(name) != its}),
+        )
         leaves, structure = named_leaves({name: dict(problem.inputs) for name, problem in mechanisms.items()})
         inputs = structure.unflatten(_Same(sources[name]) if name in sources else leaf for name, leaf in leaves.items())
-        threshold = next(iter(mechanisms.values())).threshold
-        model = _Combined(
-            kind,
-            tuple((name, problem.model) for name, problem in mechanisms.items()),
-            tuple(threshold - problem.threshold for problem in mechanisms.values()),
-        )
-        super().__init__(model, inputs, self._pairs(), threshold)
+        threshold, members = next(iter(mechanisms.values())).threshold, mechanisms.values()
+        shifts = tuple(threshold - each.threshold for each in members)
+        model = _Combined(tuple(each.program for each in members), shifts, kind, tuple(mechanisms))
+        return self._build(model, model, inputs, self._pairs(), threshold)
+
+    @functools.cached_property
+    def _parts(self) -> Mixed:
+        ties = tuple(self.sources.items()), tuple(self.stated.items())
+        return Mixed.of((list(self.mechanisms.items()), self.kind, dict(self.between), *ties))
+
+    def _revive(self, parts: Any) -> None:
+        mechanisms, kind, between, sources, stated = parts
+        self._join(dict(mechanisms), kind, stated, between, sources, stated)
 
     def __reduce__(self) -> tuple[Any, ...]:
         ties = list(self.sources.items()), list(self.stated.items())
@@ -177,12 +193,17 @@ class System(Problem):
         return Mode.NO_BLOCK, *governing, Mode.UNSOLVED
 
     @property
+    def external(self) -> bool:
+        return any(problem.external for problem in self.mechanisms.values())
+
+    @property
     def width(self) -> int | None:
         return min(filter(None, (problem.width for problem in self.mechanisms.values())), default=None)
 
     @property
     def central(self) -> Stability:
-        result = super().central
+        if is_traced(result := super().central):
+            return result
         return Stability(result.fos, next(mode for mode in self.modes if mode == result.mode), result.volume)
 
     @functools.cached_property
@@ -220,17 +241,15 @@ class System(Problem):
         pairs: dict[Any, float] = {}
         for pair, value in [*own, *self.between.items()]:
             names = tuple(sorted(self.sources.get(name, name) for name in pair))
-            if pairs.setdefault(names, value) != value:
+            if pairs.setdefault(names, value) is not value and not is_traced(value) and pairs[names] != value:
                 raise InputError(f"the mechanisms give different correlations between {' and '.join(names)}")
         return pairs
 
 
 def _tied_as(mechanisms: Mapping[str, Problem], kind: Kind, between: Any, every: Any, stated: Any) -> System:
     """A system with exactly these ties, of which only some were stated."""
-    system, stated = System(mechanisms, kind, every, between, by_name=False), dict(stated)
-    assumed = {name: its for name, its in system.sources.items() if stated.get(name) != its}
-    vars(system).update(assumed=MappingProxyType(assumed), stated=MappingProxyType(stated))
-    return system
+    every, stated = list(every), list(stated)
+    return object.__new__(System)._join(mechanisms, kind, stated, between, every, stated)
 
 
 def _sources(mechanisms: Mapping[str, Problem], shared: Sequence[Sequence[str]], by_name: bool) -> dict[str, str]:

@@ -5,7 +5,7 @@ quasi-Newton search then runs from the best of those places. Where failure begin
 cannot see, the rays themselves are steered instead.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,26 +13,13 @@ import numpy as np
 
 from gslope.core.compilation import Effort, compiled
 from gslope.core.quantities import Real
+from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
-from gslope.numerics.elementary import either, ratio
-
-REACH = 9.0  # sd, for the rays
+from gslope.estimation.descent import REACH, Found, descend, margin
 
 _CHUNK = 256  # points per problem in one call
 _SCAN, _SPLITS = 18, 32  # steps along a whole ray, and within a bracket
-_CHECKS = 4096
 _APART = 0.8  # cosine between starts
-_MOST_STEPS = 150
-_LONGEST_STEP = 3.0
-_OFF_SURFACE, _SIDEWAYS = 1e-8, 1e-5  # tolerances, in sd
-
-
-class Found(NamedTuple):
-    """Where searches ended. Leading axes are (problems, starts)."""
-
-    points: Real
-    converged: Real
-    steps: Real
 
 
 class Starts(NamedTuple):
@@ -83,7 +70,7 @@ class Surface:
     def starts(self, count: int, rays: int, rounds: int, seed: int) -> Starts:
         """The nearest crossings that lie in different directions, each then moved nearer by random trials."""
         problems, tries = len(self.side), max(_CHUNK // count, 8)
-        noise = _normals(np.asarray(seed % 2**32, np.uint32), (rays + rounds * count * tries, self.dimension))
+        noise = _normals(seed, "rays", rays + rounds * count * tries, self.dimension)
         directions = unit(np.vstack([np.eye(self.dimension), -np.eye(self.dimension), noise[:rays]]))
         groups = np.array_split(directions, max(1, problems * directions.size // 2**19))
         radii = np.hstack([self.crossings(np.broadcast_to(group, (problems, *group.shape)), 0)[0] for group in groups])
@@ -94,7 +81,7 @@ class Surface:
             radii = np.where(best @ directions.T > _APART, np.inf, radii)
 
         points = np.stack(chosen, axis=1)
-        steps = noise[rays:].reshape(rounds, count, tries, -1) / np.sqrt(self.dimension)
+        steps = noise[rays:].reshape(rounds, count, tries, self.dimension) / np.sqrt(self.dimension)
         for step, size in zip(steps, np.geomspace(0.3, 0.02, rounds), strict=True):
             reach = np.linalg.norm(points, axis=-1)[..., None, None]
             shorter = reach * (1 - size * np.linspace(0.02, 0.4, tries)[::-1, None])
@@ -131,16 +118,16 @@ class Surface:
             direction, here = trials[reached.argmin()], reached.min()
         return here * direction, False
 
-    def sampled(self, points: Real, seed: int) -> tuple[float, float, float]:
+    def sampled(self, points: Real, seed: int, checks: int) -> tuple[float, float, float]:
         """For one problem, from draws about `points`: a rough chance of crossing, its error, and the chance of NaN."""
-        draws = _normals(np.asarray(~seed % 2**32, np.uint32), (_CHECKS, self.dimension))
+        draws = _normals(seed, "check", checks, self.dimension)
         draws = draws + np.resize(points, draws.shape)
         weights = 1 / np.mean(np.exp(draws @ points.T - np.sum(points**2, axis=1) / 2), axis=1)
         margins = self.margins(draws[None])
         terms = weights * self.crossed(margins)[0]
         return (
             float(terms.mean()),
-            float(terms.std() / np.sqrt(_CHECKS)),
+            float(terms.std() / np.sqrt(checks)),
             float(np.mean(weights * np.isnan(margins[0]))),
         )
 
@@ -156,70 +143,18 @@ def unit(vectors: Real) -> Real:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
 
 
+def _normals(seed: int, purpose: str, count: int, dimension: int) -> Real:
+    return _drawn(stream.keys(seed, 0, 1, purpose), count * dimension).reshape(count, dimension)
+
+
 @compiled
-def _normals(seed: Real, shape: tuple[int, ...]) -> Real:
-    return jax.random.normal(jax.random.key(seed), shape)
-
-
-def margin(evaluator: NormalEvaluator, point: Real) -> Real:
-    return evaluator(point).fos - evaluator.threshold
+def _drawn(keys: Real, count: int) -> Real:
+    return stream.variates(keys, jnp.arange(count), np.float64)[0].normal
 
 
 def _margins(evaluators: NormalEvaluator, points: Real) -> Real:
     return jax.vmap(jax.vmap(margin, in_axes=(None, 0)))(evaluators, points)
 
 
-class _Search(NamedTuple):
-    point: Real
-    margin: Real
-    gradient: Real
-    inverse: Real  # of the Lagrangian's Hessian; the identity gives Hasofer and Lind's step
-    step: Real
-    multiplier: Real
-    length: Real  # the fraction of the step to try next
-    steps: Real
-    converged: Real
-
-
 def _descend(evaluators: NormalEvaluator, starts: Real, sides: Real) -> Found:
-    return jax.vmap(jax.vmap(_descend_one, in_axes=(None, 0, None)))(evaluators, starts, sides)
-
-
-def _descend_one(evaluator: NormalEvaluator, start: Real, side: Real) -> Found:
-    """Sequential quadratic programming. A step is halved until it lowers distance plus a penalty on the margin."""
-
-    def advance(now: _Search) -> _Search:
-        point = now.point + now.length * now.step
-        value, gradient = jax.value_and_grad(margin, argnums=1)(evaluator, point)
-        steepness = jnp.sqrt(gradient @ gradient)
-        penalty = 2 * jnp.abs(now.multiplier)
-        gain = (now.point @ now.point - point @ point) / 2 + penalty * (jnp.abs(now.margin) - jnp.abs(value))
-        accepted = jnp.isfinite(value + steepness) & (steepness > 0) & ((gain > -1e-10) | (now.steps == 0))
-
-        moved = point - now.point
-        change = moved + now.multiplier * (gradient - now.gradient)
-        curved = moved @ change > 0.05 * moved @ moved
-        mixer = jnp.eye(len(point)) - ratio(moved[:, None] * change, moved @ change, curved)
-        inverse = mixer @ now.inverse @ mixer.T + ratio(moved[:, None] * moved, moved @ change, curved)
-
-        multiplier = (value - gradient @ inverse @ point) / (gradient @ inverse @ gradient)
-        step = -inverse @ (point + multiplier * gradient)
-        length = jnp.minimum(1, _LONGEST_STEP / jnp.sqrt(step @ step))
-        along = -side * point @ gradient / steepness
-        sideways = point @ point - along**2
-        converged = (jnp.abs(value) < _OFF_SURFACE * steepness) & (sideways < _SIDEWAYS**2)
-        taken = _Search(
-            point, value, gradient, inverse, step, multiplier, length, now.steps + 1, converged & (along > -1e-9)
-        )
-        refused = now._replace(length=jnp.where(now.steps == 0, 0, now.length / 2), steps=now.steps + 1)
-        return either(accepted, taken, refused)
-
-    def unfinished(now: _Search) -> Any:
-        return ~now.converged & (now.steps < _MOST_STEPS) & (now.length > 1e-7)
-
-    zero = 0 * start
-    first = _Search(
-        start, zero[0], zero, jnp.eye(len(start)), zero, zero[0], zero[0] + 1, jnp.int32(0), jnp.bool_(False)
-    )
-    last = jax.lax.while_loop(unfinished, advance, first)
-    return Found(last.point, last.converged, last.steps)
+    return jax.vmap(jax.vmap(descend, in_axes=(None, 0, None)))(evaluators, starts, sides)

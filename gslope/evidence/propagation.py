@@ -95,11 +95,11 @@ def tally_boxes(setting: Setting, part: tuple[Real, Real, Real], span: Span) -> 
 
     def one_pass(i: Real, state: Real) -> Real:
         places = i * width + jnp.arange(width, dtype=jnp.int32)
-        variates = stream.variates(span.keys, span.first + places, dtype)
+        variates = stream.variates(span.keys, span.places(places), dtype)
         values = jax.vmap(evaluator.values, axis_size=width)(variates[: evaluator.dimension])
         weights = (places < span.samples).astype(state[0].dtype)
         if setting.pairs is not None:
-            values, shares, _ = setting.pairs.place(values, 0, span.first + places)
+            values, shares, _ = setting.pairs.place(values, 0, span.places(places))
             weights *= shares
         drawn = [
             table[:2, jnp.searchsorted(table[2], variate.lower, method="scan_unrolled")]

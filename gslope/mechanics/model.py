@@ -11,10 +11,11 @@ import numpy as np
 
 from gslope.core.compilation import compiled
 from gslope.core.errors import InputError
-from gslope.core.precision import cast, is_traced, working_dtype
+from gslope.core.precision import cast, is_traced, to_host, working_dtype
 from gslope.core.quantities import Real
 from gslope.core.record import Record, Uncertain, conform_all, hints, quantities
 from gslope.core.result import announce
+from gslope.core.signatures import readable
 from gslope.mechanics.stability import Mode, Stability
 from gslope.mechanics.units import unit_doubts
 
@@ -40,6 +41,15 @@ class Caution(NamedTuple):
     found: Callable[[Any], Real] | None = None
     if_failing: bool = False
     remedy: str = ""
+
+
+class Declared(NamedTuple):
+    """What a model says of itself. See `model`."""
+
+    model: Callable[..., Any]
+    cautions: Sequence[Caution] = ()
+    oversize: Callable[[float, Mapping[str, Any]], list[str]] = lambda volume, inputs: []
+    redrawn: Mapping[str, str] = {}
 
 
 def model(
@@ -84,10 +94,11 @@ def model(
             stability = evaluate(inputs)
             if is_traced(stability) or np.ndim(stability.fos):
                 return stability, []
+            given, found = defaults | to_host(inputs), to_host(stability)
             if check:
-                check(defaults | inputs, stability)
-            named = {int(mode): mode for mode in stability.modes}[int(stability.mode)]
-            doubts = unit_doubts(statics, defaults | inputs, stability)
+                check(given, found)
+            named = {int(mode): mode for mode in stability.modes}[int(found.mode)]
+            doubts = unit_doubts(statics, given, found)
             return stability.unchecked(**vars(stability) | {"mode": named}), doubts
 
         @functools.wraps(statics)
@@ -95,22 +106,30 @@ def model(
             inputs = inspect.signature(statics).bind_partial(*args).arguments | named
             stability, doubts = examine(conform_all(statics, inputs))
             if not is_traced(stability):
+                inputs = to_host(inputs)
                 doubts += [
                     c.text
                     for c in cautions
-                    if c.found and (c.possible is None or c.possible(inputs)) and np.any(c.found(stability))
+                    if c.found and (c.possible is None or c.possible(inputs)) and np.any(c.found(to_host(stability)))
                 ]
             announce(doubts)
             return stability
 
-        vars(checked).update(examine=examine, cautions=cautions, width=width, oversize=oversize, redrawn=redrawn or {})
+        traits = Declared(checked, cautions, oversize, redrawn or {})
+        vars(checked).update(examine=examine, width=width, declared=traits, __signature__=readable(statics))
         return checked
 
     return decorate
 
 
 def is_model(function: object) -> bool:
-    return hasattr(function, "examine")
+    """A wrapper that has copied a model's attributes, as `functools.wraps` does, is not that model."""
+    return getattr(getattr(function, "declared", None), "model", None) is function
+
+
+def declared(function: Any) -> Declared:
+    """A function that is no model declares nothing."""
+    return function.declared if is_model(function) else Declared(function)
 
 
 def given(inputs: Mapping[str, Any], *names: str) -> bool:

@@ -11,10 +11,10 @@ from gslope.core.chart import Chart, Series
 from gslope.core.errors import NotApplicableError
 from gslope.core.quantities import Real, Seed
 from gslope.core.result import Frozen, Result, amount, chance
-from gslope.engine.evaluator import NormalEvaluator
+from gslope.engine.evaluator import NormalEvaluator, first_results
 from gslope.engine.jobs import Job, Span
 from gslope.engine.method import method_with
-from gslope.engine.problem import Problem, first_results
+from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
 from gslope.mechanics.stability import Mode, label
 from gslope.models.key_block import codes, key_block

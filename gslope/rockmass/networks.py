@@ -19,8 +19,8 @@ from gslope.distributions.evidence import share_up_to
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.family import Slots
-from gslope.engine.jobs import in_parallel
 from gslope.engine.method import method_with
+from gslope.engine.parallel import in_parallel
 from gslope.engine.problem import Problem
 from gslope.engine.progress import progress_bar
 from gslope.evidence.propagation import boxes_of

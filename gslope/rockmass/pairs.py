@@ -14,9 +14,10 @@ from gslope.core.quantities import Real, Seed, Whole
 from gslope.core.result import Result, chance
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator, outcome
-from gslope.engine.jobs import BATCH, PASS, batches, in_parallel
+from gslope.engine.jobs import BATCH, PASS, batches
 from gslope.engine.method import method
 from gslope.engine.pairs import Pairs
+from gslope.engine.parallel import in_parallel
 from gslope.engine.problem import Problem
 from gslope.estimation.estimates import unsolved_doubt
 from gslope.mechanics.stability import NO_BLOCK

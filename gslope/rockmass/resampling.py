@@ -9,12 +9,14 @@ import numpy as np
 
 from gslope.core.chart import PROBABILITY, Chart, Series
 from gslope.core.errors import InputError, NotApplicableError, unknown
+from gslope.core.precision import to_host
 from gslope.core.quantities import Probability, Real, Seed, Whole
 from gslope.core.result import Finding, Result, chance
 from gslope.distributions.fitting import MOST_OVAL, fit_poles
 from gslope.distributions.mixture import JointMixture
 from gslope.distributions.spherical import Fisher, Kent
 from gslope.distributions.tabulated import FittedSet, MeasuredPlanes
+from gslope.engine import stream
 from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
@@ -104,7 +106,10 @@ def bootstrap(
     joints, sizes = _joints(problem, planes), _sizes(problem, planes)
     given, keys = (
         quietly(monte_carlo)(problem, samples, seed),
-        jax.random.split(jax.random.key(seed), (resamples, len(sizes))),
+        jax.random.split(
+            jax.random.wrap_key_data(stream.keys(seed, 0, 1, "surveys")[0], impl="threefry2x32"),
+            (resamples, len(sizes)),
+        ),
     )
     runs = []
     for row in keys:
@@ -136,7 +141,7 @@ def _refitted(joints: Any, size: int, key: Real) -> Any:
         times = random.multinomial(size, np.full(len(joints.planes), 1 / len(joints.planes)))
         return dataclasses.replace(joints, weights=times * (1.0 if joints.weights is None else joints.weights))
     joints = joints.fit if isinstance(joints, FittedSet) else joints
-    planes = joints.sample(key, size)
+    planes = to_host(joints.sample(key, size))
     if isinstance(joints, JointMixture):
         fit = climb(start_from(joints), Poles.of(np.asarray(planes.normal, float), np.ones(size)), 1e-3 / size)
         sets = [dataclasses.replace(each, warnings=()) for each in kents(fit, size)]

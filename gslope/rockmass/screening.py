@@ -13,9 +13,9 @@ from gslope.core.errors import NotApplicableError
 from gslope.core.quantities import Azimuth, FaceDip, Real, Seed, Whole
 from gslope.core.result import Result
 from gslope.engine import stream
-from gslope.engine.evaluator import NormalEvaluator
+from gslope.engine.evaluator import NormalEvaluator, first_results
 from gslope.engine.method import method_with
-from gslope.engine.problem import Problem, first_results
+from gslope.engine.problem import Problem
 from gslope.models.kinematic import TESTS, kinematic
 
 _MOST_SHOWN = 12

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
+import jax
 import numpy as np
 
 from gslope.core.chart import FOS, PROBABILITY, Chart, Series, bars
@@ -188,6 +189,8 @@ def monte_carlo(
         sampler = Sampler(problem, seed, precision)
         tally, trail, converged = _run(sampler, limit, relative_error, confidence, run)
 
+    if tally.unsolved and jax.config.jax_debug_nans:  # type: ignore[attr-defined]
+        sampler.show_unsolved(tally.samples)
     by_mode = {label(mode): int(tally.mode_bins[mode].sum()) for mode in problem.modes}
     unsolved, failures = tally.unsolved, tally.failures
     blocks = tally.samples - unsolved - sum(by_mode.get(label(mode), 0) for mode in NO_BLOCK)
@@ -211,7 +214,7 @@ def monte_carlo(
         doubts += problem.oversize(volume.median)
     reservations: tuple[Reservation, ...] = ()
     if outermost() and not run.cut_short:
-        few = tally.samples <= GLANCE
+        few = tally.samples <= GLANCE and not run.saved.get("earlier stream")
         reservations = weigh(problem, tally.samples, seed, confidence, precision, pof) if few else glance(problem)
     return MonteCarloResult(
         pof=pof,

@@ -12,8 +12,9 @@ from gslope.core.precision import Precision
 from gslope.core.quantities import Probability, Real, Seed, Whole
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
-from gslope.engine.jobs import batch_size, batches, in_parallel, pass_width
+from gslope.engine.jobs import batch_size, batches, pass_width
 from gslope.engine.method import method_with
+from gslope.engine.parallel import in_parallel
 from gslope.engine.problem import Problem
 from gslope.estimation.estimates import Estimate, Replicates, mean_and_cov, need_uncertainty, student, unsolved_doubt
 from gslope.numerics import binomial, designs
@@ -88,7 +89,7 @@ def _run(
     bits = max(1, math.ceil(math.log2(samples / replicates)))
     size, evaluator = 2**bits, problem.evaluator(precision)
     directions = designs.sobol_directions(problem.dimension, bits) if "Sobol" in design else None
-    width = pass_width(problem.width)
+    width = min(pass_width(problem.width), size) if problem.external else pass_width(problem.width)
 
     def count(task: tuple[int, tuple[int, int]]) -> Real:
         keys = stream.keys(seed, task[0], problem.dimension, design)

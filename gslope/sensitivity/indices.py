@@ -16,8 +16,9 @@ from gslope.core.quantities import Number, Probability, Real, Seed, Whole
 from gslope.core.result import Remark, Result
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator, outcome
-from gslope.engine.jobs import batches, in_parallel
+from gslope.engine.jobs import batches
 from gslope.engine.method import method_with
+from gslope.engine.parallel import in_parallel
 from gslope.engine.problem import Problem
 from gslope.estimation.estimates import need_smooth, need_uncertainty, student
 from gslope.mechanics.stability import Mode, Stability
@@ -35,7 +36,7 @@ _FEWEST_EVENTS = 200
 
 def _chunk(problem: Problem) -> int:
     """Rows per call."""
-    return 2**10 if problem.slow else 2**14
+    return 2**8 if problem.external else 2**10 if problem.slow else 2**14
 
 
 class SobolResult(Result):
@@ -100,7 +101,8 @@ def sobol(
     """Estimate first-order and total indices (Saltelli's and Jansen's formulas). A joint set is one input.
 
     Args:
-        samples: Rounded up to a multiple of 16,384, or of 1,024 for a search. Each takes two evaluations, and one
+        samples: Rounded up to a multiple of 16,384, of 1,024 for a search, or of 256 for a black box.
+            Each takes two evaluations, and one
             more per input.
         of: For "failure", a draw with no block is simply safe.
         cap: The factor of safety is unbounded where a block vanishes, so it is capped. Left out, the cap is

@@ -21,8 +21,9 @@ from gslope.core.result import Result, chance
 from gslope.distributions.base import Scalar
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
-from gslope.engine.jobs import PASS, batches, in_parallel
+from gslope.engine.jobs import PASS, batches
 from gslope.engine.method import method_with
+from gslope.engine.parallel import in_parallel
 from gslope.engine.problem import Problem
 from gslope.engine.sampling import evaluate
 from gslope.engine.stream import Samples
@@ -103,10 +104,12 @@ def pof_gradient(
         names: Dotted names, such as "face.dip" or "strength.friction.sd". At the end of its range, as for a
             `seismic` of zero, the slope is one-sided.
         steps: The longest step to try, by name. Left out, it is a tenth of the value, or 0.1 if that is zero.
-        samples: Rounded up to a multiple of 131,072. Each name takes four evaluations per draw.
+        samples: Rounded up to a multiple of 131,072, or of 256 for a black box. Each name takes four
+            evaluations per draw.
     """
-    chunks = math.ceil(samples / _CHUNK)
-    samples = chunks * _CHUNK
+    chunk = (problem.width or _CHUNK) if problem.external else _CHUNK
+    chunks = math.ceil(samples / chunk)
+    samples = chunks * chunk
 
     def patterns(variants: Sequence[Problem], chunks: int, purpose: str = "") -> tuple[Real, int]:
         """How many draws fail in each combination of the variants, and the most that any leaves unsolved."""
@@ -115,11 +118,11 @@ def pof_gradient(
         def count(batch: tuple[int, int]) -> Real:
             block, place = divmod(batch[0], stream.BLOCK)
             keys = stream.keys(seed, block, problem.dimension, purpose)
-            states = [_states(evaluator, keys, np.asarray(place, np.int32)) for evaluator in evaluators]
+            states = [_states(evaluator, keys, np.asarray(place, np.int32), chunk) for evaluator in evaluators]
             pattern = sum((state & 1) << k for k, state in enumerate(states))
             return np.append(np.bincount(pattern, minlength=16), max(np.count_nonzero(state & 2) for state in states))
 
-        totals = sum(in_parallel(count, batches(0, chunks * _CHUNK, _CHUNK)), np.zeros(17, np.int64))
+        totals = sum(in_parallel(count, batches(0, chunks * chunk, chunk)), np.zeros(17, np.int64))
         return totals[:16], int(totals[16])
 
     counts, unsolved = patterns([problem.vary({names[0]: float(problem[names[0]])})], chunks)
@@ -189,11 +192,11 @@ def _stencil(problem: Problem, name: str, step: float) -> tuple[list[Problem], R
 
 
 @optimised
-def _states(evaluator: NormalEvaluator, keys: Real, first: Real) -> Real:
+def _states(evaluator: NormalEvaluator, keys: Real, first: Real, chunk: int) -> Real:
     """For each draw of a chunk: 1 if it fails, 2 if it is unsolved, else 0."""
 
     def state(start: Real) -> Real:
-        fos = evaluate(evaluator, keys, start + jnp.arange(PASS, dtype=jnp.int32)).fos
+        fos = evaluate(evaluator, keys, start + jnp.arange(min(PASS, chunk), dtype=jnp.int32)).fos
         return jnp.where(jnp.isnan(fos), 2, fos < evaluator.threshold).astype(jnp.uint8)
 
-    return jax.lax.map(state, first + jnp.arange(0, _CHUNK, PASS, dtype=jnp.int32)).ravel()
+    return jax.lax.map(state, first + jnp.arange(0, chunk, PASS, dtype=jnp.int32)).ravel()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
+import jax.numpy as jnp
 import numpy as np
 
 from gslope.core.chart import Chart, Series
@@ -10,10 +11,10 @@ from gslope.core.errors import InputError, NotApplicableError, unknown
 from gslope.core.precision import Precision
 from gslope.core.quantities import Real, Seed
 from gslope.core.result import Frozen, Result, amount, chance
-from gslope.engine.evaluator import NormalEvaluator
+from gslope.engine.evaluator import NormalEvaluator, results_at
 from gslope.engine.jobs import PASS, Job, Span
 from gslope.engine.method import method_with
-from gslope.engine.problem import Problem, first_results
+from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
 from gslope.mechanics.stability import Stability
 
@@ -135,5 +136,5 @@ def statistics(
 
 
 def _outputs(evaluator: NormalEvaluator, names: tuple[str, ...], width: int, _: None, span: Span) -> list[Real]:
-    results = first_results(evaluator, span.keys, width, span.first)
+    results = results_at(evaluator, span.keys, span.places(jnp.arange(width, dtype=jnp.int32)))
     return [getattr(results, name) for name in names]

@@ -1,3 +1,6 @@
+import importlib.metadata
+import os
+
 import numpy as np
 import pytest
 
@@ -44,3 +47,21 @@ def test_new_numbers_reuse_a_program_and_nothing_else_does(afresh, tmp_path, mon
 def test_a_users_function_is_never_kept(afresh, tmp_path):
     assert [afresh(lambda k=k: gs.Problem(lambda x: k * x, dict(x=np.float64(2))).fos)[0] for k in (1, 2)] == [2, 4]
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(not hasattr(os, "getuid"), reason="the permissions are POSIX's")
+def test_only_files_that_nobody_else_can_write_are_loaded(afresh, tmp_path):
+    afresh(plane)
+    (entry,) = tmp_path.iterdir()
+    assert (entry.stat().st_mode & 0o077, afresh(plane)[1]) == (0, 0)
+    entry.chmod(0o620)
+    assert [afresh(plane)[1] for _ in range(2)] == [1, 0]
+    entry.symlink_to(entry.rename(tmp_path / "elsewhere"))
+    assert afresh(plane)[1] == 1
+
+
+@pytest.mark.parametrize("package", ["optax", "scipy"])
+def test_another_release_of_a_dependency_has_other_programs(package, monkeypatch):
+    before, version = cache._context(), importlib.metadata.version
+    monkeypatch.setattr(importlib.metadata, "version", lambda name: "0" if name == package else version(name))
+    assert cache._context() != before

@@ -10,7 +10,7 @@ from gslope.core import backend
 from gslope.core.compilation import Mixed, compiled
 from gslope.engine import jobs, sampling
 from gslope.engine.tally import Frame
-from gslope.estimation.design_points import margin
+from gslope.estimation.descent import margin
 from gslope.numerics import elementary
 from gslope.study import catalogue
 from tests.cuda import audit

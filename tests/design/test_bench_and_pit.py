@@ -87,7 +87,8 @@ def test_the_pit_map_against_single_runs(monkeypatch):
 
     each = np.array([table for name, table in result.by_mechanism.items() if not name.startswith("toppling")])
     assert np.all((each.max(axis=0) <= result.pof) & (result.pof <= each.sum(axis=0) + 1e-12))
-    assert (result.steepest[0], result.steepest[1], result.governing[1]) == (20, 70, "")
+    assert (result.steepest[0], result.steepest[1], result.governing[1]) == (20, 35, "toppling 1")
+    assert result.high[1, 2] < 0.1 < result.toppling[1, 2]
     assert result.governing[0] == max(result.by_mechanism, key=lambda name: result.by_mechanism[name][0, 1])
     assert [axes.name for axes in result.plot().axes].count("polar") == 2
     with pytest.raises(gs.NotApplicableError, match="bolts"):

@@ -130,7 +130,7 @@ def test_inputs_that_a_system_tied_by_name_are_also_drawn_apart():
     system = pickle.loads(pickle.dumps(gs.System(benches).replace({"upper.height": 15.0})))
     tied, (first, second) = gs.monte_carlo(system), (gs.monte_carlo(each).pof for each in benches.values())
     apart = 1 - (1 - first) * (1 - second)
-    assert tied.reservations[0].pof == pytest.approx(apart, abs=0.003)
+    assert_sampled(tied.reservations[0], apart, 5e-4)
     assert "upper.plane_dip and lower.plane_dip" in tied.warnings[0]
     between = gs.Criterion((tied.pof + apart) / 2)
     assert gs.acceptance(system, between).verdict == "undecided"

@@ -4,11 +4,12 @@ import json
 import warnings
 
 import gslope as gs
+from gslope.core import backend
 from gslope.engine import jobs
 
 warnings.simplefilter("ignore", gs.GslopeWarning)
-spread, on_each = [], jobs._on_each
-jobs._on_each = lambda *arguments: spread.append(0) or on_each(*arguments)
+spread, call = set(), jobs.Job.call
+jobs.Job.call = lambda *arguments: spread.add(backend.local_device()) or call(*arguments)
 
 joints = dict(joint_a=gs.Fisher(44, 194, 50), joint_b=gs.Plane(71, 103), face=gs.Plane(69, 162))
 wedge = gs.Problem(gs.wedge, joints | dict(height=20, unit_weight=26, strength_a=gs.MohrCoulomb(20, 30)))

@@ -1,0 +1,128 @@
+"""Refusing a problem whose inputs are unsound."""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, Any
+
+import jax
+import numpy as np
+
+from gslope.core.compilation import compiled
+from gslope.core.errors import InputError, unknown
+from gslope.core.pairs import as_pairs
+from gslope.core.precision import is_float, is_traced
+from gslope.core.quantities import Quantity, Real
+from gslope.core.record import adopted, conform, hints, is_foreign, quantities, show, single
+from gslope.distributions.base import Distribution, Scalar
+from gslope.distributions.evidence import Evidence
+from gslope.engine.inputs import named_leaves
+from gslope.geometry.plane import Plane, PlaneOfPole
+from gslope.mechanics.model import is_model
+
+if TYPE_CHECKING:
+    from gslope.engine.problem import Problem
+
+Correlation = Annotated[Real, Quantity(-1, 1)]
+
+
+def own_inputs(model: Callable[..., Any], inputs: Mapping[str, Any]) -> dict[str, Any]:
+    """The inputs of a user's own model, whose annotations say nothing about them."""
+    signature = inspect.signature(model)
+    try:
+        signature.bind(**inputs)
+    except TypeError as error:
+        extra = [name for name in inputs if name not in signature.parameters]
+        open_ended = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
+        cause = unknown("input", extra[0], signature.parameters) if extra and not open_ended else error
+        raise InputError(f"the inputs do not fit the model: {cause}") from None
+    inputs = {
+        name: jax.tree.map(adopted, value, is_leaf=is_foreign)
+        if any(map(is_foreign, jax.tree.leaves(value, is_foreign)))
+        else value
+        for name, value in inputs.items()
+    }
+    for name, leaf in named_leaves(inputs)[0].items():
+        if is_float(leaf) and not is_traced(leaf) and np.isnan(leaf).any():
+            raise InputError(f"{name} = {show(leaf)} must be a number")
+    return inputs
+
+
+def one_number(value: Any, hint: Any, name: str) -> Real:
+    return single(conform(value, hint, name), name)
+
+
+def checked_pairs(correlation: Any, distributions: Mapping[str, Distribution]) -> dict[tuple[str, str], Real]:
+    scalars = [name for name, distribution in distributions.items() if isinstance(distribution, Scalar)]
+    checked: dict[tuple[str, str], Real] = {}
+    for pair, value in conform(as_pairs(correlation), Mapping, "correlation").items():
+        if not isinstance(pair, tuple) or len(pair) != 2 or pair[0] == pair[1]:
+            raise InputError(f"correlation: {pair!r} must be the names of two different inputs")
+        for name in pair:
+            if name not in scalars:
+                raise InputError(f"correlation: {unknown('uncertain number', name, scalars)}")
+        if pair[::-1] in checked:
+            raise InputError(f"correlation: {pair[0]} and {pair[1]} are given twice; keep one")
+        checked[pair] = one_number(value, Correlation, f"correlation between {pair[0]} and {pair[1]}")
+    return checked
+
+
+def ranged(problem: "Problem", kind: type = Scalar) -> Iterator[tuple[str, Any, Quantity]]:
+    """The uncertain numbers of one kind whose physical range is known."""
+    for key, value in problem.inputs.items():
+        found = quantities(value, hints(problem.model)[key] if is_model(problem.model) else Any, key)
+        for name, number, limits in found:
+            if isinstance(marginal := getattr(number, "marginal", number), kind):
+                yield name, marginal, limits
+
+
+def as_drawn(inputs: Mapping[str, Any], medians: bool = True) -> dict[str, Any]:
+    """One case with the layout that draws have: at the medians, or else with any numbers."""
+
+    def drawn(leaf: Any) -> Any:
+        if not isinstance(leaf, Distribution | Evidence):
+            return leaf
+        if leaf.yields is Plane:
+            return PlaneOfPole.of(leaf.central().pole) if medians else PlaneOfPole(0.0, 0.0, 1.0)
+        return 0.0 if isinstance(leaf, Scalar | Evidence) and not medians else leaf.central()
+
+    leaves, structure = named_leaves(inputs)
+    return structure.unflatten(map(drawn, leaves.values()))
+
+
+def examined(problem: "Problem") -> tuple[Any, list[str]]:
+    """What the model returns at the median inputs, and its doubts about them."""
+    if not is_traced(problem):
+        _check_ranges(problem)
+    if not is_model(problem.model):
+        return _run(problem.program, as_drawn(problem.inputs)), []
+    leaves, structure = named_leaves(problem.inputs)
+    leaves |= {name: each.central() for name, each in problem.uncertain.items()}
+    result, doubts = problem.model.examine(structure.unflatten(leaves.values()))  # type: ignore[attr-defined]
+    if np.ndim(result.fos):
+        arrays = ", ".join(name for name, leaf in leaves.items() if getattr(leaf, "ndim", 0))
+        raise InputError(
+            f"{arrays} must be a single value in a Problem, not an array; use a distribution, or for a "
+            "random field set average to true"
+        )
+    return result, doubts
+
+
+def _check_ranges(problem: "Problem") -> None:
+    for name, evidence in problem.evidence.items():
+        if not np.isfinite(evidence.hull).all():
+            raise InputError(f"{name} is evidence from {evidence.hull[0]:g} to {evidence.hull[1]:g}; it must be finite")
+    for name, evidence, limits in ranged(problem, Evidence):
+        if not all(limits.holds(end) or (limits.wraps and limits.holds(evidence.central())) for end in evidence.hull):
+            raise InputError(
+                f"{name} is evidence from {evidence.hull[0]:g} to {evidence.hull[1]:g}, but must be {limits}"
+            )
+    for name, distribution, limits in ranged(problem):
+        median = distribution.central()
+        # An angle's tails may wrap round, but a centre out of range is a slip, such as a swapped pair.
+        if not (limits.holds(round(median, 6)) if limits.unit == "degrees" else limits.works(median)):
+            raise InputError(f"{name} = {distribution} must be {limits}, but its median is {median:g}")
+
+
+@compiled
+def _run(program: Callable[..., Any], inputs: dict[str, Any]) -> Any:
+    return program(**inputs)
