@@ -5,6 +5,7 @@ from typing import Annotated, Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import Partial
 
 from gslope.core.errors import InputError
 from gslope.core.quantities import Acceleration, Depth, Distance, Real, Whole
@@ -25,7 +26,7 @@ from gslope.models.slices import (
     loading,
 )
 from gslope.numerics.elementary import angle, positive, ratio, root, sincos
-from gslope.numerics.search import ELITES, SEARCHES, Best, apart, minimise
+from gslope.numerics.search import ELITES, SEARCHES, Best, apart, least_value, minimise
 
 Range = tuple[Distance, Distance]
 Effort = Annotated[int, Whole(1, 100)]
@@ -63,7 +64,7 @@ class _Search(NamedTuple):
         section, (entry, exit_, depth) = self.section, self.limits
         mass, balance = cut(section, lines, surface, self.loading, count, breaks=False), Balance.of(method)
         balance = Balance(balance.force & ~rough, balance.moment | rough)
-        solution = solve(mass, lambda s: strength(section, mass, s), is_curved(section), method, balance, trial=True)
+        solution = solve(mass, Partial(strength, section, mass), is_curved(section), method, balance, trial=True)
         allowed = jnp.max(mass.ground - mass.floor) >= jnp.maximum(depth, _SHALLOWEST * jnp.ptp(lines.ground.y))
         back, front = (
             jnp.where(mass.side > 0, mass.edges[-1], mass.edges[0]),
@@ -205,7 +206,8 @@ def _result(search: _Search, surface: Surface, best: Best, method: Method, count
     )
     ground = search.section.lines().ground
     found, margin = best.value < jnp.inf, 1e-3 * (ground.x[-1] - ground.x[0])
-    fields |= {"fos": jnp.where(found, fields["fos"], jnp.nan), "mode": jnp.where(found, fields["mode"], Mode.UNSOLVED)}
+    fos = least_value(fields["fos"])
+    fields |= {"fos": jnp.where(found, fos, jnp.nan), "mode": jnp.where(found, fields["mode"], Mode.UNSOLVED)}
     at_edge = (fields["edges"][0] < ground.x[0] + margin) | (fields["edges"][-1] > ground.x[-1] - margin)
     return SearchStability(**fields, bishop=best.rough.value, at_edge=at_edge & found)
 

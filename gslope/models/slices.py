@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import Partial
 
 from gslope.core.errors import InputError
 from gslope.core.quantities import Acceleration, Angle, Depth, Distance, Force, Real, Stress, Whole
@@ -101,7 +102,7 @@ def analyse(
     mass = cut(section, section.lines(), surface, loading, count, given is None, given)
 
     def by(method: Method) -> tuple[Solution, Real, Real]:
-        found = solve(mass, lambda s: strength(section, mass, s), is_curved(section), method, Balance.of(method))
+        found = solve(mass, Partial(strength, section, mass), is_curved(section), method, Balance.of(method))
         return found, *factor_of_safety(mass, found, method)
 
     solution, fos, mode = by(method)

@@ -1,5 +1,6 @@
 """Elementary functions that keep gradients finite: series that vectorise on a CPU, and the native ones elsewhere."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -50,11 +51,12 @@ def log(x: Real, less_one: Real = None) -> Real:
     Args:
         less_one: x - 1, if it is known to more digits than `x` holds.
     """
-    return _log(x, x - 1 if less_one is None else less_one)
+    return _log(False, x, x - 1 if less_one is None else less_one)
 
 
-@jax.custom_jvp
-def _log(x: Real, less_one: Real) -> Real:
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _log(smooth: bool, x: Real, less_one: Real) -> Real:
+    """JAX forgets this rule once it has taken a gradient through a loop, so from then on the body must be `smooth`."""
     if not backend.on_cpu():
         return jnp.where(jnp.abs(less_one) < 0.25, jnp.log1p(less_one), jnp.log(x))
     whole, places, terms = (np.int32, 23, 5) if is_single(x) else (np.int64, 52, 10)
@@ -62,12 +64,14 @@ def _log(x: Real, less_one: Real) -> Real:
     pattern = jax.lax.bitcast_convert_type(x, whole)
     power = (pattern - np.array(math.sqrt(0.5), x.dtype).view(whole)) >> places
     rest = jax.lax.bitcast_convert_type(pattern - (power << places), x.dtype)
+    if smooth:
+        rest = x * jax.lax.bitcast_convert_type(np.array(1, x.dtype).view(whole) - (power << places), x.dtype)
     s = jnp.where(power == 0, less_one, rest - 1) / (rest + 1)
     series = polynomial(s * s, [2 / (2 * k + 1) for k in range(terms)])
     return power.astype(np.int32).astype(x.dtype) * math.log(2) + s * series
 
 
-_log.defjvp(lambda primals, tangents: (_log(*primals), tangents[0] / primals[0]))
+_log.defjvp(lambda _, primals, tangents: (_log(True, *primals), tangents[0] / primals[0]))
 
 
 @jax.custom_jvp
@@ -106,9 +110,13 @@ def tan(degrees: Real) -> Real:
     return sin / cos
 
 
-@jax.custom_jvp
 def angle(y: Real, x: Real) -> Real:
     """The angle of (x, y) in degrees, from -180 to 180, and zero at the origin. A series, as for `sincos`."""
+    return _angle(y * 1.0, x * 1.0)  # a whole number has no tangent
+
+
+@jax.custom_jvp
+def _angle(y: Real, x: Real) -> Real:
     rise, run = jnp.minimum(jnp.abs(x), jnp.abs(y)), jnp.maximum(jnp.abs(x), jnp.abs(y))
     wide = rise > (math.sqrt(2) - 1) * run  # measure from 45 degrees instead
     t = ratio(jnp.where(wide, rise - run, rise), jnp.where(wide, rise + run, run), run != 0)
@@ -120,10 +128,10 @@ def angle(y: Real, x: Real) -> Real:
     return jnp.where(y < 0, -degrees, degrees)
 
 
-@angle.defjvp
+@_angle.defjvp
 def _angle_jvp(primals: Any, tangents: Any) -> Any:
     (y, x), (dy, dx) = primals, tangents
-    return angle(y, x), ratio(x * dy - y * dx, (x * x + y * y) * RADIAN, x * x + y * y > 0)
+    return _angle(y, x), ratio(x * dy - y * dx, (x * x + y * y) * RADIAN, x * x + y * y > 0)
 
 
 def ratio(numerator: Real, denominator: Real, where: Real, otherwise: Real = 0.0) -> Real:

@@ -8,8 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from gslope.core.errors import NotApplicableError
 from gslope.core.quantities import Real
 from gslope.numerics.elementary import either
+from gslope.numerics.solvers import keeping_rule
 
 #: Searches that run side by side, and the trials of each in a round.
 ELITES, TRIALS = 4, 16
@@ -146,6 +148,7 @@ def apart(search: Callable[..., Any], *arguments: Any) -> Any:
     """Run a search outside differentiation, and under vmap `SEARCHES` at a time.
 
     A least value changes with the inputs as the value at that same point does, so needs no derivative of the search.
+    That holds for first derivatives only: pass the value through `least_value`.
     """
     leaves, structure = jax.tree.flatten(arguments)
     moving = [i for i, leaf in enumerate(leaves) if isinstance(leaf, jax.Array)]
@@ -166,3 +169,26 @@ def apart(search: Callable[..., Any], *arguments: Any) -> Any:
         return result, jax.tree.map(lambda _: True, result)
 
     return chunked(*(jax.lax.stop_gradient(leaves[i]) for i in moving))
+
+
+@jax.custom_jvp
+def least_value(value: Real) -> Real:
+    """The value at the point that a search found. It refuses a second derivative, which needs the point's movement."""
+    return value
+
+
+@jax.custom_jvp
+def _unit(value: Real) -> Real:
+    """One, as a factor of the first derivative that cannot be differentiated again."""
+    return jnp.ones_like(value)
+
+
+least_value.defjvp(lambda primals, tangents: (least_value(*primals), tangents[0] * keeping_rule(_unit)(*primals)))
+
+
+@_unit.defjvp
+def _refuse(primals: Any, tangents: Any) -> Any:
+    raise NotApplicableError(
+        "a search has no second derivative, because its critical surface moves with the inputs; use a first-order "
+        "or a sampling method, or give the surface that it found to slices"
+    )

@@ -16,12 +16,33 @@ def with_slope(function: Function, x: Real) -> tuple[Real, Real]:
     return jax.jvp(function, (x,), (jnp.ones_like(x),))
 
 
+def keeping_rule(function: Callable[..., Real], loops: int = 3) -> Callable[..., Real]:
+    """For calling a `custom_jvp` function from a derivative's rule, inside up to this many nested loops.
+
+    In a gradient through `lax.scan` or `lax.map`, JAX replaces such a call by its body, and the next derivative is
+    then wrong without a word. So each loop is given a wrapper to strip, and a checkpoint that hides the rest.
+    """
+    if not loops:
+        return function
+    hidden = jax.checkpoint(keeping_rule(function, loops - 1), prevent_cse=False)
+    wrapper = jax.custom_jvp(lambda *args: hidden(*args))
+    wrapper.defjvp(lambda primals, tangents: jax.jvp(function, primals, tangents))
+    return wrapper
+
+
 def _implicit(function: Function, x: Real, usable: Real = True) -> Real:
-    """`x`, a root of `function`, given the derivative that the implicit function theorem assigns it."""
-    x = jax.lax.stop_gradient(x)
-    value, slope = with_slope(function, x)
-    slope = jax.lax.stop_gradient(slope)
-    return x - ratio(value - jax.lax.stop_gradient(value), slope, usable & (slope != 0))
+    """`x`, a root of `function`, given the derivatives of every order that the implicit function theorem assigns it."""
+
+    def divide(linear: Function, change: Real) -> Real:
+        slope = linear(jnp.ones_like(change))
+        return ratio(change, slope, usable & (slope != 0))
+
+    def found(function: Function, x: Real) -> Real:
+        """`x` with its first derivative, which a Hessian needs if JAX has forgotten the rule: see `keeping_rule`."""
+        value, slope = with_slope(function, x)
+        return x - ratio(value - jax.lax.stop_gradient(value), jax.lax.stop_gradient(slope), usable & (slope != 0))
+
+    return jax.lax.custom_root(function, jax.lax.stop_gradient(x), found, divide)
 
 
 def find_root(function: Function, low: Real, high: Real) -> Real:

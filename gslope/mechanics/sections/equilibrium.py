@@ -5,16 +5,18 @@ force; the last must vanish, and so must the total moment. Spencer's method has 
 Price's a half sine. Janbu's sets the lean to zero and balances force alone, and Bishop's moment alone.
 """
 
-from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import Partial
 
+from gslope.core.compilation import Mixed
 from gslope.core.quantities import Real
 from gslope.mechanics.sections.cutting import Mass, Slices
 from gslope.numerics.elementary import at_most, either, is_single, once, positive, ratio, root, sincos
+from gslope.numerics.solvers import keeping_rule
 
 Method = Literal["spencer", "morgenstern_price", "bishop", "janbu", "janbu_corrected"]
 
@@ -47,6 +49,19 @@ class Row(NamedTuple):
     friction: Real
     before: Real  # the shape of the side forces on each slice's two sides
     after: Real
+
+
+class _Envelope(NamedTuple):
+    """The slices with their strength, which is taken as straight at any one set of normal forces."""
+
+    slices: Slices
+    strength: Partial
+    shape: Real
+    least_stress: Real
+
+    def row_at(self, normals: Real) -> Row:
+        stress = jnp.maximum(ratio(normals, self.slices.length, self.slices.length > 0), self.least_stress)
+        return Row(self.slices, *self.strength(stress), self.shape[:-1], self.shape[1:])
 
 
 class Root(NamedTuple):
@@ -91,21 +106,32 @@ def _march(row: Row, mobilised: Real, lean: Real) -> tuple[tuple[Real, Real, Rea
     return jax.lax.scan(step, (zero, zero, zero + 1), row)
 
 
-def _newton(row: Row, moment: Real, balance: Balance, mobilised: Real, lean: Real) -> tuple[Real, Real, Real]:
-    """Newton's step in both unknowns, whose own derivative is that of the implicit function, and the least divisor."""
+def _forces(row: Row, mobilised: Real, lean: Real) -> tuple[Real, Real, Real]:
+    """The thrust and shear at each edge, and the effective normal force on each base."""
+    thrusts, slices = jnp.pad(_march(row, mobilised, lean)[1], (1, 0)), row.slices
+    shears = lean * jnp.append(row.before, row.after[-1]) * thrusts
+    return thrusts, shears, jnp.diff(shears) * slices.cos - jnp.diff(thrusts) * slices.sin - slices.across
 
-    def residuals(unknowns: Real) -> tuple[Real, Real, Real]:
-        thrust, of_sides, least = _march(row, *unknowns)[0]
-        return thrust, moment + of_sides, least
 
+def _residuals(row: Row, moment: Real, mobilised: Real, lean: Real) -> tuple[Real, Real, Real]:
+    """The force and the moment that are out of balance, and the least divisor."""
+    thrust, of_sides, least = _march(row, mobilised, lean)[0]
+    return thrust, moment + of_sides, least
+
+
+def _newton(
+    row: Row, moment: Real, balance: Balance, mobilised: Real, lean: Real, excess: Real = None
+) -> tuple[Real, Real, Real]:
+    """Newton's step in both unknowns, and the least divisor. It removes the residuals, or else this `excess`."""
     one, zero = jnp.ones_like(mobilised), jnp.zeros_like(mobilised)
-    (force, turn, least), linear = jax.vmap(
-        lambda tangent: jax.jvp(residuals, ((mobilised, lean),), (tangent,)), out_axes=(None, 0)
+    (force, turn, least), ((force_k, force_l), (turn_k, turn_l), _) = jax.vmap(
+        lambda tangent: jax.jvp(lambda unknowns: _residuals(row, moment, *unknowns), ((mobilised, lean),), (tangent,)),
+        out_axes=(None, 0),
     )((jnp.stack([one, zero]), jnp.stack([zero, one])))
-    (force_k, force_l), (turn_k, turn_l), _ = jax.lax.stop_gradient(linear)
+    force, turn = (force, turn) if excess is None else excess
     # On a plane, or with no side force, the lean has no effect; then force alone settles the factor of safety.
     determinant = force_k * turn_l - force_l * turn_k
-    size = jax.lax.stop_gradient(jnp.abs(force_k * mobilised)) * jnp.abs(row.slices.x[0] - row.slices.x[-1])
+    size = jnp.abs(force_k * mobilised) * jnp.abs(row.slices.x[0] - row.slices.x[-1])
     both = (
         balance.force & balance.moment & (jnp.abs(determinant * mobilised) > 1e-5 * jnp.abs(force_k * mobilised) * size)
     )
@@ -193,7 +219,7 @@ def _persist(row: Row, moment: Real, bent: Real, start: Root) -> tuple[Root, Rea
 
 def solve(
     mass: Mass,
-    strength: Callable[[Real], tuple[Real, Real]],
+    strength: Partial,
     curved: bool,
     method: Method,
     balance: Balance,
@@ -201,27 +227,24 @@ def solve(
 ) -> Solution:
     """Find the factor of safety. Gradients come from the root's own equations, not from the iteration.
 
-    A search's `trial` gets a few steps of Newton's method, and no gradient.
+    Args:
+        strength: Gives each base's cohesive force and tan(friction) at its normal stress.
+        trial: For a search: a few steps of Newton's method, and no gradient.
     """
     slices, edges = mass.slices, mass.edges
     shape = jnp.ones_like(edges)
     if method == "morgenstern_price":
         shape = sincos(180 * (edges - edges[0]) / (edges[-1] - edges[0]))[0]
     moment = jnp.sum(mass.moments)
-    floor = 1e-4 * jnp.sum(mass.weights) / jnp.sum(slices.length)
+    envelope = _Envelope(slices, strength, shape, 1e-4 * jnp.sum(mass.weights) / jnp.sum(slices.length))
 
     def row_at(normals: Real) -> Row:
-        stress = jax.lax.stop_gradient(jnp.maximum(ratio(normals, slices.length, slices.length > 0), floor))
-        return Row(slices, *strength(stress), shape[:-1], shape[1:])
-
-    def forces(row: Row, found: Root) -> tuple[Real, Real, Real]:
-        thrusts = jnp.pad(_march(row, found.mobilised, found.lean)[1], (1, 0))
-        shears = found.lean * shape * thrusts
-        return thrusts, shears, jnp.diff(shears) * slices.cos - jnp.diff(thrusts) * slices.sin - slices.across
+        """For the iteration, which is not differentiated."""
+        return jax.lax.stop_gradient(envelope).row_at(jax.lax.stop_gradient(normals))
 
     # The start is like the ordinary method of slices, in terms that water at rest cannot upset.
     pressing = -(slices.along * slices.sin + slices.across * slices.cos) * slices.cos
-    row, arms, weight = row_at(pressing), -slices.y, jnp.sum(mass.weights)
+    row, arms, weight = (row_at if curved else envelope.row_at)(pressing), -slices.y, jnp.sum(mass.weights)
     driving, turning = -jnp.sum(slices.along / slices.cos), -jnp.sum(arms * slices.along / slices.cos + mass.moments)
     driven = jnp.maximum(driving * mass.translates, turning / arms.max()) > 1e-4 * weight
     strengthless = jnp.sum(row.cohesion + row.friction * positive(pressing)) <= 0
@@ -249,7 +272,7 @@ def solve(
             normals, last, _, _, count = state
             found, rootless = settle(row_at(normals), last)
             steady = jnp.abs(found.mobilised - last.mobilised) < tolerance * found.mobilised
-            return jax.lax.stop_gradient(forces(row_at(normals), found)[2]), found, rootless, steady, count + 1
+            return _forces(row_at(normals), found.mobilised, found.lean)[2], found, rootless, steady, count + 1
 
         start: Real = jax.lax.stop_gradient((pressing + 0 * row.cohesion, found, *[jnp.bool_(False)] * 2, jnp.int32(0)))
         normals, found, rootless, steady, _ = jax.lax.while_loop(
@@ -272,9 +295,11 @@ def solve(
             jnp.where(found.converged, found.lean, 0),
             found.converged,
         )
-        found = Root(*_implicit(row, moment, balance, found.mobilised, found.lean), found.converged)
+        given = (Mixed.of(envelope), normals) if curved else (row, None)
+        mobilised, lean, normals = _implicit(*given, moment, balance, found.mobilised, found.lean)
+        row, found = envelope.row_at(normals) if curved else row, Root(mobilised, lean, found.converged)
 
-    thrusts, shears, normals = forces(row, found)
+    thrusts, shears, normals = _forces(row, found.mobilised, found.lean)
     admissible &= (found.lean > _MOST_BACKWARD) | (-jnp.min(mass.side * thrusts) < 0.25 * jnp.max(mass.side * thrusts))
     admissible |= ~bent
     return Solution(
@@ -283,16 +308,29 @@ def solve(
 
 
 @jax.custom_jvp
-def _implicit(row: Row, moment: Real, balance: Balance, mobilised: Real, lean: Real) -> tuple[Real, Real]:
-    """A root, with the derivatives that its equations give it."""
-    return mobilised, lean
+def _implicit(
+    given: Row | Mixed, normals: Real, moment: Real, balance: Balance, mobilised: Real, lean: Real
+) -> tuple[Real, Real, Real]:
+    """A root, with the derivatives of every order that its equations give it.
+
+    Args:
+        given: The row, or else a curved `_Envelope`, on which the `normals` are unknowns too.
+    """
+    return mobilised, lean, normals
 
 
 @_implicit.defjvp
 def _implicit_jvp(primals: Real, tangents: Real) -> Real:
-    row, moment, balance, *found = primals
-    found = _implicit(row, moment, balance, *found)
-    return found, jax.jvp(lambda row, moment: _newton(row, moment, balance, *found)[:2], (row, moment), tangents[:2])[1]
+    """Higher derivatives differentiate this rule, so it takes the root from `_implicit` and holds nothing fixed."""
+    (row, _, moment, balance, *_), (by_row, _, by_moment, *_) = primals, tangents
+    mobilised, lean, normals = found = keeping_rule(_implicit)(*primals)
+    if normals is not None:
+        # Moving the point where a tangent touches the envelope changes no strength, so the normals need no equations.
+        row, by_row = jax.jvp(lambda envelope: envelope.tree.row_at(normals), (row,), (by_row,))
+    excess = jax.jvp(lambda *given: _residuals(*given, mobilised, lean)[:2], (row, moment), (by_row, by_moment))[1]
+    steps = _newton(row, moment, balance, mobilised, lean, excess)[:2]
+    by_normals = None if normals is None else jax.jvp(_forces, (row, mobilised, lean), (by_row, *steps))[1][2]
+    return found, (*steps, by_normals)
 
 
 def janbus_correction(mass: Mass, row: Row) -> Real:
