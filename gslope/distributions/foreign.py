@@ -13,9 +13,10 @@ from jax.scipy.special import gammaln
 from scipy import special
 
 from gslope.core.errors import InputError
+from gslope.core.internals import eagerly
 from gslope.core.precision import is_traced, working_dtype
 from gslope.core.quantities import Real
-from gslope.core.record import show
+from gslope.core.record import is_foreign, show
 from gslope.distributions import scalar
 from gslope.distributions.base import Scalar
 from gslope.distributions.quantiles import tabulate
@@ -25,11 +26,6 @@ from gslope.numerics.series import quantiles_of_density
 _MOST_VALUES, _MOST_TRACED_VALUES = 2**17, 2**12  # of a discrete distribution
 _LEAST_TAIL = 1e-15  # 8 sd
 _LOST = 1e-3  # of the mass. A sum of float32 masses can be this far from one
-
-
-def is_foreign(value: Any) -> bool:
-    """Whether this is a distribution of SciPy or NumPyro, usable or not."""
-    return _is_from(value, "scipy.stats") or _is_from(value, "numpyro.distributions")
 
 
 def as_distribution(value: Any) -> Scalar:
@@ -50,6 +46,11 @@ def as_distribution(value: Any) -> Scalar:
 
 def _is_from(value: Any, package: str) -> bool:
     return any(f"{kind.__module__}.".startswith(f"{package}.") for kind in type(value).__mro__)
+
+
+def _is_kind(value: Any, name: str) -> bool:
+    """For a base class that SciPy does not export."""
+    return any(kind.__name__ == name for kind in type(value).__mro__)
 
 
 def _check_single(shape: tuple[int, ...]) -> None:
@@ -82,7 +83,7 @@ def _from_scipy(value: Any) -> Scalar:
         if not np.isfinite(median):
             raise InputError("its parameters are outside their range")
         low, high = map(float, value.support())
-        if hasattr(value, "pmf") and value.pmf(median) > 0:
+        if hasattr(value, "pmf") if classic else _is_kind(value, "DiscreteDistribution"):
             return _scipy_discrete(value, below(_LEAST_TAIL), median, high)
         if own := _own(lambda: _scipy_twin(value, low, high)):
             return own
@@ -154,7 +155,7 @@ def _on_host_unless(traced: bool) -> Iterator[None]:
     if traced:
         yield
     else:
-        with jax.ensure_compile_time_eval(), jax.enable_x64(True):
+        with eagerly(), jax.enable_x64(True):
             yield
 
 
@@ -235,7 +236,7 @@ def _numpyro_discrete(value: Any, traced: bool) -> Discrete:
         values = value.enumerate_support()
     else:
         values = getattr(value.support, "lower_bound", -count // 2) + jnp.arange(count)
-    masses = jnp.exp(value.log_prob(values))
+    masses = jax.jit(lambda values: jnp.exp(value.log_prob(values)))(values)
     whole = (abs(masses.sum() - 1) < _LOST) & (value.has_enumerate_support | (masses[-1] < _LEAST_TAIL))
     if traced:
         return Discrete(values * jnp.where(whole, 1.0, jnp.nan), masses)
@@ -250,21 +251,21 @@ def _numpyro_table(value: Any, traced: bool) -> Scalar:
     from numpyro.distributions.transforms import biject_to
 
     dtype = working_dtype(value) if traced else np.dtype(float)
-    try:
-        onto = biject_to(value.support)
-        quartiles = onto.inv(_quartiles(value, dtype))
-    except NotImplementedError:
-        raise InputError("it is not a distribution that can be drawn from") from None
-    centre, spread = quartiles[1], (quartiles[2] - quartiles[0]) / 2
-
-    def log_density(y: Real) -> Real:
-        x = onto(centre + spread * y)
-        return value.log_prob(x) + onto.log_abs_det_jacobian(centre + spread * y, x) + jnp.log(spread)
 
     @jax.jit
     def table(normals: Real) -> tuple[Real, Real]:
-        y = quantiles_of_density(log_density, normals)
-        x = onto(centre + spread * y)
+        try:
+            onto = biject_to(value.support)
+            lower, centre, upper = onto.inv(_quartiles(value, dtype))
+        except NotImplementedError:
+            raise InputError("it is not a distribution that can be drawn from") from None
+        spread = (upper - lower) / 2
+
+        def log_density(y: Real) -> Real:
+            x = onto(centre + spread * y)
+            return value.log_prob(x) + onto.log_abs_det_jacobian(centre + spread * y, x) + jnp.log(spread)
+
+        x = onto(centre + spread * quantiles_of_density(log_density, normals))
         return x, value.log_prob(x)
 
     def at(normals: Real) -> tuple[Real, Real]:
@@ -273,7 +274,7 @@ def _numpyro_table(value: Any, traced: bool) -> Scalar:
 
     finite_variance = True
     with contextlib.suppress(NotImplementedError):
-        finite_variance = traced or bool(np.isfinite(value.variance))
+        finite_variance = traced or bool(np.isfinite(jax.jit(lambda: value.variance)()))
     return tabulate(at, *_numpyro_limits(value), finite_variance)
 
 
