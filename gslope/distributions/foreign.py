@@ -248,7 +248,7 @@ def _numpyro_discrete(value: Any, traced: bool) -> Discrete:
 
 def _numpyro_table(value: Any, traced: bool) -> Scalar:
     """From the density alone, since NumPyro has few quantile functions and none for an upper tail."""
-    from numpyro.distributions.transforms import biject_to
+    from numpyro.distributions.transforms import biject_to  # type: ignore[import-untyped]
 
     dtype = working_dtype(value) if traced else np.dtype(float)
 

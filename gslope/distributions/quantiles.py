@@ -43,7 +43,7 @@ class Quantiles(Scalar):
     tables = ("values", "slopes")
 
     def check(self) -> None:
-        values = np.asarray(self.values)
+        values: Real = np.asarray(self.values)
         if values.ndim != 1 or len(values) < 2 or np.any(np.diff(values) < 0):
             raise InputError(f"values = {show(self.values)} must be a rising list")
         if np.shape(self.slopes) != values.shape:

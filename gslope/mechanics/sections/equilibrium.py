@@ -61,7 +61,8 @@ class _Envelope(NamedTuple):
 
     def row_at(self, normals: Real) -> Row:
         stress = jnp.maximum(ratio(normals, self.slices.length, self.slices.length > 0), self.least_stress)
-        return Row(self.slices, *self.strength(stress), self.shape[:-1], self.shape[1:])
+        cohesion, friction = self.strength(stress)
+        return Row(self.slices, cohesion, friction, self.shape[:-1], self.shape[1:])
 
 
 class Root(NamedTuple):
@@ -327,7 +328,7 @@ def _implicit_jvp(primals: Real, tangents: Real) -> Real:
     if normals is not None:
         # Moving the point where a tangent touches the envelope changes no strength, so the normals need no equations.
         row, by_row = jax.jvp(lambda envelope: envelope.tree.row_at(normals), (row,), (by_row,))
-    excess = jax.jvp(lambda *given: _residuals(*given, mobilised, lean)[:2], (row, moment), (by_row, by_moment))[1]
+    excess = jax.jvp(lambda r, m: _residuals(r, m, mobilised, lean)[:2], (row, moment), (by_row, by_moment))[1]
     steps = _newton(row, moment, balance, mobilised, lean, excess)[:2]
     by_normals = None if normals is None else jax.jvp(_forces, (row, mobilised, lean), (by_row, *steps))[1][2]
     return found, (*steps, by_normals)
