@@ -43,5 +43,5 @@ def _stirred(word: Real) -> Real:
 
 
 def variates(keys: Real, places: Real, dtype: Any, portable: bool = False) -> list[Variate]:
-    """For each variable, its variates at these places. They are the same if `portable`, for a program that is sharded."""
+    """For each variable, its variates at these places. `portable` gives the same in a sharded program."""
     return [Variate.from_bits(words(key, places, portable), dtype) for key in keys]

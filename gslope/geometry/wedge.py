@@ -85,7 +85,7 @@ def tetrahedron(a: Vector, b: Vector, slope: Slope, height: Real, height_at_a: b
         forms=forms,
         endless=forms & ~closed,
         placed=placed,
-        closing=jnp.where(closed, 1, rise * inward),
+        closing=jnp.where(forms & ~closed, rise * inward, 1),
         normal_a=a.reversed_where(rise_b * outward < 0),
         normal_b=b.reversed_where(rise_a * outward > 0),
         corner_a=trace_a * to_a,

@@ -22,12 +22,14 @@ from gslope.engine.jobs import pass_width
 from gslope.engine.problem import Problem
 from gslope.engine.sampling import evaluate
 from gslope.engine.tally import Octaves
+from gslope.numerics.elementary import ratio
 
 _MARGINS = Octaves(bits=2, first=-40, octaves=64)  # of the distance from the threshold
 _WINDOW = 0.6  # the most draws near the threshold, as a share of the rarer outcome
 _FIRST_STEP = 0.02  # as a share of each number
 _CHANGING = 0.3  # the most draws that change sides over a step, as a share of the rarer outcome
-_TRIALS = 3  # of a step, on an eighth of the draws
+_FELT = 0.1  # the share that a step should change, where the usual one would change fewer
+_TRIALS = 4  # of a step, on an eighth of the draws
 
 
 def pof(problem: Problem, key: Any, samples: int) -> jax.Array:
@@ -137,7 +139,7 @@ def _with_gradient(
     point = jnp.concatenate([jnp.ravel(leaves[i]).astype(dtype) for i in moving])
     with jax.default_matmul_precision("highest"):
         failures, smooth = _smooth_part(built, point, draws)
-        slope = smooth + _jumping_part(built, point, draws, jnp.minimum(failures, draws.samples - failures))
+        slope = smooth + _jumping_part(built, point, draws, jnp.minimum(failures, draws.samples - failures), smooth)
     return failures.astype(dtype) / draws.samples, split(slope)
 
 
@@ -202,55 +204,66 @@ class _Stencil(NamedTuple):
 
     changing: Real  # that change sides from the first to the last
     jumping: Real  # of those, by a jump
-    net: Real  # more failures at the last, by jumps
+    net: Real  # more failures by jumps: at the middle than at the first, and at the last than at the middle
     unsolved: Real  # at each point
 
 
-def _jumping_part(built: Any, point: Real, draws: _Draws, rarer: Real) -> Real:
+class _Turn(NamedTuple):
+    number: Real
+    going: Real
+    step: Real
+    side: Real  # 1 or -1 at the end of a number's range, where it is stepped to that side only
+    slopes: Real
+
+
+def _jumping_part(built: Any, point: Real, draws: _Draws, rarer: Real, smooth: Real) -> Real:
     """The slope from draws that jump across the threshold. One step in all the numbers at once shows if any do."""
-    count, few = len(point), max(1, draws.passes // 8)
-    longest = _FIRST_STEP * jnp.where(point == 0, 1, jnp.abs(point))
-    together = np.random.default_rng(0).uniform(0.5, 1, count) * np.random.default_rng(1).choice([-1, 1], count)
+    count, few, dtype = len(point), max(1, draws.passes // 8), point.dtype
+    usual = _FIRST_STEP * jnp.where(point == 0, 1, jnp.abs(point))
+    # A number near zero, such as a bolt's force, has no scale of its own, but its smooth slope gives it one.
+    felt = jnp.maximum(usual, ratio(_FELT * rarer / draws.samples, 2 * jnp.abs(smooth), jnp.abs(smooth) > 1e-30))
+    random = np.random.default_rng(0)
+    together = (random.uniform(0.5, 1, count) * random.choice([-1, 1], count)).astype(dtype)
 
     def stencil(centre: Real, step: Real, passes: Real) -> _Stencil:
-        evaluators = jax.vmap(lambda k: built(centre + k * step))(jnp.arange(-1, 2, dtype=point.dtype))
+        evaluators = jax.vmap(lambda k: built(centre + k * step))(jnp.arange(-1, 2, dtype=dtype))
 
         def tally(places: Real, wanted: Real) -> _Stencil:
             first, middle, last = margins = jax.lax.map(lambda each: draws.margins(each, places), evaluators)
-            change = jnp.where(wanted, (~(last >= 0)).astype(jnp.int32) - ~(first >= 0), 0)
-            smooth = jnp.abs(first + last - 2 * middle) < 0.5 * jnp.abs(last - first)
-            jumps = jnp.where(smooth & jnp.isfinite(first + last), 0, change)
-            sums = (
-                jnp.sum(each, axis=-1, dtype=jnp.int32)
-                for each in (abs(change), abs(jumps), jumps, wanted & jnp.isnan(margins))
-            )
-            return _Stencil(*sums)
+            changes = jnp.where(wanted, jnp.diff((~(margins >= 0)).astype(jnp.int32), axis=0), 0)
+            straight = jnp.abs(first + last - 2 * middle) < 0.5 * jnp.abs(last - first)
+            jumps = jnp.where(straight & jnp.isfinite(first + last), 0, changes)
+            terms = abs(changes).sum(axis=0), abs(jumps).sum(axis=0), jumps, wanted & jnp.isnan(margins)
+            return _Stencil(*(jnp.sum(each, axis=-1, dtype=jnp.int32) for each in terms))
 
         zero = np.int32(0)
-        return draws.total(tally, _Stencil(zero, zero, zero, np.zeros(3, np.int32)), passes)
+        return draws.total(tally, _Stencil(zero, zero, np.zeros(2, np.int32), np.zeros(3, np.int32)), passes)
 
-    def turn(state: tuple[Real, ...]) -> tuple[Real, ...]:
+    def turn(now: _Turn) -> _Turn:
         """Turn 0 moves every number. Then each has its trials, which shorten its step, and a count on all the draws."""
-        number, _, share, side, slopes = state
-        i, trial = jnp.maximum(number - 1, 0) // (_TRIALS + 1), (number - 1) % (_TRIALS + 1)
-        final = trial == _TRIALS
-        step = longest * jnp.where(number == 0, together.astype(point.dtype), share * (jnp.arange(count) == i))
-        found = stencil(point + side * step, step, jnp.where(final, np.int32(draws.passes), np.int32(few)))
-        slope = found.net / (2 * share * longest[i] * draws.samples)
-        slopes = jnp.where(final & (number > 0), slopes.at[i].set(slope.astype(point.dtype)), slopes)
+        i, trial = jnp.maximum(now.number - 1, 0) // (_TRIALS + 1), (now.number - 1) % (_TRIALS + 1)
+        final, length = trial == _TRIALS, jnp.where(trial == 0, felt[i], now.step)
+        step = jnp.where(now.number == 0, together * felt, length * (jnp.arange(count) == i))
+        found = stencil(point + now.side * step, step, jnp.where(final, np.int32(draws.passes), np.int32(few)))
+        # Central differences, or those of the second order to one side.
+        slope = found.net @ (0.5 + now.side * np.array([1, -1], dtype)) / (length * draws.samples)
+        slopes = jnp.where(final & (now.number > 0), now.slopes.at[i].set(slope.astype(dtype)), now.slopes)
 
-        # At the end of its range, a number is stepped to one side only.
-        seen = jnp.minimum(few * draws.width, draws.samples)
-        lost = found.unsolved[::2] - found.unsolved[1] > seen // 2
-        leans = (side == 0) & (lost[0] != lost[1])
-        excess = found.changing * (draws.samples / seen) / jnp.maximum(_CHANGING * rarer, 1)
-        shorter = share / jnp.where(leans | (found.changing < 8), 1, jnp.clip(excess, 1, 30))
-        side = jnp.where(final, 0, jnp.where(leans, jnp.where(lost[0], 1, -1), side))
-        going = (number > 0) | (found.jumping > 0) | (found.unsolved > found.unsolved[1]).any()
-        return number + 1, going, jnp.where(final, 1, shorter).astype(point.dtype), side.astype(point.dtype), slopes
+        seen = min(few * draws.width, draws.samples)
+        changing, lost = found.changing * (draws.samples / seen), found.unsolved[::2] - found.unsolved[1] > seen // 4
+        # A longer step than usual stands only if it does about what the smooth slope foretold.
+        too_far = (length > usual[i]) & (lost.any() | ((changing > 2.5 * _FELT * rarer) & (found.changing >= 8)))
+        leans = ~too_far & (now.side == 0) & (lost[0] != lost[1])
+        excess = jnp.where(leans | (found.changing < 8), 1, jnp.clip(changing / jnp.maximum(_CHANGING * rarer, 1), 1, 30))
+        return _Turn(
+            now.number + 1,
+            (now.number > 0) | (found.jumping > 0) | (found.unsolved > found.unsolved[1]).any(),
+            jnp.where(too_far, usual[i], length / excess).astype(dtype),
+            jnp.where(final, 0, jnp.where(leans, jnp.where(lost[0], 1, -1), now.side)).astype(dtype),
+            slopes,
+        )
 
-    def unfinished(state: tuple[Real, ...]) -> Real:
-        return state[1] & (state[0] <= count * (_TRIALS + 1)) & (rarer > 0)
+    def unfinished(now: _Turn) -> Real:
+        return now.going & (now.number <= count * (_TRIALS + 1)) & (rarer > 0)
 
-    one = jnp.ones((), point.dtype)
-    return jax.lax.while_loop(unfinished, turn, (np.int32(0), np.True_, one, 0 * one, jnp.zeros_like(point)))[-1]
+    return jax.lax.while_loop(unfinished, turn, _Turn(np.int32(0), np.True_, usual[0], 0 * usual[0], 0 * point)).slopes

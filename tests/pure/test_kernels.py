@@ -115,7 +115,10 @@ def test_the_gradient_of_a_wedges_count_against_differences_of_long_runs():
     point = jnp.array([float(problem[name]) for name in steps])
     found = jax.grad(lambda x: gs.pure.pof(changed(problem, steps, x), KEY, 2**19))(point)
     reference = gs.pof_gradient(problem, list(steps), steps=steps, samples=2**22)
-    assert found == pytest.approx(list(reference.gradient.values()), rel=0.08)
+    for name, slope in zip(steps, found, strict=True):
+        # The kernel has an eighth of the reference's draws, and so nearly three times its error.
+        error = max(0.05 * abs(reference.gradient[name]), 9 * reference.standard_error[name])
+        assert slope == pytest.approx(reference.gradient[name], abs=error), name
 
 
 def test_derivatives_of_form_are_implicit_to_every_order():
@@ -175,5 +178,5 @@ def test_a_system_is_a_pytree_too():
 )
 @pytest.mark.parametrize("transform", [jax.jit, jax.grad])
 def test_a_method_that_is_traced_names_its_kernel(method, kernel, transform):
-    with pytest.raises(gs.NotApplicableError, match=rf"Use gslope\.pure\.{kernel}$"):
+    with pytest.raises(gs.NotApplicableError, match=rf"Use gslope\.pure\.{kernel}(\n|$)"):
         transform(lambda mean: method(RATIO.replace({"r.mean": mean})).pof)(2.0)
