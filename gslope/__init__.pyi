@@ -61,6 +61,7 @@ from .distributions.foreign import as_distribution as as_distribution
 from .distributions.mixture import JointMixture as JointMixture
 from .distributions.paths import SimulatedPaths as SimulatedPaths
 from .distributions.paths import Traces as Traces
+from .distributions.quantiles import Quantiles as Quantiles
 from .distributions.scalar import Beta as Beta
 from .distributions.scalar import Exponential as Exponential
 from .distributions.scalar import Gamma as Gamma
@@ -74,6 +75,7 @@ from .distributions.scalar import Uniform as Uniform
 from .distributions.scalar import Weibull as Weibull
 from .distributions.spherical import Fisher as Fisher
 from .distributions.spherical import Kent as Kent
+from .distributions.tabulated import Discrete as Discrete
 from .distributions.tabulated import Empirical as Empirical
 from .distributions.tabulated import FittedSet as FittedSet
 from .distributions.tabulated import Histogram as Histogram

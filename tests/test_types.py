@@ -33,6 +33,10 @@ gs.MohrCoulomb(gs.LogNormal(10, 3), gs.Evidence.interval(25, 35))
 problem = gs.Problem(gs.planar, dict(height=gs.Normal(10, 1), strength=rock))
 result: gs.MonteCarloResult = gs.monte_carlo(problem, samples=10**6, seed=jax.random.key(0))
 gs.sweep(problem, {"height": heights}, seed=1).to_frame()
+sets = [gs.Kent(80, 316, 28, 13), gs.Kent(87, 211, 20, 7)]
+gs.assess_wall(sets, face=gs.Plane(75, 280), height=15, unit_weight=26, strength=rock)
+gs.pit_map(problem, sets)
+gs.HoekBrown(50_000, "good", 10)  # wrong
 version: str = gs.__version__
 doubled: float = 2 * rock.friction
 

@@ -69,6 +69,7 @@ def fosm(
     evaluator, sds, correlations = problem.moment_evaluator()
     origin = np.zeros(len(sds))
     exact = derivatives == "exact"
+    slopes: Real
     if exact:
         kernel = compiled(moments_about_the_mean)(evaluator, correlations)
         mean, slopes = float(kernel.mean), kernel.slopes

@@ -19,6 +19,7 @@ from gslope.core.chart import Chart, Series
 from gslope.core.errors import InputError, NotApplicableError
 from gslope.core.quantities import FaceDip, Length, Probability, Quantity, Real, Seed, Whole
 from gslope.core.result import Frozen, Reservation, Result, amount, chance
+from gslope.core.typed import Amount
 from gslope.design.criteria import Verdict
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
@@ -193,8 +194,8 @@ def bench_design(
     reliability: Probability = 0.8,
     stretch: Length | None = None,
     wall_length: Length | None = None,
-    swell: Annotated[Real, Quantity(1, 3)] = 1.5,
-    repose: Annotated[Real, Quantity(0, 90, above=True, below=True, unit="degrees")] = 38.0,
+    swell: Annotated[Amount, Quantity(1, 3)] = 1.5,
+    repose: Annotated[Amount, Quantity(0, 90, above=True, below=True, unit="degrees")] = 38.0,
     length_unit: Literal["m", "ft"] | None = None,
     samples: Annotated[int, Whole(1000, 10**7)] = 2**18,
     seed: Seed = 0,

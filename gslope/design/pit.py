@@ -129,7 +129,8 @@ def pit_map(
             not say.
         checkpoint: A file in which to save the totals as they grow. If it exists, the run goes on from it.
     """
-    goal, dips, towards = criterion_of(criterion, pof), np.unique(face_dips), np.array(directions, float)
+    goal, towards = criterion_of(criterion, pof), np.array(directions, float)
+    dips: Real = np.unique(face_dips)
     pit = as_wall(problem, None if sets is None else sets_by_label(sets), strengths, lengths)
     if dips[0] <= pit.nominal["upper_dip"]:
         raise InputError(f"face_dips must all be steeper than upper_dip = {pit.nominal['upper_dip']:g}")

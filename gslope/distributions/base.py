@@ -119,7 +119,7 @@ class Scalar(Distribution):
 
     def build_moments(self) -> tuple[Real, Real]:
         self.check_variance()
-        nodes, weights = normal_grid()
+        nodes, weights = (array.astype(jax.dtypes.canonicalize_dtype(float)) for array in normal_grid())
         values = self.build(False)(Variate.from_normal(jnp.asarray(nodes)))
         mean = jnp.sum(weights * values)
         return mean, root(jnp.sum(weights * (values - mean) ** 2))

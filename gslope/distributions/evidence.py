@@ -12,9 +12,10 @@ from gslope.core.errors import InputError
 from gslope.core.quantities import Limit, NonNegative, Number, Probability, Quantity, Real, Whole
 from gslope.core.record import Uncertain, conform, conform_all, single, static
 from gslope.core.result import announce, chance
+from gslope.core.typed import Amount
 from gslope.distributions.base import Widened
 
-Mass = Annotated[Real, Quantity(0, 1)]
+Mass = Annotated[Amount, Quantity(0, 1)]
 Rule = Literal["dempster", "yager", "yager_sequential", "mixing"]
 Masses = dict[tuple[float, float], float]
 

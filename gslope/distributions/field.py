@@ -11,6 +11,7 @@ from gslope.core.errors import InputError, NotApplicableError
 from gslope.core.precision import is_traced
 from gslope.core.quantities import Positive, Quantity, Real, Whole
 from gslope.core.record import static
+from gslope.core.typed import Amount
 from gslope.distributions.base import Distribution, Scalar, Spread, Widened
 from gslope.distributions.scalar import Normal
 from gslope.numerics.elementary import ratio, root
@@ -32,7 +33,7 @@ class RandomField(Distribution):
     """
 
     marginal: Scalar
-    correlation_length: Annotated[Real, Quantity(0, unit="length", unlimited=True)]
+    correlation_length: Annotated[Amount, Quantity(0, unit="length", unlimited=True)]
     length: Positive
     points: Annotated[int, Whole(1, 256)] = static(16)
     average: bool = static(False)

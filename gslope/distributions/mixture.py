@@ -11,6 +11,7 @@ from jax.tree_util import Partial
 from gslope.core.errors import InputError
 from gslope.core.quantities import NonNegative, Quantity, Real
 from gslope.core.record import conform, static
+from gslope.core.typed import Amount
 from gslope.distributions.base import Distribution, Spread, check_weights
 from gslope.distributions.spherical import JointSet, of_scatter
 from gslope.geometry.plane import Plane, PlaneOfPole
@@ -24,7 +25,7 @@ class JointMixture(Distribution):
 
     sets: Sequence[JointSet]
     weights: NonNegative
-    noise: Annotated[Real, Quantity(0, 1)] = 0.0
+    noise: Annotated[Amount, Quantity(0, 1)] = 0.0
     warnings: tuple[str, ...] = static(())
 
     yields = Plane

@@ -11,6 +11,7 @@ from gslope.core.precision import is_traced
 from gslope.core.quantities import Azimuth, Dip, NonNegative, Quantity, Real
 from gslope.core.record import conform, static
 from gslope.core.result import announce
+from gslope.core.typed import Amount
 from gslope.distributions.base import Distribution, Spread
 from gslope.distributions.fitting import KAPPA_RANGE, MOST_OVAL, FitMethod, fit_poles
 from gslope.geometry.plane import Frame, Plane, PlaneOfPole, frame
@@ -25,7 +26,7 @@ class JointSet(Distribution):
 
     dip: Dip
     dip_direction: Azimuth
-    kappa: Annotated[Real, Quantity(*KAPPA_RANGE)]
+    kappa: Annotated[Amount, Quantity(*KAPPA_RANGE)]
 
     yields = Plane
 
@@ -111,7 +112,7 @@ class Kent(JointSet):
     """
 
     beta: NonNegative
-    rotation: Annotated[Real, Quantity(-360, 360, unit="degrees")] = 0.0
+    rotation: Annotated[Amount, Quantity(-360, 360, unit="degrees")] = 0.0
     warnings: tuple[str, ...] = static(())
 
     def check(self) -> None:

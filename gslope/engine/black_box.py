@@ -17,6 +17,7 @@ from gslope.core.errors import InputError
 from gslope.core.precision import is_float, working_dtype
 from gslope.core.quantities import Positive, Quantity, Real
 from gslope.core.record import Tree, conform_all
+from gslope.core.typed import Amount
 from gslope.engine.parallel import in_parallel
 from gslope.geometry.plane import Plane
 
@@ -57,12 +58,15 @@ class BlackBox:
             )
             return jax.lax.bitcast_convert_type(found, dtype)
 
+        def moved(numbers: Any, i: int, x: Real) -> Real:
+            return at(*numbers[:i], x, *numbers[i + 1 :])
+
         @functools.partial(at.defjvp, symbolic_zeros=True)
         def differences(numbers: Any, tangents: Any) -> tuple[Real, Real]:
             change = jnp.zeros((), dtype)
             for i, tangent in enumerate(tangents):
                 if not isinstance(tangent, jax.custom_derivatives.SymbolicZero):
-                    slope = self._slope(lambda x, i=i: at(*numbers[:i], x, *numbers[i + 1 :]), numbers[i])
+                    slope = self._slope(functools.partial(moved, numbers, i), numbers[i])
                     change += jnp.sum(slope * tangent).astype(dtype)
             return at(*numbers), change
 
@@ -159,7 +163,7 @@ def black_box(
     *,
     vectorised: bool = False,
     processes: bool = False,
-    step: Annotated[Real, Quantity(0, 0.5, above=True)] = 1e-4,
+    step: Annotated[Amount, Quantity(0, 0.5, above=True)] = 1e-4,
     timeout: Positive | None = None,
 ) -> BlackBox:
     """Make a model of a function that JAX cannot trace, or of an external program. Every method then takes it.

@@ -60,12 +60,12 @@ def gathered(value: np.ndarray) -> np.ndarray:
 
 def shared(tree: Any) -> list[Any]:
     """From each process, a tree of arrays whose shapes are the same in all."""
-    leaves, structure = jax.tree.flatten(tree)
+    leaves, structure = jax.tree.leaves(tree), jax.tree.structure(tree)
     ends = np.cumsum([leaf.nbytes for leaf in leaves])[:-1]
     rows = gathered(np.frombuffer(b"".join(leaf.tobytes() for leaf in leaves), np.uint8))
     parts = (zip(np.split(row, ends), leaves, strict=True) for row in rows)
     return [
-        structure.unflatten([np.frombuffer(p.tobytes(), x.dtype).reshape(x.shape)[()] for p, x in each])
+        jax.tree.unflatten(structure, [np.frombuffer(p.tobytes(), x.dtype).reshape(x.shape)[()] for p, x in each])
         for each in parts
     ]
 

@@ -135,8 +135,9 @@ def results_at(evaluator: NormalEvaluator, keys: Real, places: Real) -> Any:
 
 
 @compiled
-def first_results(evaluator: NormalEvaluator, keys: Real, count: int) -> Any:
-    return results_at(evaluator, keys, jnp.arange(count))
+def first_results(evaluator: NormalEvaluator, keys: Real, count: int, start: Real = 0) -> Any:
+    """For each of the first draws, or those from `start`."""
+    return results_at(evaluator, keys, start + jnp.arange(count))
 
 
 @compiled

@@ -114,7 +114,7 @@ def _checked(result: Any) -> Any:
     return result if isinstance(result, Stability) else fos
 
 
-def _identity(function: Callable[..., Any]) -> Hashable:
+def _identity(function: Any) -> Any:
     """Its own rules for derivatives are no part of its program."""
     try:
         hash(function)

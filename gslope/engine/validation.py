@@ -13,6 +13,7 @@ from gslope.core.pairs import as_pairs
 from gslope.core.precision import is_float, is_traced
 from gslope.core.quantities import Quantity, Real
 from gslope.core.record import adopted, conform, hints, is_foreign, quantities, show, single
+from gslope.core.typed import Amount
 from gslope.distributions.base import Distribution, Scalar
 from gslope.distributions.evidence import Evidence
 from gslope.engine.inputs import named_leaves
@@ -22,7 +23,7 @@ from gslope.mechanics.model import is_model
 if TYPE_CHECKING:
     from gslope.engine.problem import Problem
 
-Correlation = Annotated[Real, Quantity(-1, 1)]
+Correlation = Annotated[Amount, Quantity(-1, 1)]
 
 
 def own_inputs(model: Callable[..., Any], inputs: Mapping[str, Any]) -> dict[str, Any]:
@@ -81,7 +82,7 @@ def as_drawn(inputs: Mapping[str, Any], medians: bool = True) -> dict[str, Any]:
     def drawn(leaf: Any) -> Any:
         if not isinstance(leaf, Distribution | Evidence):
             return leaf
-        if leaf.yields is Plane:
+        if isinstance(leaf, Distribution) and leaf.yields is Plane:
             return PlaneOfPole.of(leaf.central().pole) if medians else PlaneOfPole(0.0, 0.0, 1.0)
         return 0.0 if isinstance(leaf, Scalar | Evidence) and not medians else leaf.central()
 

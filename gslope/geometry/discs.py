@@ -8,6 +8,7 @@ import numpy as np
 from gslope.core.errors import InputError
 from gslope.core.quantities import Azimuth, Distance, FaceDip, Length, Number, Quantity, Real
 from gslope.core.record import Record, Uncertain, conform, show, single
+from gslope.core.typed import Amount
 from gslope.geometry.cells import Solid
 from gslope.geometry.plane import Plane
 from gslope.geometry.polygons import Polygons
@@ -90,7 +91,7 @@ class Discs(Record):
     centre: Distance
     normal: Plane | Number
     radius: Length
-    set: Annotated[Real, Quantity(1, 1000)] = 1.0
+    set: Annotated[Amount, Quantity(1, 1000)] = 1.0
 
     def check(self) -> None:
         if any(isinstance(value, Uncertain) for value in vars(self).values()):

@@ -1,5 +1,6 @@
 """The orientation of a plane."""
 
+from collections.abc import Iterator
 from typing import Any, Self
 
 import jax
@@ -63,6 +64,10 @@ class Plane(Record):
         if not self.shape:
             raise TypeError("a single Plane has no length")
         return self.shape[0]
+
+    def __iter__(self) -> Iterator[Self]:
+        """Without this, pandas would put the whole array in every row."""
+        return (self[i] for i in range(len(self)))
 
     def __bool__(self) -> bool:
         return True

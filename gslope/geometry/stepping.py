@@ -8,12 +8,13 @@ from jax.tree_util import Partial
 
 from gslope.core.quantities import ANYWHERE, Depth, Dip, Fraction, Quantity, Real
 from gslope.core.record import Record, Tree, static
+from gslope.core.typed import Amount
 from gslope.numerics.bits import word
 from gslope.numerics.elementary import angle, once, positive, ratio, sincos
 from gslope.numerics.normal import Variate
 
 #: Degrees anticlockwise from the direction into the slope, so that beyond 90 a joint dips into the slope.
-Inclination = Annotated[Real, Quantity(0, 180, above=True, below=True, unit="degrees", workable=ANYWHERE)]
+Inclination = Annotated[Amount, Quantity(0, 180, above=True, below=True, unit="degrees", workable=ANYWHERE)]
 
 
 class StepPath(Record):

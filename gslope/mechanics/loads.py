@@ -6,11 +6,12 @@ from typing import Annotated
 from gslope.core.errors import InputError
 from gslope.core.quantities import ANYWHERE, Azimuth, Force, Quantity, Real
 from gslope.core.record import Record, static
+from gslope.core.typed import Amount
 from gslope.geometry.vector import UP, ZERO, Vector
 from gslope.mechanics.model import absent
 from gslope.numerics.elementary import sincos
 
-Plunge = Annotated[Real, Quantity(-180, 180, unit="degrees", workable=ANYWHERE, wraps=True)]
+Plunge = Annotated[Amount, Quantity(-180, 180, unit="degrees", workable=ANYWHERE, wraps=True)]
 
 #: In a two-dimensional section, x runs into the slope and is held as the east component.
 INTO_SECTION = Vector(1.0, 0.0, 0.0)

@@ -6,12 +6,13 @@ from typing import Annotated, Any
 import jax.numpy as jnp
 
 from gslope.core.quantities import Quantity, Real
+from gslope.core.typed import Amount
 from gslope.mechanics.model import Caution, given
 from gslope.mechanics.stability import Mode
 from gslope.numerics.elementary import at_most, once, positive, ratio
 
 #: A limit on one of a block's lengths.
-Room = Annotated[Real, Quantity(0, above=True, unit="length", unlimited=True)]
+Room = Annotated[Amount, Quantity(0, above=True, unit="length", unlimited=True)]
 #: A probability of failure below which the size of the failures earns no warning.
 SELDOM = 0.002
 

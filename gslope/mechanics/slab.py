@@ -8,6 +8,7 @@ import jax.numpy as jnp
 
 from gslope.core.errors import InputError
 from gslope.core.quantities import Area, Distance, Force, Quantity, Real
+from gslope.core.typed import Amount
 from gslope.geometry.vector import Vector
 from gslope.mechanics.loads import INTO_SECTION, body_force
 from gslope.mechanics.model import absent, at_most_one
@@ -15,7 +16,7 @@ from gslope.mechanics.stability import Mode, SlidingStability, frozen_dips, verd
 from gslope.mechanics.water import PiezometricLine, check_line, crack_thrust, heads, in_order, level, wetted
 from gslope.numerics.elementary import at_most, positive, ratio, root, sincos, tan
 
-PlaneDip = Annotated[Real, Quantity(0, 90, unit="degrees", workable=(-90, 180))]
+PlaneDip = Annotated[Amount, Quantity(0, 90, unit="degrees", workable=(-90, 180))]
 
 
 class SlabStability(SlidingStability):

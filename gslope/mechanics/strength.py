@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from gslope.core.errors import InputError
 from gslope.core.quantities import Friction, Positive, Quantity, Real, Stress
 from gslope.core.record import Record
+from gslope.core.typed import Amount
 from gslope.numerics.elementary import at_most, log, positive, ratio, root, tan
 
 
@@ -62,8 +63,8 @@ class BartonBandis(Strength):
         residual_friction: Degrees.
     """
 
-    jrc: Annotated[Real, Quantity(0, 20, workable=(-math.inf, math.inf))]
-    jcs: Annotated[Real, Quantity(0, above=True, unit="wall strength")]
+    jrc: Annotated[Amount, Quantity(0, 20, workable=(-math.inf, math.inf))]
+    jcs: Annotated[Amount, Quantity(0, above=True, unit="wall strength")]
     residual_friction: Friction
 
     def resistance(self, normal_force: Real, area: Real) -> Real:
@@ -82,10 +83,10 @@ class HoekBrown(Strength):
         disturbance: From 0 to 1, for damage by blasting and relief of stress.
     """
 
-    ucs: Annotated[Real, Quantity(0, above=True, unit="wall strength")]
-    gsi: Annotated[Real, Quantity(0, 100, workable=(-100, 200))]
+    ucs: Annotated[Amount, Quantity(0, above=True, unit="wall strength")]
+    gsi: Annotated[Amount, Quantity(0, 100, workable=(-100, 200))]
     mi: Positive
-    disturbance: Annotated[Real, Quantity(0, 1, workable=(-1, 1.5))] = 0.0
+    disturbance: Annotated[Amount, Quantity(0, 1, workable=(-1, 1.5))] = 0.0
 
     def resistance(self, normal_force: Real, area: Real) -> Real:
         m = self.mi * jnp.exp((self.gsi - 100) / (28 - 14 * self.disturbance))

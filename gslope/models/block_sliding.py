@@ -21,14 +21,15 @@ from gslope.core.quantities import (
     UnitWeight,
     Whole,
 )
+from gslope.core.typed import Amount
 from gslope.mechanics.model import model
 from gslope.mechanics.stability import Mode, Stability, verdict
 from gslope.mechanics.strength import Strength, stacked
 from gslope.numerics.elementary import at_most, positive, ratio
 from gslope.numerics.solvers import find_factor
 
-UpliftFactor = Annotated[Real, Quantity(0, workable=ANYWHERE)]
-Run = Annotated[Real, Quantity(0, unit="length")]
+UpliftFactor = Annotated[Amount, Quantity(0, workable=ANYWHERE)]
+Run = Annotated[Amount, Quantity(0, unit="length")]
 
 _NEAR = 2.0**-13  # heights behind the crest
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 
 from gslope.core.errors import InputError
 from gslope.core.quantities import Friction, Quantity, Real
+from gslope.core.typed import Amount
 from gslope.geometry.plane import Plane
 from gslope.geometry.vector import Vector
 from gslope.mechanics.model import model
@@ -14,7 +15,7 @@ from gslope.mechanics.stability import Mode, Stability
 from gslope.numerics.elementary import angle, ratio, sincos, tan
 
 Mechanism = Literal["planar", "wedge", "flexural_toppling", "direct_toppling"]
-LateralLimit = Annotated[Real, Quantity(0, 90, unit="degrees")]
+LateralLimit = Annotated[Amount, Quantity(0, 90, unit="degrees")]
 MECHANISMS: tuple[Mechanism, ...] = get_args(Mechanism)
 TESTS = "planar", "planar_b", "wedge", "flexural_toppling", "flexural_toppling_b", "direct_toppling"
 

@@ -19,6 +19,7 @@ from gslope.core.quantities import (
     UnitWeight,
     Volume,
 )
+from gslope.core.typed import Amount
 from gslope.mechanics.loads import INTO_SECTION, Load, applied_forces
 from gslope.mechanics.model import model
 from gslope.mechanics.sizes import (
@@ -37,7 +38,7 @@ from gslope.mechanics.water import DRY_BEHIND_CRACK, MISSED_BY_CRACK, Piezometri
 from gslope.numerics.elementary import at_most, positive, ratio, sincos
 from gslope.numerics.solvers import find_minimum
 
-UpperDip = Annotated[Real, Quantity(0, 90, below=True, unit="degrees", workable=(-90, 90))]
+UpperDip = Annotated[Amount, Quantity(0, 90, below=True, unit="degrees", workable=(-90, 90))]
 
 
 class PlanarStability(SlabStability):

@@ -23,6 +23,7 @@ from gslope.core.quantities import (
     Whole,
 )
 from gslope.core.record import Record, static
+from gslope.core.typed import Amount
 from gslope.mechanics.loads import Plunge
 from gslope.mechanics.model import model
 from gslope.mechanics.stability import Mode, Stability
@@ -30,7 +31,7 @@ from gslope.mechanics.strength import MohrCoulomb
 from gslope.numerics.elementary import at_most, once, positive, sincos, tan
 from gslope.numerics.solvers import find_factor
 
-Slant = Annotated[Real, Quantity(0, 90, below=True, unit="degrees", workable=(-90, 90))]
+Slant = Annotated[Amount, Quantity(0, 90, below=True, unit="degrees", workable=(-90, 90))]
 Count = Annotated[int, Whole(1, 2000)]
 
 _LEAST = 1e-6  # for a lever arm, in block widths, and for the share of a thrust that moves a block

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 
 from gslope.core.errors import InputError
 from gslope.core.quantities import Acceleration, Depth, Distance, FaceDip, Force, Length, Quantity, Real, UnitWeight
+from gslope.core.typed import Amount
 from gslope.geometry.clipping import mean_positive
 from gslope.geometry.stepping import Inclination
 from gslope.geometry.two_block import Ground, Point, blocks, heading
@@ -20,7 +21,7 @@ from gslope.mechanics.water import PiezometricLine, check_line, heads, in_order,
 from gslope.numerics.elementary import at_most, once, positive, ratio, tan
 from gslope.numerics.solvers import find_factor
 
-BaseDip = Annotated[Real, Quantity(-90, 90, above=True, below=True, unit="degrees", workable=(-90, 180))]
+BaseDip = Annotated[Amount, Quantity(-90, 90, above=True, below=True, unit="degrees", workable=(-90, 180))]
 
 
 class TwoBlockMode(IntEnum):

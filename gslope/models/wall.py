@@ -186,7 +186,8 @@ def wall(
     ]
     stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *joints)
 
-    shared = {"height": height, "unit_weight": unit_weight, "seismic": seismic, "water_unit_weight": water_unit_weight}
+    shared: dict[str, Real] = {"height": height, "unit_weight": unit_weight, "seismic": seismic}
+    shared |= {"water_unit_weight": water_unit_weight}
     shared = {name: value for name, value in shared.items() if not absent(value)}
     shared |= {"bench_width": bench_width, "cautious": cautious}
     water = {} if absent(saturation) else {"saturation": saturation, "face_sealed": face_sealed}

@@ -21,6 +21,7 @@ from gslope.core.quantities import (
     UnitWeight,
     Volume,
 )
+from gslope.core.typed import Amount
 from gslope.geometry.plane import Plane, azimuth
 from gslope.geometry.vector import ZERO, Vector, select
 from gslope.geometry.wedge import Block, Slope, Tetrahedron, behind_crest, cut, released, share_in_front, tetrahedron
@@ -136,7 +137,7 @@ def wedge(
     length_b: Depth | None = None,
     crack_distance: Distance | None = None,
     crack_trace_distance: Length | None = None,
-    crack_fraction: Annotated[Real, Quantity(0, 1)] | None = None,
+    crack_fraction: Annotated[Amount, Quantity(0, 1)] | None = None,
     crack: Plane | None = None,
     saturation: Fraction = 0,
     face_sealed: Fraction = 0,

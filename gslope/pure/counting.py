@@ -58,6 +58,12 @@ def need_problem(problem: Problem, name: str) -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"gslope.pure.{name} takes a Problem, not {type(problem).__name__}")
     problem.refuse_evidence(f"gslope.pure.{name}")
+    import chex  # which takes a moment to load, and only the kernels can be handed a batch by mistake
+
+    try:
+        chex.assert_rank(problem.threshold, 0)
+    except AssertionError:
+        raise InputError(f"gslope.pure.{name} takes one problem, not a batch of them; use jax.vmap") from None
 
 
 def evaluator_of(problem: Problem) -> NormalEvaluator:
@@ -254,7 +260,9 @@ def _jumping_part(built: Any, point: Real, draws: _Draws, rarer: Real, smooth: R
         # A longer step than usual stands only if it does about what the smooth slope foretold.
         too_far = (length > usual[i]) & (lost.any() | ((changing > 2.5 * _FELT * rarer) & (found.changing >= 8)))
         leans = ~too_far & (now.side == 0) & (lost[0] != lost[1])
-        excess = jnp.where(leans | (found.changing < 8), 1, jnp.clip(changing / jnp.maximum(_CHANGING * rarer, 1), 1, 30))
+        excess = jnp.where(
+            leans | (found.changing < 8), 1, jnp.clip(changing / jnp.maximum(_CHANGING * rarer, 1), 1, 30)
+        )
         return _Turn(
             now.number + 1,
             (now.number > 0) | (found.jumping > 0) | (found.unsolved > found.unsolved[1]).any(),

@@ -105,10 +105,8 @@ def _index(evaluator: NormalEvaluator) -> Index:
 
 def _nearest(evaluator: NormalEvaluator) -> tuple[Real, Real]:
     size, dtype = evaluator.dimension, evaluator.threshold.dtype
-    rays = np.vstack(
-        [np.eye(size), -np.eye(size), np.random.default_rng(0).standard_normal((_RAYS * (size > 1), size))]
-    )
-    rays = jnp.asarray(rays / np.linalg.norm(rays, axis=1, keepdims=True), dtype)
+    fan = np.vstack([np.eye(size), -np.eye(size), np.random.default_rng(0).standard_normal((_RAYS * (size > 1), size))])
+    rays = jnp.asarray(fan / np.linalg.norm(fan, axis=1, keepdims=True), dtype)
 
     def narrow(bracket: tuple[Real, Real, Real], width: Real) -> tuple[tuple[Real, Real, Real], Real]:
         inner, hit, _ = bracket

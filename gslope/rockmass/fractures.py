@@ -14,6 +14,7 @@ from gslope.core.compilation import compiled
 from gslope.core.errors import InputError
 from gslope.core.quantities import Length, Positive, Real, Seed, Whole
 from gslope.core.record import Record, conform_all, single
+from gslope.core.typed import OrUncertain
 from gslope.distributions.base import Distribution, Scalar
 from gslope.engine import stream
 from gslope.engine.jobs import Span
@@ -42,7 +43,7 @@ class FractureSet(Record):
     """
 
     radius: Length
-    orientation: Plane | None = None
+    orientation: OrUncertain[Plane] | None = None
     count: Positive | None = None
     p32: Positive | None = None
     spacing: Length | None = None

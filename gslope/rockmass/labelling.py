@@ -9,6 +9,7 @@ import numpy as np
 
 from gslope.core.errors import GslopeWarning, InputError
 from gslope.core.quantities import Real
+from gslope.core.typed import OrUncertain
 from gslope.distributions.mixture import JointMixture
 from gslope.distributions.spherical import Kent
 from gslope.distributions.tabulated import FittedSet, MeasuredPlanes
@@ -17,7 +18,7 @@ from gslope.models.wall import MOST_SETS, labelled
 from gslope.rockmass.sets import JointSets, find_sets
 from gslope.rockmass.survey import Survey
 
-Sets = Survey | JointSets | JointMixture | Mapping[str, Plane] | Sequence[Plane]
+Sets = Survey | JointSets | JointMixture | Mapping[str, OrUncertain[Plane]] | Sequence[OrUncertain[Plane]]
 
 _FEWEST_FITTED = 6
 _MOST_KEPT = 4000  # measured planes of one set

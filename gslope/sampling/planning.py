@@ -9,6 +9,7 @@ from gslope.core.chart import Chart, Series
 from gslope.core.errors import InputError, NotApplicableError
 from gslope.core.quantities import Positive, Probability, Quantity, Real, Seed, Whole
 from gslope.core.result import Result, chance, counted, section
+from gslope.core.typed import Amount
 from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
@@ -131,7 +132,7 @@ def wall_failures(
     problem: Problem | None = None,
     *,
     trials: Annotated[int, Whole(1, 10**6)],
-    pof: Annotated[Real, Quantity(0, 1)] | None = None,
+    pof: Annotated[Amount, Quantity(0, 1)] | None = None,
     samples: Samples = 10**6,
     seed: Seed = 0,
 ) -> WallResult:

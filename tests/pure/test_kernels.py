@@ -75,6 +75,8 @@ def test_kernels_under_vmap():
         assert found == pytest.approx(stats.norm.cdf(1, means, 0.5), abs=0.006)
     stacked = jax.vmap(lambda mean: RATIO.replace({"r.mean": mean}))(means)
     assert jax.vmap(gs.pure.fosm)(stacked).beta == pytest.approx([1, 2, -1], rel=1e-5)
+    with pytest.raises(gs.InputError, match="not a batch"):
+        gs.pure.fosm(stacked)
 
 
 def test_the_gradient_of_a_count_in_inputs_and_parameters():
@@ -180,3 +182,13 @@ def test_a_system_is_a_pytree_too():
 def test_a_method_that_is_traced_names_its_kernel(method, kernel, transform):
     with pytest.raises(gs.NotApplicableError, match=rf"Use gslope\.pure\.{kernel}(\n|$)"):
         transform(lambda mean: method(RATIO.replace({"r.mean": mean})).pof)(2.0)
+
+
+@pytest.mark.slow
+def test_every_kind_of_distribution_traces_in_float32_after_float64():
+    kinds = [gs.Gamma(2, 1), gs.Beta(0.5, 0.1), gs.Weibull(2, 1), gs.TruncatedNormal(2, 1, 0), gs.Triangular(1, 2, 4)]
+    kinds += [gs.Histogram([1, 2, 3], [1, 2]), gs.Largest(gs.Exponential(2), 3), gs.Kent(40, 100, 50, 10)]
+    problem = gs.Problem(lambda x: sum(x[:-1]) + x[-1].dip, dict(x=kinds), {("x.0", "x.1"): 0.3})
+    problem.moment_evaluator(), problem.evaluator()
+    shapes = jax.eval_shape(lambda each: (gs.pure.pof(each, KEY, 10), gs.pure.fosm(each).beta), problem)
+    chex.assert_type(list(shapes), jnp.float32)

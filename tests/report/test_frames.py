@@ -54,6 +54,7 @@ def test_draws_have_a_column_for_each_angle_and_each_point_of_a_field():
         "number": 1,
     }
     assert draws.to_frame().iloc[1].to_dict() == expected
+    assert pd.DataFrame({"joint": draws.inputs["joint"]})["joint"].tolist() == [gs.Plane(10, 30), gs.Plane(20, 40)]
 
 
 @pytest.mark.slow

@@ -10,6 +10,7 @@ import numpy as np
 from gslope.core.errors import InputError
 from gslope.core.quantities import ANYWHERE, Distance, Force, Length, Quantity, Real, Stress, UnitWeight
 from gslope.core.record import Record, Uncertain, static
+from gslope.core.typed import Amount
 from gslope.geometry.polyline import Line, Points, left_to_right
 from gslope.mechanics.loads import Plunge
 from gslope.mechanics.sections.materials import Clay, Scattered
@@ -34,7 +35,7 @@ class Layer(Record):
     top: Points
     unit_weight: UnitWeight
     strength: Strength | Clay
-    ru: Annotated[Real, Quantity(0, 1, workable=ANYWHERE)] | Scattered = 0.0
+    ru: Annotated[Amount, Quantity(0, 1, workable=ANYWHERE)] | Scattered = 0.0
     pore_pressure: Stress | Scattered | None = None
     shift: Distance = 0.0
 
