@@ -74,16 +74,18 @@ class BlackBox:
 
     def _slope(self, function: Callable[[Real], Real], x: Real) -> Real:
         """Central differences in each element, or one-sided ones where a side is unsolved."""
-        relative = max(self.step, float(np.finfo(x.dtype).eps) ** (1 / 3))
-        size = jax.lax.stop_gradient(jnp.where(jnp.abs(x) > relative, jnp.abs(x), 1))
-        steps = ((x + relative * size) - x).ravel()
-        moves = (jnp.diag(jax.lax.stop_gradient(steps))).reshape(-1, *x.shape)
-        ahead, behind, here = jnp.split(
-            jax.vmap(function)(x + jnp.concatenate([moves, -moves, 0 * moves[:1]])), [x.size, 2 * x.size]
-        )
+        eps = float(np.finfo(x.dtype).eps)
+        relative, size = max(self.step, eps ** (1 / 3)), jnp.abs(jax.lax.stop_gradient(x))
+        # A step in proportion to a number that merely lies near zero is lost in rounding, so try one of unit size too.
+        steps = jnp.stack([(relative * each).ravel() for each in (jnp.where(size > 0, size, 1), jnp.maximum(size, 1))])
+        moves = jax.vmap(jnp.diag)(steps).reshape(-1, *x.shape)
+        values = jax.vmap(function)(x + jnp.concatenate([moves, -moves, 0 * moves[:1]]))
+        (ahead, behind), here = values[:-1].reshape(2, 2, -1), values[-1]
         lost = jnp.isnan(ahead) | jnp.isnan(behind)
         rise = jnp.where(jnp.isnan(ahead), here, ahead) - jnp.where(jnp.isnan(behind), here, behind)
-        return (rise / jax.lax.stop_gradient(steps * jnp.where(lost, 1, 2))).reshape(x.shape)
+        short, long = jnp.where(jnp.isnan(ahead) & jnp.isnan(behind), jnp.nan, rise) / (steps * jnp.where(lost, 1, 2))
+        rounding = 4 * eps * jnp.abs(here) / steps[0]
+        return jnp.where(jnp.abs(short - long) <= rounding, long, short).reshape(x.shape)
 
     def _bits(self, like: Mixed, dtype: Any, words: Any) -> Any:
         points = np.ascontiguousarray(words).view(dtype)[..., 0]
@@ -119,8 +121,11 @@ def _evaluate(
         return Mixed(leaves, fixed, structure).tree
 
     def answer(rows: Real) -> Real:
-        result = function(**inputs(rows))
-        return np.broadcast_to(np.asarray(getattr(result, "fos", result)) + 0.0, rows.shape[:-1])
+        result = function(**inputs(rows.copy()))  # which it may change
+        found = np.asarray(getattr(result, "fos", result))
+        if found.dtype.kind not in "fiu" or found.size != math.prod(rows.shape[:-1]):
+            raise TypeError(f"it must return one real number for each point, not {found.dtype} of shape {found.shape}")
+        return found.reshape(rows.shape[:-1])
 
     if vectorised and len(points):
         try:

@@ -9,6 +9,7 @@ import numpy as np
 
 from gslope.core.errors import InputError, unknown
 from gslope.core.record import Record, Uncertain, hints
+from gslope.geometry.plane import PlaneOfPole
 
 
 def _is_uncertain(leaf: Any) -> bool:
@@ -80,6 +81,18 @@ def replaced(tree: Any, changes: Mapping[str, Any], prefix: str = "") -> Any:
             _step(tree, key, prefix + key)
         parts[key] = replaced(part, inner, f"{prefix}{key}.") if inner else part
     if isinstance(tree, Record):
-        kind = next(kind for kind in type(tree).__mro__ if set(parts) == set(hints(kind)))
-        return kind(**parts)
+        return _rebuilt(tree, parts)
     return parts if isinstance(tree, Mapping) else tuple(parts.values())
+
+
+def rechecked(tree: Any) -> Any:
+    """A copy in which every record has been built afresh, and so checked."""
+    if isinstance(tree, Record) and not isinstance(tree, PlaneOfPole):
+        return _rebuilt(tree, {key: rechecked(part) for key, part in _parts(tree).items()})
+    if isinstance(tree, dict):
+        return {key: rechecked(part) for key, part in tree.items()}
+    return type(tree)(map(rechecked, tree)) if type(tree) in (list, tuple) else tree
+
+
+def _rebuilt(record: Record, parts: dict[str, Any]) -> Record:
+    return next(kind for kind in type(record).__mro__ if set(parts) == set(hints(kind)))(**parts)

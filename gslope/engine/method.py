@@ -68,7 +68,7 @@ def method(function: Callable[P, R], **traits: Any) -> Callable[P, R]:
                 f"Use gslope.pure.{kernel}"
             )
         settings = conform_all(function, dict(zip(names, args, strict=False)) | kwargs, "setting")
-        settings = {name: in_host_float64(value) for name, value in settings.items()}
+        settings = {k: v.checked() if isinstance(v, Problem) else in_host_float64(v) for k, v in settings.items()}
         check_settings(call, settings)
         check_applies(call, settings)
         return settings

@@ -23,7 +23,7 @@ from gslope.distributions.evidence import Evidence
 from gslope.engine import assembly, validation
 from gslope.engine.doubts import doubts_about
 from gslope.engine.evaluator import MomentEvaluator, NormalEvaluator, fos_at
-from gslope.engine.inputs import lookup, named_leaves, replaced, tied
+from gslope.engine.inputs import lookup, named_leaves, rechecked, replaced, tied
 from gslope.engine.snapshot import Snapshot
 from gslope.mechanics.model import declared, is_model
 from gslope.mechanics.stability import Mode, Stability
@@ -82,7 +82,7 @@ class Problem:
         inputs = in_host_float64(inputs)
         if program is None or isinstance(program, Snapshot):
             case = validation.as_drawn(inputs, medians=False)
-            program = program if program and program.fits(case) else Snapshot.of(model, case)
+            program = program.fitted(case) if program else Snapshot.of(model, case)
         self._hold(model, program, inputs, {}, validation.one_number(threshold, Number, "threshold"))
         pairs = validation.checked_pairs(correlation, self.distributions)
         vars(self).update(correlation=FrozenDict(in_host_float64(pairs)))
@@ -127,7 +127,23 @@ class Problem:
             if name.startswith("_") or vars(self).keys() != {"_parts"}:
                 raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
             self._revive(self._parts.tree)
+            vars(self)["_unchecked"] = True
             return getattr(self, name)
+
+    def checked(self) -> "Problem":
+        """Itself; or if JAX rebuilt it around numbers that nothing has checked, a copy built in the usual way."""
+        model = self.model
+        if not vars(self).get("_unchecked"):
+            return self
+        inputs = rechecked(dict(self.inputs))
+        inputs = conform_all(model, inputs) if is_model(model) else validation.own_inputs(model, inputs)
+        return object.__new__(Problem)._build(model, self.program, inputs, self.correlation, self.threshold)
+
+    def __copy__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a Problem is immutable; use replace()")
@@ -158,7 +174,9 @@ class Problem:
     def _with(self, inputs: dict[str, Any]) -> "Problem":
         drawn = {name for name, leaf in named_leaves(inputs)[0].items() if isinstance(leaf, Scalar)}
         pairs = {pair: value for pair, value in self.correlation.items() if drawn >= set(pair)}
-        return object.__new__(Problem)._build(self.model, self.program, inputs, pairs, self.threshold)
+        problem = object.__new__(Problem)._build(self.model, self.program, inputs, pairs, self.threshold)
+        vars(problem)["_unchecked"] = vars(self).get("_unchecked", False)
+        return problem
 
     def _changed(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         inputs = replaced(self._with_defaults(changes), changes)

@@ -5,7 +5,7 @@ cautious twin of the problem, on which a pass must hold as well.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from gslope.core.precision import Precision
@@ -131,14 +131,20 @@ def weigh(
         return Family(each, {}, precision).count([[]], samples, seed, purpose)[0]
 
     failures, unsolved = count(twin.problem)
-    before = count(problem)[0] if pof is None or math.isnan(pof) else pof * samples
+    before = pof * samples if pof is not None and not math.isnan(pof) else failures and count(problem)[0]
     return (twin.counting(failures, unsolved, samples, confidence, before, twin.problem.fos),)
 
 
-def glance(problem: Problem) -> tuple[Reservation, ...]:
-    """`weigh`, once and with few draws, for a result on which no verdict rests."""
+def glance(problem: Problem, pof_of: Callable[[int], float] | None = None) -> tuple[Reservation, ...]:
+    """`weigh`, once and with few draws, for a result on which no verdict rests.
+
+    Args:
+        pof_of: Gives the problem's own probability on so many draws of seed 0, if it can without compiling.
+    """
     if "_glance" not in vars(problem):
-        vars(problem)["_glance"] = weigh(problem, _SLOW_GLANCE if problem.slow or problem.external else GLANCE // 2)
+        samples = _SLOW_GLANCE if problem.slow or problem.external else GLANCE // 2
+        known = pof_of(samples) if pof_of and twin_of(problem) else None
+        vars(problem)["_glance"] = weigh(problem, samples, pof=known)
     return vars(problem)["_glance"]
 
 

@@ -39,6 +39,7 @@ class _Recordings:
         self.function, self.layout, self.external = function, layout, False
         self.by_dtype: dict[Any, _Recording] = {}
         self.identity: Hashable = object()
+        self.others: dict[Hashable, Snapshot] = {}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Recordings) and self.identity == other.identity
@@ -88,8 +89,15 @@ class Snapshot(Tree):
                 break
         return cls(tuple(tracers), found)
 
-    def fits(self, inputs: Mapping[str, Any]) -> bool:
-        return _layout(Mixed.of(dict(inputs))) == self.recordings.layout
+    def fitted(self, inputs: Mapping[str, Any]) -> "Snapshot":
+        """Itself; or for inputs of another layout, such as a number in place of a count, one more that is kept."""
+        layout, found = _layout(Mixed.of(dict(inputs))), self.recordings
+        if layout == found.layout:
+            return self
+        other = found.others.get(layout) or Snapshot.of(found.function, inputs)
+        if not other.tracers:
+            found.others[layout] = other
+        return other
 
     def __call__(self, **inputs: Any) -> Any:
         found, case = self.recordings, Mixed.of(inputs)

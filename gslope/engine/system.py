@@ -142,6 +142,12 @@ class System(Problem):
         mechanisms, kind, between, sources, stated = parts
         self._join(dict(mechanisms), kind, stated, between, sources, stated)
 
+    def checked(self) -> "System":
+        members = {name: each.checked() for name, each in self.mechanisms.items()}
+        if all(each is self.mechanisms[name] for name, each in members.items()):
+            return self
+        return _tied_as(members, self.kind, self.between, self.sources.items(), self.stated.items())
+
     def __reduce__(self) -> tuple[Any, ...]:
         ties = list(self.sources.items()), list(self.stated.items())
         return _tied_as, (dict(self.mechanisms), self.kind, dict(self.between), *ties)

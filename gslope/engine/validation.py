@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from gslope.core.compilation import compiled
@@ -12,8 +13,9 @@ from gslope.core.errors import InputError, unknown
 from gslope.core.pairs import as_pairs
 from gslope.core.precision import is_float, is_traced
 from gslope.core.quantities import Quantity, Real
-from gslope.core.record import adopted, conform, hints, is_foreign, quantities, show, single
+from gslope.core.record import Uncertain, adopted, conform, hints, is_foreign, quantities, show, single
 from gslope.core.typed import Amount
+from gslope.distributions import correlation as nataf
 from gslope.distributions.base import Distribution, Scalar
 from gslope.distributions.evidence import Evidence
 from gslope.engine.inputs import named_leaves
@@ -127,3 +129,19 @@ def _check_ranges(problem: "Problem") -> None:
 @compiled
 def _run(program: Callable[..., Any], inputs: dict[str, Any]) -> Any:
     return program(**inputs)
+
+
+def in_range(problem: "Problem") -> Real:
+    """For a traced problem, which cannot raise: whether its threshold, parameters and correlations are possible."""
+    sound = ~jnp.isnan(problem.threshold)
+    for distribution in problem.distributions.values():
+        for field, hint in hints(type(distribution)).items():
+            for _, value, limits in quantities(getattr(distribution, field), hint, field):
+                sound &= True if isinstance(value, Uncertain) or limits.wraps else jnp.all(limits.holds(value))
+    if problem.correlation:
+        matrix = jnp.asarray(
+            nataf.matrix(sorted({n for pair in problem.correlation for n in pair}), problem.correlation)
+        )
+        factor = nataf.lower_factor(jax.lax.stop_gradient(matrix))
+        sound &= jnp.all(jnp.abs(jnp.sum(factor[:, None] * factor, axis=-1) - matrix) < 1e-3)
+    return sound

@@ -22,6 +22,7 @@ from gslope.engine.jobs import pass_width
 from gslope.engine.problem import Problem
 from gslope.engine.sampling import evaluate
 from gslope.engine.tally import Octaves
+from gslope.engine.validation import in_range
 from gslope.numerics.elementary import ratio
 
 _MARGINS = Octaves(bits=2, first=-40, octaves=64)  # of the distance from the threshold
@@ -29,6 +30,7 @@ _WINDOW = 0.6  # the most draws near the threshold, as a share of the rarer outc
 _FIRST_STEP = 0.02  # as a share of each number
 _CHANGING = 0.3  # the most draws that change sides over a step, as a share of the rarer outcome
 _FELT = 0.1  # the share that a step should change, where the usual one would change fewer
+_FEW = 16  # numbers, each of which is stepped even if a step in all of them at once finds no jump
 _TRIALS = 4  # of a step, on an eighth of the draws
 
 
@@ -49,9 +51,9 @@ def pof(problem: Problem, key: Any, samples: int) -> jax.Array:
     key_words(key)
     draws = _Draws(stream.keys(key, 0, problem.dimension), samples, min(pass_width(problem.width), samples))
     if not is_traced(problem):
-        return _share(evaluator_of(problem), draws)
+        return _share(evaluator_of(problem.checked()), draws)
     leaves, structure = jax.tree.flatten(problem)
-    return _differentiable(structure, draws, *leaves)
+    return _differentiable(structure, draws, *leaves) * jnp.where(in_range(problem), 1, jnp.nan)
 
 
 def need_problem(problem: Problem, name: str) -> None:
@@ -210,7 +212,7 @@ class _Stencil(NamedTuple):
 
     changing: Real  # that change sides from the first to the last
     jumping: Real  # of those, by a jump
-    net: Real  # more failures by jumps: at the middle than at the first, and at the last than at the middle
+    net: Real  # more failures at the middle than at the first, and at the last than at the middle: by jumps, and in all
     unsolved: Real  # at each point
 
 
@@ -223,11 +225,12 @@ class _Turn(NamedTuple):
 
 
 def _jumping_part(built: Any, point: Real, draws: _Draws, rarer: Real, smooth: Real) -> Real:
-    """The slope from draws that jump across the threshold. One step in all the numbers at once shows if any do."""
+    """The slope from draws that jump across the threshold. With many numbers, one step in all shows if any do."""
     count, few, dtype = len(point), max(1, draws.passes // 8), point.dtype
     usual = _FIRST_STEP * jnp.where(point == 0, 1, jnp.abs(point))
     # A number near zero, such as a bolt's force, has no scale of its own, but its smooth slope gives it one.
     felt = jnp.maximum(usual, ratio(_FELT * rarer / draws.samples, 2 * jnp.abs(smooth), jnp.abs(smooth) > 1e-30))
+    felt = jnp.maximum(felt, _FIRST_STEP)
     random = np.random.default_rng(0)
     together = (random.uniform(0.5, 1, count) * random.choice([-1, 1], count)).astype(dtype)
 
@@ -239,11 +242,16 @@ def _jumping_part(built: Any, point: Real, draws: _Draws, rarer: Real, smooth: R
             changes = jnp.where(wanted, jnp.diff((~(margins >= 0)).astype(jnp.int32), axis=0), 0)
             straight = jnp.abs(first + last - 2 * middle) < 0.5 * jnp.abs(last - first)
             jumps = jnp.where(straight & jnp.isfinite(first + last), 0, changes)
-            terms = abs(changes).sum(axis=0), abs(jumps).sum(axis=0), jumps, wanted & jnp.isnan(margins)
+            terms = (
+                abs(changes).sum(axis=0),
+                abs(jumps).sum(axis=0),
+                jnp.stack([jumps, changes]),
+                wanted & jnp.isnan(margins),
+            )
             return _Stencil(*(jnp.sum(each, axis=-1, dtype=jnp.int32) for each in terms))
 
         zero = np.int32(0)
-        return draws.total(tally, _Stencil(zero, zero, np.zeros(2, np.int32), np.zeros(3, np.int32)), passes)
+        return draws.total(tally, _Stencil(zero, zero, np.zeros((2, 2), np.int32), np.zeros(3, np.int32)), passes)
 
     def turn(now: _Turn) -> _Turn:
         """Turn 0 moves every number. Then each has its trials, which shorten its step, and a count on all the draws."""
@@ -252,21 +260,27 @@ def _jumping_part(built: Any, point: Real, draws: _Draws, rarer: Real, smooth: R
         step = jnp.where(now.number == 0, together * felt, length * (jnp.arange(count) == i))
         found = stencil(point + now.side * step, step, jnp.where(final, np.int32(draws.passes), np.int32(few)))
         # Central differences, or those of the second order to one side.
-        slope = found.net @ (0.5 + now.side * np.array([1, -1], dtype)) / (length * draws.samples)
+        slope, whole = found.net @ (0.5 + now.side * np.array([1, -1], dtype)) / (length * draws.samples)
+        # Where the two parts do not add up to the count itself, as on a staircase, the count is believed.
+        noise = (0.5 + jnp.abs(now.side)) * jnp.sqrt(found.changing + 1.0) / (length * draws.samples)
+        slope = jnp.where(
+            jnp.abs(smooth[i] + slope - whole) > 5 * noise + 0.05 * jnp.abs(whole), whole - smooth[i], slope
+        )
         slopes = jnp.where(final & (now.number > 0), now.slopes.at[i].set(slope.astype(dtype)), now.slopes)
 
         seen = min(few * draws.width, draws.samples)
         changing, lost = found.changing * (draws.samples / seen), found.unsolved[::2] - found.unsolved[1] > seen // 4
         # A longer step than usual stands only if it does about what the smooth slope foretold.
         too_far = (length > usual[i]) & (lost.any() | ((changing > 2.5 * _FELT * rarer) & (found.changing >= 8)))
+        shorter = jnp.maximum(usual[i], jnp.minimum(length / 8, _FIRST_STEP) * (trial < _TRIALS - 1))
         leans = ~too_far & (now.side == 0) & (lost[0] != lost[1])
         excess = jnp.where(
             leans | (found.changing < 8), 1, jnp.clip(changing / jnp.maximum(_CHANGING * rarer, 1), 1, 30)
         )
         return _Turn(
             now.number + 1,
-            (now.number > 0) | (found.jumping > 0) | (found.unsolved > found.unsolved[1]).any(),
-            jnp.where(too_far, usual[i], length / excess).astype(dtype),
+            (now.number > 0) | (count <= _FEW) | (found.jumping > 0) | (found.unsolved > found.unsolved[1]).any(),
+            jnp.where(too_far, shorter, length / excess).astype(dtype),
             jnp.where(final, 0, jnp.where(leans, jnp.where(lost[0], 1, -1), now.side)).astype(dtype),
             slopes,
         )

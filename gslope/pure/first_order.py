@@ -2,17 +2,18 @@
 
 import functools
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from gslope.core.errors import NotApplicableError
-from gslope.core.precision import cast
+from gslope.core.precision import cast, is_traced
 from gslope.core.quantities import Real
 from gslope.engine.evaluator import MomentEvaluator, NormalEvaluator
 from gslope.engine.problem import Problem
+from gslope.engine.validation import in_range
 from gslope.estimation.descent import REACH, descend, margin
 from gslope.estimation.estimates import need_quick, need_smooth
 from gslope.numerics.elementary import ratio, root
@@ -35,6 +36,8 @@ class Status(IntEnum):
     """FORM: no ray met the boundary of failure within 9 standard deviations."""
     NOT_SMOOTH = 4
     """FORM: the nearest failure found is at a jump or a corner, where no plane fits."""
+    OUT_OF_RANGE = 5
+    """A traced parameter or correlation is impossible."""
 
 
 class Moments(NamedTuple):
@@ -56,11 +59,27 @@ class Index(NamedTuple):
     status: jax.Array
 
 
+R = TypeVar("R", Moments, Index)
+
+
 def fosm(problem: Problem) -> Moments:
     """The first-order, second-moment method. Its results have derivatives of every order."""
     need_problem(problem, "fosm")
-    evaluator, _, correlations = problem.moment_evaluator()
-    return _jitted_moments(*cast((evaluator, correlations), jax.dtypes.canonicalize_dtype(float)))
+    evaluator, _, correlations = _checked(problem).moment_evaluator()
+    return _if_in_range(
+        problem, _jitted_moments(*cast((evaluator, correlations), jax.dtypes.canonicalize_dtype(float)))
+    )
+
+
+def _checked(problem: Problem) -> Problem:
+    return problem if is_traced(problem) else problem.checked()
+
+
+def _if_in_range(problem: Problem, result: R) -> R:
+    if not is_traced(problem):
+        return result
+    status = jnp.where(in_range(problem), result.status, Status.OUT_OF_RANGE).astype(jnp.int32)
+    return result._replace(beta=_or_nan(result.beta, status), pof=_or_nan(result.pof, status), status=status)
 
 
 def moments_about_the_mean(evaluator: MomentEvaluator, correlations: Real) -> Moments:
@@ -92,7 +111,7 @@ def form(problem: Problem) -> Index:
     need_quick(problem, "FORM", "gslope.pure.pof")
     if not problem.dimension:
         raise NotApplicableError("FORM does not apply: no input is uncertain")
-    return _index(evaluator_of(problem))
+    return _if_in_range(problem, _index(evaluator_of(_checked(problem))))
 
 
 @jax.jit

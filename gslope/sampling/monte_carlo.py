@@ -212,10 +212,16 @@ def monte_carlo(
         doubts.append("draws reach 6.3 sd in each input, too little for so small a probability")
     if volume and pof > SELDOM:
         doubts += problem.oversize(volume.median)
+
+    def first_draws(count: int) -> float:
+        return Sampler(problem, 0, precision).tally(count, Run())[0].failures / count
+
     reservations: tuple[Reservation, ...] = ()
     if outermost() and not run.cut_short:
         few = tally.samples <= GLANCE and not run.saved.get("earlier stream")
-        reservations = weigh(problem, tally.samples, seed, confidence, precision, pof) if few else glance(problem)
+        reservations = (
+            weigh(problem, tally.samples, seed, confidence, precision, pof) if few else glance(problem, first_draws)
+        )
     return MonteCarloResult(
         pof=pof,
         interval=interval,

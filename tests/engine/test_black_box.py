@@ -92,3 +92,30 @@ def test_processes_and_commands():
     inputs = dict(strength=gs.MohrCoulomb(0, gs.Uniform(29, 30)), joint=gs.Fisher(40, 100, 1e4))
     problem = gs.Problem(gs.black_box([sys.executable, "-S", "-c", script], timeout=60), inputs)
     assert (problem.fos, gs.monte_carlo(problem, 8).mean) == pytest.approx((29.5 / 40, 29.5 / 40), rel=0.02)
+
+
+@pytest.mark.slow
+def test_small_inputs_get_small_steps():
+    problem = gs.Problem(
+        gs.black_box(lambda a, b: 1.2e-6 / a + b), dict(a=gs.Normal(1e-6, 2e-7), b=gs.Normal(1e-17, 0.18))
+    )
+    assert gs.fosm(problem).sd == pytest.approx(0.3, rel=1e-6)
+
+
+def test_an_answer_that_is_not_one_real_number_a_point_is_never_safe():
+    def forgot_the_axis(friction, dip):
+        return np.max([slope(friction, dip), 0 * friction])
+
+    def changes_its_input(friction, dip):
+        friction *= 2
+        if len(friction) > 1:
+            raise ValueError
+        return slope(friction / 2, dip)
+
+    def run(function, **options):
+        result = gs.monte_carlo(gs.Problem(gs.black_box(function, **options), FRICTION), 500)
+        return result.failures, result.unsolved
+
+    failures, _ = run(slope)
+    assert [run(each, vectorised=True) for each in (forgot_the_axis, changes_its_input)] == [(failures, 0)] * 2
+    assert run(lambda friction, dip: float(friction - dip) ** 0.5 + 1) == (0, failures)

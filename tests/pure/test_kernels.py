@@ -104,7 +104,7 @@ def test_the_gradient_of_a_count_through_daylighting():
         assert gradient(jnp.array(point, float)) == pytest.approx(expected, abs=0.05 * top), point
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_gradient_of_a_wedges_count_against_differences_of_long_runs():
     problem = WEDGE.replace({"saturation": 0.8, "bolts": [gs.Bolt(0, 10)]})
     steps = {
@@ -192,3 +192,31 @@ def test_every_kind_of_distribution_traces_in_float32_after_float64():
     problem.moment_evaluator(), problem.evaluator()
     shapes = jax.eval_shape(lambda each: (gs.pure.pof(each, KEY, 10), gs.pure.fosm(each).beta), problem)
     chex.assert_type(list(shapes), jnp.float32)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("model", "at", "expected"),
+    [
+        (lambda r, s: jnp.where(r - 3 > s, 0.5, 2.0), 1e-5, -0.108),  # a number that merely lies near zero
+        (lambda r, s: jnp.round(r / s, 2), 1.0, 0.105),  # a staircase, where autodiff finds no slope
+        (lambda r, s: jnp.minimum(r / s, 1.0), 1.0, 0.108),
+    ],
+)
+def test_the_gradient_of_a_count_on_awkward_models(model, at, expected):
+    problem = gs.Problem(model, dict(r=gs.Normal(2.0, 0.5), s=at))
+    assert jax.grad(lambda s: gs.pure.pof(problem.replace({"s": s}), KEY, 10**6))(at) == pytest.approx(
+        expected, rel=0.08
+    )
+
+
+def test_numbers_that_jax_puts_into_a_problem_are_checked():
+    tied = gs.Problem(ratio, dict(r=gs.Normal(2.0, 0.5), s=gs.Normal(1.0, 0.2)), {("r", "s"): 0.3})
+    leaves, structure = jax.tree.flatten(tied)
+    for old, new, message in ((0.5, -0.5, "sd = -0.5"), (0.3, 1.3, "1.3"), (leaves[-1], math.nan, "nan")):
+        bad = structure.unflatten([new if leaf is old or leaf == old != 1 else leaf for leaf in leaves])
+        with pytest.raises(gs.InputError, match=message):
+            gs.acceptance(bad, "gibson-bench")
+        result = jax.jit(gs.pure.fosm)(bad)
+        assert (result.status, bool(jnp.isnan(result.pof))) == (gs.pure.Status.OUT_OF_RANGE, True)
+    assert gs.fosm(jax.device_put(tied)).beta == pytest.approx(gs.fosm(tied).beta)
