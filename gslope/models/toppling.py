@@ -183,7 +183,8 @@ def toppling(
     heights = once(positive(clearance[:-1]))
 
     # A block touches each neighbour up to the lower of their two tops.
-    upper_lever = jnp.clip(clearance[1:] + step, 0, heights)
+    # The slope of jnp.clip tests its result for equality with an operand, which XLA may round in two ways.
+    upper_lever = at_most(positive(clearance[1:] + step), heights)
     lower_lever = at_most(jnp.pad(heights[:-1], (1, 0)) - step, heights)
     weights = unit_weight * block_width * heights
     driving, normal = weights * (sin + seismic * cos), weights * (cos - seismic * sin)
