@@ -24,6 +24,7 @@ _ENOUGH = 500  # effective failures, which end the second opinion
 _CAUTION = 2  # times the second opinion's standard error, which a short run of skewed weights understates
 _CLOSE = 1.15  # within this factor of a sound second opinion, the chains' estimate stands
 _MOST_MISFIT = 1.5  # past this factor over the chains' upper limit, even a rough second opinion shows a miss
+_FAR_OUT = 100  # times too little, for the typical replicate
 _NEGLIGIBLE = 0.01  # of the probability of failure
 
 
@@ -150,6 +151,9 @@ def subset_simulation(
         if other:
             least, most = log_interval(other, _CAUTION * binomial.deviate(confidence) * check.cov)
             missed = least > _CLOSE * high or other > _MOST_MISFIT * high
+            typical = float(np.median(descent.estimates))
+            if not missed and check.even and 0 < _FAR_OUT * typical < least:  # a few replicates found it by luck
+                missed, chains_gave = True, typical
             astray = cov > _MOST_COV or not other / _CLOSE <= pof <= other * _CLOSE
             # A rough opinion may raise the estimate, but only a sound and surer one may lower it.
             corrected = missed or (astray and check.cov < cov and (check.even or least > pof))
