@@ -161,7 +161,7 @@ def test_dangerous_planes_with_no_label_keep_a_wall_from_passing():
     assert "belong to no set" in result.warnings[-1]
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_random_walls_never_gain_from_worse_ground_and_sound_ones_pass_quietly():
     rng, quiet = np.random.default_rng(6), 0
 

@@ -120,7 +120,8 @@ def test_fit_recovers_a_set_even_across_the_vertical(truth):
 
 
 def test_fisher_fit_agrees_with_scipy_and_weights_act_as_repeats():
-    planes = gs.Fisher(40, 70, 50).sample(jax.random.key(4), 30)
+    with jax.enable_x64(True):
+        planes = jax.device_get(gs.Fisher(40, 70, 50).sample(jax.random.key(4), 30))
     weights = np.arange(30) % 3
     mean, kappa = stats.vonmises_fisher.fit(np.repeat(planes.normal, weights, axis=0))
     fit = gs.Fisher.fit(planes, weights=weights)
@@ -141,7 +142,9 @@ def test_a_fit_to_identical_planes_says_so():
 
 
 def test_measured_planes_are_drawn_by_weight():
-    drawn = gs.MeasuredPlanes(gs.Plane([10, 50, 80], [5, 100, 300]), weights=[1, 0, 3]).sample(jax.random.key(0), 4000)
+    measured = gs.MeasuredPlanes(gs.Plane([10, 50, 80], [5, 100, 300]), weights=[1, 0, 3])
+    with jax.enable_x64(True):
+        drawn = jax.device_get(measured.sample(jax.random.key(0), 4000))
     dips, counts = np.unique(drawn.dip.round(9), return_counts=True)
     assert dips.tolist() == [10, 80]
     assert stats.chisquare(counts, [1000, 3000]).pvalue > 0.01

@@ -38,7 +38,7 @@ def test_draws_past_32_bits_are_fresh_and_can_be_found_again():
 
 def test_keys_never_repeat_within_a_stream():
     keys = stream.keys(3, np.arange(2000), 500)
-    assert len(np.unique(keys)) == keys.size
+    assert len(np.unique(keys[..., 0])) == 2000 * 500
 
 
 def test_variables_and_seeds_are_independent_normals():

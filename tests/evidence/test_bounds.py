@@ -1,7 +1,7 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import special
+from scipy import optimize, special
 
 import gslope as gs
 from gslope.evidence import bounds
@@ -23,7 +23,11 @@ def test_a_monotone_model_takes_two_corners_and_meets_its_closed_form():
     curve = special.ndtr((result.fos[:, None] + 10 - [12, 14]) / 4) @ [0.3, 0.7]
     np.testing.assert_allclose(result.upper_cdf, curve, atol=0.005)
     assert result.area == pytest.approx(RESISTANCE.area, rel=0.01)
-    assert result.quantile(0.5) == pytest.approx((3.4, 8.55), abs=0.15)
+    medians = [
+        optimize.brentq(lambda x, ends=ends: special.ndtr((x + 10 - np.array(ends)) / 4) @ [0.3, 0.7] - 0.5, 0, 20)
+        for ends in ([12, 14], [15, 20])
+    ]
+    assert result.quantile(0.5) == pytest.approx(medians, abs=0.15)
 
 
 def test_point_intervals_are_monte_carlo():

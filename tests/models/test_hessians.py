@@ -126,13 +126,13 @@ WRITTEN_OUT = {
 SEARCHES = "critical_circle", "critical_surface"
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("model", BUNDLED)
 def test_a_bundled_model(model):
     assert_hessian(*with_factors(model, **BUNDLED[model]), step=1e-6)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", WRITTEN_OUT)
 def test_a_model_with_a_solver(name):
     function, point = WRITTEN_OUT[name]
@@ -146,7 +146,7 @@ def test_toppling():
     assert assert_hessian(toppling, [38, 10])[0, 0] == pytest.approx(0.00088, abs=5e-6)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("model", SEARCHES)
 def test_a_search_refuses(model):
     def fos(cohesion, friction):
@@ -156,7 +156,7 @@ def test_a_search_refuses(model):
         jax.eval_shape(jax.jacfwd(jax.jit(jax.grad(fos, 0)), 1), 10.0, 25.0)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_second_order_methods_on_slices():
     slope = section(gs.MohrCoulomb(gs.Normal(10, 2.5), gs.Normal(25, 4)))
     problem = gs.Problem(gs.slices, dict(section=slope, surface=gs.Circle(10, 28, 28.2), count=12, method="bishop"))
@@ -200,7 +200,7 @@ DISTRIBUTIONS = {kind: (lambda x, kind=kind: kind(*x), point) for kind, point in
 }
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("kind", DISTRIBUTIONS, ids=lambda kind: kind.__name__)
 def test_a_distribution_in_its_parameters_and_normal_variables(kind):
     make, parameters = DISTRIBUTIONS[kind]

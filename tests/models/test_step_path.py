@@ -113,7 +113,7 @@ def test_a_path_that_runs_out_of_steps_is_counted(manual):
 
 
 def test_each_draw_has_a_path_of_its_own(manual):
-    keys = manual["path"].sample(jax.random.key(0), 20_000).key
+    keys = np.asarray(manual["path"].sample(jax.random.key(0), 20_000).key)
     assert len(np.unique(keys)) > 19_990
     assert stats.kstest(keys / 2**32, "uniform").pvalue > 1e-3
     with pytest.raises(gs.NotApplicableError, match="monte_carlo"):

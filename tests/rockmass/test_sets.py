@@ -12,7 +12,8 @@ from gslope.cli import app
 
 SETS = [gs.Kent(89, 40, 60, 20, 10), gs.Kent(55, 150, 40, 0), gs.Kent(15, 290, 150, 45, -50)]
 TRUTH = gs.JointMixture(SETS, [0.5, 0.3, 0.2], noise=0.1)
-PLANES = TRUTH.sample(jax.random.key(1), 3000)
+with jax.enable_x64(True):
+    PLANES = jax.device_get(TRUTH.sample(jax.random.key(1), 3000))
 SURVEY = str(gs.example("pedregal").with_name("pedregal-simulated.csv"))
 
 
