@@ -49,11 +49,11 @@ def pit():
     times = race(
         {
             "map": lambda: gs.pit_map(study.problem, **settings),
-            "plain": lambda: [gs.monte_carlo(each, 3 * draws) for each in (study.problem, plane)],
+            "plain": lambda: [gs.monte_carlo(study.problem, 6 * draws), gs.monte_carlo(plane, 3 * draws)],
         },
         rounds=2,
     )
-    print(f"Three planes and three wedges behind 936 walls: {times['map'][0]:.2f} s; plain {times['plain'][0]:.2f} s")
+    print(f"Three planes and six wedges behind 936 walls: {times['map'][0]:.2f} s; plain {times['plain'][0]:.2f} s")
     return [target("Pit map over plain Monte Carlo", times["map"][0] / times["plain"][0], 1.5, at_least=False)]
 
 

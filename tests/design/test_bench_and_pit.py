@@ -77,7 +77,8 @@ def test_the_pit_map_against_single_runs(monkeypatch):
         assert_sampled(single, result.by_mechanism[name][0, 2], error)
 
     # Hoek and Bray's plane with water and no crack, in NumPy.
-    planes, friction = sets[0].sample(jax.random.key(0), 10**5), np.random.default_rng(0).normal(30, 3, 10**5)
+    planes = jax.device_get(sets[0].sample(jax.random.key(0), 10**5))
+    friction = np.random.default_rng(0).normal(30, 3, 10**5)
     dip = np.radians(planes.dip)
     weight, uplift = 26 * 15**2 / 2 * (1 / np.tan(dip) - 1 / np.tan(np.radians(70))), 9.81 * 12**2 / 4 / np.sin(dip)
     normal = weight * np.cos(dip) - uplift
