@@ -66,5 +66,11 @@ def _fill(app: object, name: str, source: list[str]) -> None:
         source[0] += _reference()
 
 
+def _skip(app: object, what: str, name: str, member: object, skip: bool, options: object) -> bool:
+    """A named tuple's fields are described in its own docstring."""
+    return skip or str(member.__doc__).startswith("Alias for field number")
+
+
 def setup(app: Any) -> None:
+    app.connect("autodoc-skip-member", _skip)
     app.connect("source-read", _fill)
