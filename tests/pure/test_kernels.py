@@ -96,12 +96,14 @@ def test_the_gradient_of_a_count_through_daylighting():
         gs.Problem(gs.planar, slope),
         ["face_dip", "strength.friction", "plane_dip.mean", "plane_dip.sd", "height"],
     )
-    gradient = jax.jit(jax.grad(lambda x: gs.pure.pof(changed(problem, names, x), KEY, 400_000)))
+    gradient = jax.jit(jax.grad(lambda x, key: gs.pure.pof(changed(problem, names, x), key, 400_000)))
     for point in ([45, 33, 40, 5, 15], [90, 33, 80, 5, 15], [45, 5, 47, 2, 15]):  # the second is at the end of a range
         face, friction, mean, sd, _ = point
         top, bottom = (stats.norm.pdf(each, mean, sd) for each in (face, friction))
         expected = [top, -bottom, bottom - top, (bottom * (friction - mean) - top * (face - mean)) / sd, 0]
-        assert gradient(jnp.array(point, float)) == pytest.approx(expected, abs=0.05 * top), point
+        # One run's slope at the end of a range scatters by 7 %, so sixteen are averaged.
+        found = np.mean([gradient(jnp.array(point, float), jax.random.key(seed)) for seed in range(16)], axis=0)
+        assert found == pytest.approx(expected, abs=0.05 * top), point
 
 
 @pytest.mark.exhaustive
