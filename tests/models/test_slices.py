@@ -72,7 +72,7 @@ def test_example_bs_hundred_draws_replayed():
 def test_example_bs_population():
     case = CASES["gensam_b_monte_carlo"]
     problem = gs.Problem(gs.slices, example_b(*map(distribution, case["inputs"]["random"].values())))
-    result, truth = gs.monte_carlo(problem, 20_000), case["recomputed"]["population"]
+    result, truth = gs.monte_carlo(problem, 200_000), case["recomputed"]["population"]
     assert result.unsolved == 0
     assert_sampled(result, truth["pf_count"], truth["pf_standard_error"])
     assert (result.mean, result.sd) == pytest.approx((truth["mean"], truth["sd"]), abs=0.004)

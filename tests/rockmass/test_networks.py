@@ -120,13 +120,25 @@ def slabs(number):
     return np.diff(4 * heights[(heights > 0) & (heights < 6)] ** 2 / 2, prepend=0)
 
 
+def undercut(count, start, end):
+    """For each network, whether a bed daylights and underlies this whole stretch. Now and then one ends inside it."""
+
+    def cuts(centre):
+        depth = 6 - (centre[2] - centre[1])
+        corners = np.array([(x, *point) for x in (start, end) for point in ((0, 6 - depth), (depth, 6))])
+        return 0 < depth < 6 and np.linalg.norm(corners - centre, axis=1).max() < 500
+
+    return np.array([any(map(cuts, gs.fracture_network([BEDS], UPRIGHT, number=n).centre)) for n in range(count)])
+
+
 @pytest.mark.slow
 def test_the_probability_is_that_of_a_bed_daylighting():
     result = bedded(count=400, measured=SIDE_JOINTS)
     assert result.interval[0] < 1 - np.exp(-6 * np.cos(np.pi / 4) / BEDS.spacing) < result.interval[1]
     assert result.interval == pytest.approx(tuple(stats.binomtest(round(400 * result.pof), 400).proportion_ci()))
     assert (result.finding().pof, result.finding().interval) == (result.pof, result.interval)
-    assert result.reservations == ()
+    at_ends_only = (undercut(400, 0, 4) | undercut(400, 8, 12)) & ~undercut(400, 4, 8)
+    assert sum(each.more_failures for each in result.reservations) == at_ends_only.sum()
 
 
 @pytest.mark.slow
@@ -155,14 +167,15 @@ def test_evidence_and_unsolved_blocks_widen_the_probability(monkeypatch):
 
 @pytest.mark.slow
 def test_networks_that_only_the_sides_hold_are_set_aside(tmp_path):
-    released, held = bedded(measured=SIDE_JOINTS), bedded()
+    held, cut = bedded(), int(undercut(40, 0, 12).sum())
     (reservation,) = held.reservations
-    assert (held.pof, reservation.pof, reservation.high) == (0, released.pof, released.interval[1])
-    assert (reservation.more_failures, reservation.samples) == (round(40 * released.pof), 40)
+    assert (held.pof, reservation.pof) == (0, cut / 40)
+    assert reservation.high == pytest.approx(stats.binomtest(cut, 40).proportion_ci().high)
+    assert (reservation.more_failures, reservation.samples) == (cut, 40)
     assert reservation.warning() in held.warnings
     assert bedded(50).reservations == bedded(least_volume=1000).reservations == ()
     # The centre of this evidence is safe, and its lower end is not.
-    assert bedded(gs.Evidence([(40, 60, 1)])).reservations[0].pof == released.pof
+    assert bedded(gs.Evidence([(40, 60, 1)])).reservations[0].pof == cut / 40
 
     # Off square, many of the beds that daylight run below the toe at one end.
     oblique = dataclasses.replace(BEDS, orientation=gs.Plane(45, 220))
