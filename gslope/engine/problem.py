@@ -74,8 +74,8 @@ class Problem:
     ) -> None:
         if not callable(model) or not isinstance(inputs, Mapping):
             raise InputError("Problem takes a model, such as gslope.wedge, then a dict of its inputs")
-        inputs = conform_all(model, inputs) if is_model(model) else validation.own_inputs(model, inputs)
-        self._build(model, Partial(model) if is_model(model) else None, inputs, correlation, threshold)
+        program = Partial(model) if is_model(model) else None
+        self._build(model, program, _conformed(model, inputs), correlation, threshold)
 
     def _build(self, model: Any, program: Any, inputs: dict[str, Any], correlation: Any, threshold: Real) -> Self:
         """From conformed inputs. A user's model keeps the snapshot that is given, if that fits them."""
@@ -135,8 +135,7 @@ class Problem:
         model = self.model
         if not vars(self).get("_unchecked"):
             return self
-        inputs = rechecked(dict(self.inputs))
-        inputs = conform_all(model, inputs) if is_model(model) else validation.own_inputs(model, inputs)
+        inputs = _conformed(model, rechecked(dict(self.inputs)))
         return object.__new__(Problem)._build(model, self.program, inputs, self.correlation, self.threshold)
 
     def __copy__(self) -> Self:
@@ -315,6 +314,10 @@ class Problem:
         if "_behind" not in vars(self):
             vars(self)["_behind"] = assembly.normal_correlations(self.distributions, self.correlation)
         return vars(self)["_behind"]
+
+
+def _conformed(model: Callable[..., Any], inputs: Mapping[str, Any]) -> dict[str, Any]:
+    return conform_all(model, inputs) if is_model(model) else validation.own_inputs(model, inputs)
 
 
 def _register(kind: type[Problem]) -> None:
