@@ -1,0 +1,54 @@
+"""Stacks of benches, found by following each station's links up and down the wall."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gslope.geometry.benches.profiles import SENSES, Profiles
+
+
+class Stacks(NamedTuple):
+    """One row for each station.
+
+    Attributes:
+        height: From the lowest toe to the highest crest.
+        angle: Of the line between those two.
+        pitch: The angle from toe to toe, or NaN for a lone face.
+        direction: East and north of the mean way that its faces dip, not of unit length.
+        cut_short: Whether the data ends too near to tell that it does.
+    """
+
+    height: np.ndarray
+    angle: np.ndarray
+    pitch: np.ndarray
+    direction: np.ndarray
+    cut_short: np.ndarray
+
+
+def stack(profiles: Profiles, directions: np.ndarray, joined: np.ndarray, berm: float) -> Stacks:
+    """Across the gentle ground that is `joined`. Data that ends within `berm` of a face may hide another."""
+    heights, middles = np.ptp(profiles.levels, axis=1), profiles.levels.mean(axis=1)
+    count = len(heights)
+    ends, run, direction = profiles.levels.copy(), profiles.lean.copy(), directions * heights[:, None]
+    rises, pitches, cut_short = np.zeros(count), np.zeros(count), np.zeros(count, bool)
+    for end, sense in enumerate(SENSES):
+        links = profiles.links[:, end]
+        links = np.where(joined[:, end] & (links >= 0) & (sense * (middles[links] - middles) > 0), links, -1)
+        who = at = np.arange(count)
+        while who.size:
+            ends[who, end] = sense * np.maximum(sense * ends[who, end], sense * profiles.levels[at, end])
+            going = links[at] >= 0
+            cut_short[who[~going]] |= profiles.seen[at[~going], end] < berm
+            who, before, at = who[going], at[going], links[at[going]]
+            width = profiles.widths[before, end]
+            run[who] += width + profiles.lean[at]
+            direction[who] += directions[at] * heights[at, None]
+            # A berm is paired with the higher of its faces, so that one cut down by a ramp does not flatten the stack.
+            higher = np.where(heights[at] > heights[before], at, before)
+            rises[who] += heights[higher]
+            pitches[who] += width + profiles.lean[higher]
+    height = ends[:, 0] - ends[:, 1]
+    pitch = np.where(rises > 0, np.degrees(np.arctan2(rises, pitches)), np.nan)
+    return Stacks(
+        height, np.minimum(np.degrees(np.arctan2(height, run)), 90), np.minimum(pitch, 90), direction, cut_short
+    )
