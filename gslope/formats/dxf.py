@@ -1,8 +1,10 @@
 """The linework of a DXF drawing."""
 
+import contextlib
 import io
 import itertools
 import logging
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,43 +17,65 @@ from gslope.core.quantities import Real
 MOST_BYTES = 20 * 2**20
 MOST_ENTITIES = 50_000
 
-_LINEWORK = "LINE", "LWPOLYLINE", "POLYLINE", "ARC", "SPLINE", "CIRCLE", "ELLIPSE"
+LINEWORK = "LINE", "LWPOLYLINE", "POLYLINE", "ARC", "SPLINE", "CIRCLE", "ELLIPSE"
 _FINENESS = 1e-4  # of a curve's size: how far its chords may stray
 
 
 def linework(path: Path) -> dict[str, list[Real]]:
     """The pieces on each of its layers, as arrays of x, y and z. Text, dimensions and hatching are passed over."""
-    data = read_bytes(path, MOST_BYTES)
-    import ezdxf.disassemble
+    found: dict[str, list[Real]] = {}
+    with drawing_of(path, read_bytes(path, MOST_BYTES)) as drawing:
+        for layer, entity in entities(path, drawing, LINEWORK, MOST_ENTITIES, "export the section alone"):
+            if len(points := points_of(entity)) > 1:
+                found.setdefault(layer, []).append(points)
+    return found
+
+
+@contextlib.contextmanager
+def drawing_of(path: Path, data: bytes) -> Iterator[Any]:
+    """Whatever goes wrong with the drawing while it is in use is put down to the file."""
     import ezdxf.document
     import ezdxf.filemanagement
     import ezdxf.lldxf.tagger
 
     logging.getLogger("ezdxf").addHandler(logging.NullHandler())
-    found: dict[str, list[Real]] = {}
-    try:
+    with damaged(path, "DXF"):
         if data.startswith(b"AutoCAD Binary DXF"):
-            drawing = ezdxf.document.Drawing.load(ezdxf.lldxf.tagger.binary_tags_loader(data))
+            yield ezdxf.document.Drawing.load(ezdxf.lldxf.tagger.binary_tags_loader(data))
         else:
             encoding = ezdxf.filemanagement.dxf_stream_info(io.StringIO(data.decode("utf-8", "ignore"), None)).encoding
-            drawing = ezdxf.filemanagement.read(io.StringIO(data.decode(encoding, "replace"), None))
-        drawn = drawing.modelspace().query(" ".join([*_LINEWORK, "INSERT"]))
-        parts = ((whole, part) for whole in drawn for part in ezdxf.disassemble.recursive_decompose([whole]))
-        entities, spellings = list(itertools.islice(parts, MOST_ENTITIES + 1)), dict[str, str]()
-        for whole, entity in entities if len(entities) <= MOST_ENTITIES else ():
-            if entity.dxftype() in _LINEWORK and len(points := _points(entity)) > 1:
-                # As in CAD, case does not tell layers apart, and a block's layer 0 is that on which it is inserted.
-                layer = (whole if entity.dxf.layer == "0" else entity).dxf.layer
-                found.setdefault(spellings.setdefault(layer.casefold(), layer), []).append(points)
-    except Exception as error:  # a damaged file can raise nearly anything in the library
+            yield ezdxf.filemanagement.read(io.StringIO(data.decode(encoding, "replace"), None))
+
+
+@contextlib.contextmanager
+def damaged(path: Path, form: str) -> Iterator[None]:
+    """A damaged file can raise nearly anything in a library."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
         cause = " ".join(str(error).split())[:100] or type(error).__name__
-        raise InputError(f"{path} cannot be read as DXF ({cause}); save it again from its program") from None
-    if len(entities) > MOST_ENTITIES:
-        raise InputError(f"{path} has more than the limit of {MOST_ENTITIES:,} entities; export the section alone")
-    return found
+        raise InputError(f"{path} cannot be read as {form} ({cause}); save it again from its program") from None
 
 
-def _points(entity: Any) -> Real:
+def entities(path: Path, drawing: Any, kinds: Sequence[str], most: int, remedy: str) -> Iterator[tuple[str, Any]]:
+    """Those of these kinds, with their layers. Blocks are opened where they are inserted."""
+    import ezdxf.disassemble
+
+    drawn = drawing.modelspace().query(" ".join([*kinds, "INSERT"]))
+    parts = ((whole, part) for whole in drawn for part in ezdxf.disassemble.recursive_decompose([whole]))
+    found, spellings = list(itertools.islice(parts, most + 1)), dict[str, str]()
+    if len(found) > most:
+        raise InputError(f"{path} has more than the limit of {most:,} entities; {remedy}")
+    for whole, entity in found:
+        if entity.dxftype() in kinds:
+            # As in CAD, case does not tell layers apart, and a block's layer 0 is that on which it is inserted.
+            layer = (whole if entity.dxf.layer == "0" else entity).dxf.layer
+            yield spellings.setdefault(layer.casefold(), layer), entity
+
+
+def points_of(entity: Any) -> Real:
     import ezdxf.path
 
     if entity.dxftype() == "POLYLINE" and not (entity.is_2d_polyline or entity.is_3d_polyline):

@@ -13,13 +13,14 @@ from gslope.core.result import counted
 from gslope.geometry.terrain_cuts import cut
 from gslope.geometry.terrain_index import PlanIndex, fingerprints
 
-#: The axis of a file that points up. With y up, x is east and z is south, so that the axes stay right-handed.
-Up = Literal["z", "y"]
+#: The axis of a file that points up. With y up, x is east, and z is south unless the axes are left-handed.
+Up = Literal["z", "y", "y, z north"]
 LengthUnit = Literal["m", "ft"]
 
 MOST_TRIANGLES = 10**7
 FARTHEST = 1e12
 
+_SENSES = {"y": (1, -1, 1), "y, z north": (1, 1, 1)}
 _SLIVER = 1e-12  # of the square of its longer side: the area below which a triangle has no direction
 _UPRIGHT = 1e-9  # the upward part of a normal, below which it cannot tell the two sides apart
 
@@ -32,7 +33,7 @@ class Terrain:
     Args:
         vertices: A row of x, y and z for each, in your own coordinates.
         triangles: A row of three vertex numbers, from 0, for each. Results keep their order.
-        up: The axis that points up. With "y", x is east and z is south.
+        up: The axis that points up. With "y", x is east and z is south; "y, z north" is its mirror image.
         length_unit: Of `points`, if it is known.
         scale: What east, north and up are multiplied by, to make `points`.
         reading: One line on how its file was read.
@@ -96,8 +97,7 @@ class Terrain:
 
     def to_own(self, points: Real) -> np.ndarray:
         """East, north and up, in the coordinates of `vertices`."""
-        points = np.asarray(points, float) / self.scale
-        return points if self.up == "z" else points[..., [0, 2, 1]] * (1, 1, -1)
+        return as_given(np.asarray(points, float) / self.scale, self.up)
 
     @cached_property
     def bounds(self) -> np.ndarray:
@@ -201,7 +201,12 @@ class Terrain:
 
 def upright(vertices: np.ndarray, up: Up) -> np.ndarray:
     """As east, north and up."""
-    return vertices if up == "z" else vertices[..., [0, 2, 1]] * (1, -1, 1)
+    return vertices if up == "z" else vertices[..., [0, 2, 1]] * _SENSES[up]
+
+
+def as_given(points: np.ndarray, up: Up) -> np.ndarray:
+    """The inverse of `upright`."""
+    return points if up == "z" else (points * _SENSES[up])[..., [0, 2, 1]]
 
 
 def coordinates(value: Any, name: str, widths: Sequence[int], listed: bool = True) -> np.ndarray:

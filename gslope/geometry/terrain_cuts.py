@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 _ON_PLANE = 1e-7  # in the unit of length
-_SEAM = 2e-3  # and the widest crack that is closed: files round their coordinates to a thousandth
+SEAM = 2e-3  # and the widest crack that is closed: files round their coordinates to a thousandth
 
 
 def cut(points: np.ndarray, triangles: np.ndarray, start: np.ndarray, end: np.ndarray) -> list[np.ndarray]:
@@ -17,7 +17,7 @@ def cut(points: np.ndarray, triangles: np.ndarray, start: np.ndarray, end: np.nd
     flat = np.stack([east * cos + north * sin, points[:, 2]], axis=1)
     # An edge in the plane belongs to the triangle on one side, and on a rim there is only one.
     segments = np.concatenate([_segments(flat, side, triangles) for side in (off, -off)[: 1 + (off == 0).any()]])
-    return _joined(_chains(_clipped(segments, length)))
+    return _joined(chains_of(_clipped(segments, length)))
 
 
 def _segments(flat: np.ndarray, off: np.ndarray, triangles: np.ndarray) -> np.ndarray:
@@ -39,7 +39,7 @@ def _clipped(segments: np.ndarray, length: float) -> np.ndarray:
     return np.stack([within, y + (within - x) * np.diff(y, axis=1) / np.where(run == 0, 1, run)], axis=2)
 
 
-def _chains(segments: np.ndarray) -> list[np.ndarray]:
+def chains_of(segments: np.ndarray) -> list[np.ndarray]:
     """Segments that share ends, walked from left to right. An overhang keeps its order along the ground."""
     links: dict[tuple[float, ...], set[tuple[float, ...]]] = defaultdict(set)
     for a, b in ((tuple(a), tuple(b)) for a, b in segments.tolist() if a != b):
@@ -61,7 +61,7 @@ def _joined(chains: list[np.ndarray]) -> list[np.ndarray]:
     """Across the cracks that are left where a vertex of one triangle lies on an edge of another."""
     runs: list[list[np.ndarray]] = []
     for chain in chains:
-        if runs and np.hypot(*(runs[-1][-1][-1] - chain[0])) <= _SEAM:
+        if runs and np.hypot(*(runs[-1][-1][-1] - chain[0])) <= SEAM:
             runs[-1].append(chain[1:])
         else:
             runs.append([chain])
