@@ -49,7 +49,7 @@ class Content(NamedTuple):
         notes, doubts: What else there is to say of how it was read, and what must be a warning.
         usual: The layers that are taken if none is asked for, where that is not all of them.
         gridded: Its mesh is sound as it stands.
-        numbered: Its vertices keep their numbers, used or not, unless some are repeated.
+        numbered: Its triangles keep their numbers, sound or not, and so do its vertices unless some are repeated.
         any_up: The format does not say which axis is up.
     """
 

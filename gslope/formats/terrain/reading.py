@@ -164,6 +164,8 @@ def _from_meshes(path: Path, content: Content, mesh: Mesh, up: Up, chosen: bool)
             f"{share:.0%} of {path} lies under other ground. If it holds two surfaces, choose one with `layer`; if z "
             "is not up, state `up`; and if it is a solid, close it"
         )
+    if content.numbered:
+        return _Built(mesh, ["a closed solid"] * closed, doubts)
     repeated, kept = int(terrain.repeats.sum()), terrain.areas > 0
     dropped = {"repeated": repeated, "degenerate": int((~kept).sum()) - repeated}
     if closed:  # a triangle with no area may be all that closes a seam
