@@ -8,6 +8,7 @@ import numpy as np
 from gslope.core.errors import InputError, unknown
 from gslope.core.quantities import FaceDip, Length, Quantity, Real
 from gslope.core.record import conform, show, single
+from gslope.core.result import Remark
 from gslope.core.typed import Amount
 from gslope.geometry.benches.faces import STEP, Faces, find_faces
 from gslope.geometry.benches.lines import crests_and_toes
@@ -91,11 +92,11 @@ class Benches:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What could make a face or a stack less safe than it was measured."""
-        subjects = {"height": "faces", "inter_ramp_height": "stacks of benches"}
+        subjects = {"height": "benches", "inter_ramp_height": "stacks"}
         shares = {name: self.areas[getattr(self, _FLAGS[name])].sum() for name in subjects}
         return self.doubts + tuple(
-            f"{subjects[name]} run off the edge of the data or into a hole over {_percent(area / self._face_area)} of "
-            f"the area of the faces, and may be higher there than was measured; extend the surface, or give {name}"
+            f"{_percent(area / self._face_area)} of the area of the faces is in {subjects[name]} that run off "
+            f"the edge of the data or into a hole, and may be higher than measured; extend the surface, or give {name}"
             for name, area in shares.items()
             if area > 0
         )
@@ -215,7 +216,7 @@ def _measures(
     upright = np.einsum("ij,ij->i", mesh.vectors[:, :2], faces.directions)
     drop = np.minimum(2 * upright / np.maximum(breadth, 1e-9), mesh.spans)
     height = np.maximum(np.maximum(np.ptp(profiles.levels, axis=1)[cells], drop), 1e-3)
-    large = (drop > STEP) & (faces.normals == mesh.normals).all(axis=1) & (~mesh.fine | mesh.planar)
+    large = (drop > STEP) & faces.designed
     lone = np.isnan(between.pitch)
     angles = {
         "dip": np.where((large & (own_dip > dip + _STEEPER)) | (dip < _GENTLE), own_dip, dip),
@@ -252,9 +253,10 @@ def _kinds(mesh: Mesh, faces: Faces, votes: np.ndarray) -> np.ndarray:
 
 
 def _doubts(mesh: Mesh, faces: Faces, profiles: Profiles, least_dip: float) -> list[str]:
-    area, doubts = mesh.areas[faces.steep].sum(), []
+    area = mesh.areas[faces.steep].sum()
+    doubts: list[str] = []
     if not (profiles.links >= 0).any():
-        doubts.append("no berm was found, so each steep slope is taken as one face, from its foot to its top")
+        doubts.append(Remark("no berm was found, so each steep slope is taken as one face, from its foot to its top"))
     sloping = ~faces.steep & (faces.normals[:, 2] < np.cos(np.radians((least_dip + _GENTLE) / 2)))
     if (share := mesh.areas[sloping].sum() / area) > _MUCH:
         doubts.append(

@@ -15,8 +15,9 @@ _FINE = 5.0  # m in plan: a triangle with no longer edge may be a sample of the 
 _SLIVER = 0.05  # m: the width below which the rounding of a file turns a long triangle at random
 _FOLDED = 0.25  # of a piece's area in plan: with more facing down, it is a solid or a fold and has no one upper side
 _UPRIGHT = 1e-6  # of a piece's area: with less in plan, it is vertical
-_NOISE_PER_ROUND = np.radians(2)  # of the mean bend between neighbours, for each round of smoothing
+_NOISE_PER_ROUND = np.radians(2.5)  # of the median bend between neighbours, for each round of smoothing
 _MOST_ROUNDS = 30
+_FEWEST_PAIRS = 100  # of fine triangles, that make a scan
 _FLAT_BEND = np.radians(1)
 
 
@@ -108,12 +109,11 @@ class Mesh:
             planar[side[self.bends < _FLAT_BEND]] = True
         return planar
 
-    def smoothed(self, steep: np.ndarray) -> np.ndarray:
-        """Normals in which fine triangles are averaged, for as long as the noise among the `steep` ones calls for."""
+    def smoothed(self) -> np.ndarray:
+        """Normals in which fine triangles are averaged, for as long as their noise calls for. A design has none."""
         a, b = self.pairs
         linked = self.fine[a] & self.fine[b]
-        weights = np.minimum(self.areas[a], self.areas[b]) * (linked & steep[a] & steep[b])
-        noise = weights @ self.bends / weights.sum() if weights.any() else 0
+        noise = np.median(self.bends[linked]) if linked.sum() >= _FEWEST_PAIRS else 0
         rounds = min(int(noise / _NOISE_PER_ROUND), _MOST_ROUNDS)
         if not rounds:
             return self.normals

@@ -23,7 +23,7 @@ _ROUNDED = 2.5  # m: the most by which a scanned crest or toe is moved to the li
 _RAMP_GRADES = 0.03, 0.25
 _NARROWEST_RAMP = 10.0  # m
 _ASKEW = np.radians(45)
-_NEIGHBOURS, _RADIUS = 21, 10.0  # the stations of a scan, within so many metres, whose median each takes
+_NEIGHBOURS, _RADIUS = 48, 15.0  # the stations of a scan, within so many metres, that each is averaged with
 _TRUST = 1, 10, 100, 100  # in each of TREADS: a walk that finds a face at both ends knows best
 
 
@@ -75,7 +75,7 @@ def measure(mesh: Mesh, faces: Faces, ledge: float) -> tuple[Profiles, np.ndarra
     found = np.column_stack(
         [raw.dips, raw.levels, np.maximum(raw.square + slack, 0), np.maximum(raw.widths + slack, 0)]
     )
-    found[raw.scanned] = _medians(mesh, faces, raw, found)
+    found[raw.scanned] = _averaged(mesh, faces, raw, found)
     (middle, lower, upper), (levels, square, widths) = found.T[:3], np.split(found[:, 3:], 3, axis=1)
     steepest = np.maximum(lower, upper)
     profiles = Profiles(
@@ -83,6 +83,7 @@ def measure(mesh: Mesh, faces: Faces, ledge: float) -> tuple[Profiles, np.ndarra
         (levels[:, 0] - levels[:, 1]) / np.tan(np.radians(middle)),
         *(levels, square, widths, links, raw.ramps, raw.seen),
     )
+    _trim_fringes(mesh, faces, profiles, raw.blocked)
     return _round_corners(mesh, faces, profiles, raw.blocked), votes
 
 
@@ -198,8 +199,8 @@ def _vote(faces: Faces, walks: Walks, directions: np.ndarray, sense: int, votes:
     return ramps
 
 
-def _medians(mesh: Mesh, faces: Faces, raw: _Raw, found: np.ndarray) -> np.ndarray:
-    """Of what was `found` at the stations of a scan that are close together on one face."""
+def _averaged(mesh: Mesh, faces: Faces, raw: _Raw, found: np.ndarray) -> np.ndarray:
+    """The mean of the middle half of what was `found` at the stations of a scan that are close on one face."""
     own, levels = found[raw.scanned], raw.levels[raw.scanned]
     if not len(own):
         return own
@@ -213,28 +214,42 @@ def _medians(mesh: Mesh, faces: Faces, raw: _Raw, found: np.ndarray) -> np.ndarr
     alike, near = near < len(own), near % len(own)
     alike &= (np.abs(levels[near] - levels[:, None]) < STEP).all(axis=2)
     alike &= np.einsum("ikj,ij->ik", directions[near], directions) > np.cos(_ASKEW)
-    rows = np.arange(len(own))
     for column in own.T:
         values = np.sort(np.where(alike, column[near], np.nan), axis=1)
-        count = np.isfinite(values).sum(axis=1)
-        column[:] = np.where(np.isnan(column), np.nan, (values[rows, (count - 1) // 2] + values[rows, count // 2]) / 2)
+        count = np.isfinite(values).sum(axis=1, keepdims=True)
+        kept = np.abs(np.arange(_NEIGHBOURS) - (count - 1) / 2) <= count / 4
+        column[:] = np.where(np.isnan(column), np.nan, values.sum(axis=1, where=kept) / np.maximum(kept.sum(axis=1), 1))
     return own
+
+
+def _nearest_stations(mesh: Mesh, faces: Faces, sound: np.ndarray) -> np.ndarray:
+    """For each station, the nearest `sound` one on its face, or -1."""
+    if sound.all():
+        return np.arange(len(sound))
+    sources = np.zeros(mesh.size, bool)
+    sources[faces.stations[sound]] = True
+    nearest = mesh.nearest(sources, faces.steep)[faces.stations]
+    return np.where(nearest < 0, -1, faces.cells[nearest])
+
+
+def _trim_fringes(mesh: Mesh, faces: Faces, profiles: Profiles, blocked: np.ndarray) -> None:
+    """On the ragged edge of a scanned face a profile may miss the face. It is replaced by the nearest that does not."""
+    ragged = ~faces.designed[faces.stations] & (np.ptp(profiles.levels, axis=1) < STEP)
+    givers = _nearest_stations(mesh, faces, ~ragged)
+    for each in (*profiles, blocked):
+        each[givers >= 0] = each[givers[givers >= 0]]
 
 
 def _round_corners(mesh: Mesh, faces: Faces, profiles: Profiles, blocked: np.ndarray) -> Profiles:
     """A profile that ran into another wall takes that end from the nearest that did not. With none, it is cut short."""
     heights = np.ptp(profiles.levels, axis=1)
     for end, sense in enumerate(SENSES):
-        if blocked[:, end].any():
-            sources = np.zeros(mesh.size, bool)
-            sources[faces.stations[~blocked[:, end]]] = True
-            nearest = mesh.nearest(sources, faces.steep)[faces.stations]
-            takers = np.flatnonzero(blocked[:, end] & (nearest >= 0))
-            givers = faces.cells[nearest[takers]]
-            for each in (profiles.square, profiles.widths, profiles.links, profiles.ramps, profiles.seen):
-                each[takers, end] = each[givers, end]
-            levels = sense * profiles.levels[:, end]
-            profiles.levels[takers, end] = sense * np.maximum(levels[takers], levels[givers])
-            profiles.seen[blocked[:, end] & (nearest < 0), end] = 0
+        nearest = _nearest_stations(mesh, faces, ~blocked[:, end])
+        takers, givers = nearest >= 0, nearest[nearest >= 0]
+        for each in (profiles.square, profiles.widths, profiles.links, profiles.ramps, profiles.seen):
+            each[takers, end] = each[givers, end]
+        levels = sense * profiles.levels[:, end]
+        profiles.levels[takers, end] = sense * np.maximum(levels[takers], levels[givers])
+        profiles.seen[~takers, end] = 0
     grown = np.ptp(profiles.levels, axis=1) - heights
     return profiles._replace(lean=profiles.lean + grown / np.tan(np.radians(profiles.dip)))

@@ -31,13 +31,15 @@ class Trail(NamedTuple):
 
 
 class Walks(NamedTuple):
-    """Attributes:
-    edge: The x and y at which each left its face.
-    last: The last triangle of that face.
-    foot: The x at which the next face starts, or else at which the walk gave up.
-    next: A triangle of the next face, or -1.
-    off: Whether it ran off the data.
-    blocked: Whether it met another wall from the side, in a corner, before its own face ended.
+    """One row for each walk.
+
+    Attributes:
+        edge: The x and y at which each left its face.
+        last: The last triangle of that face.
+        foot: The x at which the next face starts, or else at which the walk gave up.
+        next: A triangle of the next face, or -1.
+        off: Whether it ran off the data.
+        blocked: Whether it met another wall from the side, in a corner, before its own face ended.
     """
 
     edge: np.ndarray
