@@ -50,10 +50,10 @@ WALL_INPUTS = (
     *("joint_length", "least_volume", "saturation", "face_sealed", "seismic", "lateral_limit"),
     *("vertical_seismic", "seismic_trend", "bolt_pattern", "shotcrete", "face_pressure"),
 )
-_FIRST_DIPS = range(10, 91, 5)
+FIRST_DIPS = range(10, 91, 5)
 _SIZED = 2**14  # draws from which the sizes come
 _HIGHEST_BENCH = {"m": 30, "ft": 100}
-_NOT_TRIED = "failure through the rock mass or on stepped paths, direct toppling of columns, and ravelling"
+NOT_TRIED = "failure through the rock mass or on stepped paths, direct toppling of columns, and ravelling"
 
 
 class Sizes(Frozen):
@@ -122,7 +122,7 @@ class WallAssessment(Result):
             ("Toppling is possible in", chance(self.toppling)),
             ("Steepest face", none if math.isnan(self.steepest) else f"{self.steepest:g} passes"),
             *self._berm(),
-            ("Not tried", "blocks that span several benches, " * (self.bench_width is not None) + _NOT_TRIED),
+            ("Not tried", "blocks that span several benches, " * (self.bench_width is not None) + NOT_TRIED),
         ]
         likely = sorted((name for name, p in self.by_mechanism.items() if p), key=lambda n: -self.by_mechanism[n])
         mechanisms = [(name, f"{chance(self.by_mechanism[name]):9}{self._sized(name)}") for name in likely]
@@ -236,20 +236,18 @@ def assess_wall(
     """
     stated = locals()
     inputs = {name: stated[name] for name in (*WALL_INPUTS[1:], "water_unit_weight") if stated[name] is not None}
-    problem, notes = _problem(sets := grouped(sets), inputs), list[str]()
-    if surveyed := Surveyed.of(problem, sets, length_unit):
-        (problem, notes), (spacing, more) = surveyed.with_persistence(problem), surveyed.spacing(spacing)
-        notes += more
-    _need_fixed_face(problem)
-    _check_spacing(problem, spacing)
-    face, goal = problem["face"], criterion_of(criterion or _usual_criterion(problem, length_unit))
+    problem, spacing, notes = wall_of(sets, inputs, spacing, length_unit)
+    face, goal = (
+        problem["face"],
+        criterion_of(criterion or usual_criterion(problem, length_unit, problem.nominal["height"])),
+    )
 
     def walls(dips: Real, run: Run, name: str) -> Walls:
         table = grid([face.dip_direction], dips)
         counts, done = count_walls(problem, table, samples, seed, precision, run, name)
         return Walls(problem, table, goal, counts, done, confidence)
 
-    dips = np.union1d([dip for dip in _FIRST_DIPS if dip > _highest(problem, "upper_dip")], [face.dip])
+    dips = np.union1d([dip for dip in FIRST_DIPS if dip > _highest(problem, "upper_dip")], [face.dip])
     with long_run("assess_wall", problem, {"seed": seed, "precision": precision}, checkpoint, progress) as run:
         tried = [found := walls(dips, run, "walls")]
         first = int(np.cumprod(found.verdicts == "pass").sum())  # the first face that does not pass
@@ -292,7 +290,7 @@ def assess_wall(
         berm=berm,
         berm_verdict=berm_verdict,
         bench_width=width,
-        sets={label: Plane(each.dip, each.dip_direction % 360) for label, each in _means(problem).items()},
+        sets=mean_planes(problem),
         face=face,
         face_dips=all_dips,
         pofs=column(lambda each: each.pof),
@@ -304,6 +302,17 @@ def assess_wall(
         reservations=tuple(reservations),
         warnings=(*problem.warnings, *notes, *doubts),
     )
+
+
+def wall_of(sets: Any, inputs: dict[str, Any], spacing: Any, length_unit: str | None) -> tuple[Problem, Any, list[str]]:
+    """The problem and the spacings, with whatever a survey adds to them; and notes on that."""
+    problem, notes = _problem(sets := grouped(sets), inputs), list[str]()
+    if surveyed := Surveyed.of(problem, sets, length_unit):
+        (problem, notes), (spacing, more) = surveyed.with_persistence(problem), surveyed.spacing(spacing)
+        notes += more
+    _need_fixed_face(problem)
+    _check_spacing(problem, spacing)
+    return problem, spacing, notes
 
 
 def _problem(sets: Any, inputs: dict[str, Any]) -> Problem:
@@ -318,20 +327,21 @@ def _problem(sets: Any, inputs: dict[str, Any]) -> Problem:
     return problem
 
 
-def _means(problem: Problem) -> dict[str, Plane]:
-    return {label: Plane.from_normal(each.normal) for label, each in labelled(problem.nominal["sets"]).items()}
+def mean_planes(problem: Problem) -> dict[str, Plane]:
+    means = {label: Plane.from_normal(each.normal) for label, each in labelled(problem.nominal["sets"]).items()}
+    return {label: Plane(each.dip, each.dip_direction % 360) for label, each in means.items()}
 
 
 def _highest(problem: Problem, name: str) -> float:
     return problem[name].quantile(1 - 1e-9) if name in problem.distributions else problem[name]
 
 
-def _usual_criterion(problem: Problem, length_unit: str | None) -> str:
+def usual_criterion(problem: Problem, length_unit: str | None, height: float) -> str:
     try:
         highest = _HIGHEST_BENCH[length_unit_of(problem, length_unit)]
     except InputError:
         raise InputError("the units are neither SI nor US, so the wall's scale is unknown; give a criterion") from None
-    return "gibson-bench" if problem.nominal["height"] <= highest else "gibson-inter-ramp"
+    return "gibson-bench" if height <= highest else "gibson-inter-ramp"
 
 
 def _sizes(problem: Problem, names: Sequence[str], seed: int) -> dict[str, Sizes]:

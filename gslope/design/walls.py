@@ -1,5 +1,7 @@
 """Counting every mechanism behind many walls on the same draws, and judging each wall."""
 
+import dataclasses
+import functools
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -22,7 +24,7 @@ from gslope.engine.runs import Run
 from gslope.estimation.estimates import unsolved_doubt
 from gslope.geometry.plane import Plane
 from gslope.mechanics.model import given
-from gslope.mechanics.sizes import SELDOM
+from gslope.mechanics.sizes import PAST_THE_BENCH, SELDOM
 from gslope.models.wall import MOST_SETS, TOPPLING, WallStability, labelled, sliding_names, wall
 from gslope.models.wedge import LEVEL, wedge
 from gslope.numerics import binomial
@@ -31,7 +33,10 @@ from gslope.numerics import binomial
 SLOPE: tuple[str, ...] = "height", "unit_weight", "saturation", "face_sealed", "seismic", "water_unit_weight"
 SLOPE += "vertical_seismic", "seismic_trend", "bolt_pattern", "shotcrete", "face_pressure"
 SIZES = "bench_width", "slope_length", "least_volume", "cautious"
+#: The inputs that the columns of a table of walls stand for. A table may hold only the first two.
+COLUMNS = "face.dip_direction", "face.dip", "height", "bench_width"
 _WARMED = 32  # walls, which fill one call of the loop
+_AT_ONCE = 1024  # walls of a map, at the median inputs
 _OF_JOINTS = {"joint": "sets", "strength": "strength", "length": "joint_length", "persistence": "persistence"}
 
 
@@ -51,7 +56,7 @@ class Counts(NamedTuple):
         return cls._make([*table.T[:6], table.T[6:]])
 
 
-def _flags(result: WallStability, threshold: Real) -> Sequence[Real]:
+def wall_flags(result: WallStability, threshold: Real) -> Sequence[Real]:
     sets = len(result.toppling)
     failed, topples = [fos < threshold for fos in result.each_fos], [each < 1 for each in result.toppling]
     sure = [each & (bounded == 0) for each, bounded in zip(failed, result.each_bounded, strict=True)]
@@ -72,8 +77,10 @@ def _flags(result: WallStability, threshold: Real) -> Sequence[Real]:
 
 @compiled
 def _at_medians(inputs: dict[str, Any], walls: Real) -> tuple[Real, Real]:
-    rest = {name: value for name, value in inputs.items() if name != "face"}
-    found = jax.vmap(lambda row: wall(face=Plane(row[1], row[0]), **rest))(walls)
+    def one(row: Real) -> WallStability:
+        return wall(**inputs | {"face": Plane(row[1], row[0])} | dict(zip(COLUMNS[2:], row[2:], strict=False)))
+
+    found = jax.vmap(one)(walls)
     return found.each_fos, found.toppling
 
 
@@ -81,11 +88,17 @@ def _medians(problem: Problem, walls: Real) -> tuple[Real, Real]:
     face = problem.nominal["face"]
     if walls.tolist() == [[face.dip_direction, face.dip]]:  # which is known already
         return problem.central.each_fos[None], problem.central.toppling[None]
-    return _at_medians(dict(problem.nominal.inputs), walls)
+    inputs = dict(problem.nominal.inputs)
+    if walls.shape[1] < len(COLUMNS):
+        return _at_medians(inputs, walls)
+    # A map has tables of many lengths, which one program must serve.
+    parts = np.resize(walls, (-(-len(walls) // _AT_ONCE), _AT_ONCE, len(COLUMNS)))
+    fos, toppling = map(np.concatenate, zip(*(_at_medians(inputs, part) for part in parts), strict=True))
+    return fos[: len(walls)], toppling[: len(walls)]
 
 
 class Walls:
-    """The findings for some walls, each a dip direction and a dip. Every table has an item for each.
+    """The findings for some walls, each a row of the `COLUMNS`. Every table has an item for each.
 
     Attributes:
         most: The upper end of the probability with toppling and everything that was set aside counted.
@@ -94,14 +107,28 @@ class Walls:
     """
 
     def __init__(
-        self, problem: Problem, walls: Real, goal: Criterion, counts: Sequence[Counts], samples: int, confidence: float
+        self,
+        problem: Problem,
+        walls: Real,
+        goal: Criterion,
+        counts: Sequence[Counts],
+        samples: int,
+        confidence: float,
+        errors: tuple[Real, Real] = (0.0, 0.0),
     ) -> None:
-        """`counts` are the problem's, and then those of any cautious twin."""
+        """`counts` are the problem's, and then those of any cautious twin.
+
+        Args:
+            errors: Beyond that of sampling, by which intervals are widened: of `pof`, and of `most`.
+        """
         self.problem, self.walls, self.goal, self.samples, self.confidence = problem, walls, goal, samples, confidence
-        self.counts, self.cautious, self.twin = counts[0], counts[-1], _twin(problem)
-        self.pof, _, self.high = binomial.estimates(counts[0].slides, samples, confidence, counts[0].unsolved)
-        self.low = self._ends(counts[0].surely_slides)[0]
-        self.most = self._ends(np.max([each.any_of_them for each in counts], axis=0))[1]
+        self.counts, self.cautious, self.twin = counts[0], counts[-1], wall_twin(problem, walls)
+        self.error, self.error_of_most = (np.broadcast_to(each, len(walls)) for each in errors)
+        self.pof, _, high = binomial.estimates(counts[0].slides, samples, confidence, counts[0].unsolved)
+        most = self._ends(np.max([each.any_of_them for each in counts], axis=0))[1]
+        self.high = np.minimum(high + self.error, 1)
+        self.most = np.clip(most + self.error_of_most, self.high, 1)
+        self.low = np.maximum(self._ends(counts[0].surely_slides)[0] - self.error, 0)
 
         self.each_fos = self.cautious_fos = np.full((len(walls), len(self.counts.each) - len(self.labels)), np.nan)
         self.median_toppling = np.full((len(walls), len(self.labels)), np.inf)
@@ -115,16 +142,18 @@ class Walls:
         fails = (self.low > (goal.pof or 1)) | (self.fos < (-np.inf if goal.fos is None else goal.fos))
         self.verdicts = np.where(fails, "fail", np.where(goal.met(self.most, least), "pass", "undecided"))
 
-    @property
+    @functools.cached_property
     def labels(self) -> list[str]:
         return list(labelled(self.problem["sets"]))
 
     def _ends(self, counts: Real) -> tuple[Real, Real]:
         return binomial.estimates(counts, self.samples, self.confidence, 0 * counts)[1:]
 
+    def names(self, plane: str = "planar") -> list[str]:
+        return sliding_names(self.labels, plane) + [f"toppling {label}" for label in self.labels]
+
     def by_mechanism(self, plane: str = "planar") -> dict[str, Real]:
-        names = sliding_names(self.labels, plane) + [f"toppling {label}" for label in self.labels]
-        return dict(zip(names, self.counts.each / self.samples, strict=True))
+        return dict(zip(self.names(plane), self.counts.each / self.samples, strict=True))
 
     def governing(self, i: int, plane: str = "planar") -> str:
         """The likeliest way to slide, unless something else keeps the wall from passing. It is "" if there is none."""
@@ -133,11 +162,11 @@ class Walls:
         if self.verdicts[i] != "pass" and goal.met(self.high[i], np.inf):
             if not goal.met(0, self.cautious_fos[i].min()):
                 blame = np.arange(len(blame)) == self.cautious_fos[i].argmin()
-            elif goal.met(self._ends(self.cautious.slides[i] + self.cautious.unsolved[i])[1], np.inf):
-                blame = np.append(0 * blame, np.maximum(self.counts.each, self.cautious.each)[-sets:, i])
+            elif goal.met(self._ends(self.cautious.slides[i] + self.cautious.unsolved[i])[1] + self.error[i], np.inf):
+                blame = np.append(0 * blame, np.maximum(self.counts.each[-sets:, i], self.cautious.each[-sets:, i]))
             else:
                 blame = self.cautious.each[:-sets, i]
-        return list(self.by_mechanism(plane))[blame.argmax()] if blame.any() else ""
+        return self.names(plane)[blame.argmax()] if blame.any() else ""
 
     def reservations(self, i: int) -> list[Reservation]:
         found, counts = [], self.counts
@@ -157,7 +186,8 @@ class Walls:
         return found
 
     def _reservation(self, twin: Twin, failures: int, unsolved: int, i: int, fos: float) -> Reservation:
-        return twin.counting(failures, unsolved, self.samples, self.confidence, self.counts.slides[i], fos)
+        found = twin.counting(failures, unsolved, self.samples, self.confidence, self.counts.slides[i], fos)
+        return dataclasses.replace(found, high=min(found.high + self.error_of_most[i], 1.0))
 
     def doubts(self, walls: int | slice = slice(None)) -> list[str]:
         unsolved = self.counts.unsolved[walls]
@@ -172,25 +202,27 @@ class Walls:
         return doubts
 
 
-def _twin(problem: Problem) -> Twin | None:
-    return twin_of(problem, without=(TOPPLING,))  # which is counted here with the rest
+def wall_twin(problem: Problem, walls: Real | None = None) -> Twin | None:
+    """Toppling is counted here with the rest, and no block reaches past a bench that has no end."""
+    no_bench = walls is not None and walls.shape[1] == len(COLUMNS) and np.isinf(walls[:, -1]).all()
+    return twin_of(problem, without=(TOPPLING, PAST_THE_BENCH) if no_bench else (TOPPLING,))
 
 
 def count_walls(
     problem: Problem, walls: Real, samples: int, seed: int, precision: Precision, run: Run, name: str = "walls"
 ) -> tuple[list[Counts], int]:
     """For a `wall` problem and for any cautious twin of it; and the draws, which are fewer if the run was stopped."""
-    start, found = dict(zip(("face.dip_direction", "face.dip"), walls[0], strict=True)), []
+    start, found = dict(zip(COLUMNS, walls[0], strict=False)), []
 
     def families() -> Iterator[Family]:
         yield Family(problem, start, precision)
-        yield from (Family(twin.problem, start, precision) for twin in [_twin(problem)] if twin)
+        yield from (Family(twin.problem, start, precision) for twin in [wall_twin(problem)] if twin)
 
     with meanwhile(True) as beside:
         # The twin's loop compiles on another core.
-        beside(lambda: [family.count(walls[:_WARMED], 1, seed, flags=_flags) for family in list(families())[1:]])
+        beside(lambda: [family.count(walls[:_WARMED], 1, seed, flags=wall_flags) for family in list(families())[1:]])
         for k, family in enumerate(families()):
-            table = family.count(walls, samples, seed, flags=_flags, run=run, name=f"{name} {k}")
+            table = family.count(walls, samples, seed, flags=wall_flags, run=run, name=f"{name} {k}")
             if k and run.done < samples:  # the draws that the twin did not reach might all have failed
                 table[:, [1, 4]] += samples - run.done
             samples = samples if k else run.done

@@ -1,0 +1,220 @@
+"""What a map of a terrain finds: for each triangle, and by sector and domain."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gslope.core.chart import Chart, Series
+from gslope.core.errors import InputError
+from gslope.core.quantities import Real
+from gslope.core.result import Finding, Frozen, Result, amount, chance, estimate, section
+from gslope.design.assessment import NOT_TRIED
+from gslope.design.criteria import Criterion, Verdict
+from gslope.geometry.plane import Plane
+from gslope.geometry.terrain import Terrain
+
+UNASSESSED, NO_FACE = "unassessed", "not a face"
+#: The verdicts on a triangle, from the gravest.
+GRAVITY = "fail", UNASSESSED, "undecided", "pass", NO_FACE
+SCALES = {"bench": "Bench faces", "inter_ramp": "Inter-ramp slopes"}
+
+_NOT_SAVED = {"saved": False}
+
+
+class FaceMap(Frozen):
+    """One scale of a map. Each array has an item for each triangle: NaN or "" where nothing was assessed.
+
+    Attributes:
+        pof, low, high: That anything slides, and its interval, which includes `error`.
+        most: The upper end with toppling and everything that was set aside counted. A face passes only on this.
+        error: The most that sharing work with like faces has changed these, at 99.9 % confidence.
+        toppling: That any set could topple.
+        crest_loss: The mean distance behind the crest that a failure reaches.
+        governing: As for `assess_wall`.
+        dip_direction, dip, height, bench_width: Of the wall that was assessed. With no berm, the last is infinite.
+    """
+
+    pof: Real
+    low: Real
+    high: Real
+    most: Real
+    error: Real
+    toppling: Real
+    crest_loss: Real
+    governing: Real
+    verdicts: Real
+    dip_direction: Real
+    dip: Real
+    height: Real
+    bench_width: Real
+
+
+class Sector(Frozen):
+    """The walls of one domain that dip in one range of directions, at one scale. Lengths run along each bench face.
+
+    Attributes:
+        scale: "bench" or "inter_ramp".
+        failing, undecided: The parts of `length` with those verdicts.
+        pof, governing: Of the wall that is likeliest to fail.
+        dip: The mean of the walls, by length.
+        steepest: The steepest wall, in whole degrees, that passes all through the sector along with every flatter one,
+            at the greatest `height` there, with its widest and its narrowest berm. NaN if none does.
+    """
+
+    domain: str
+    scale: str
+    directions: tuple[float, float]
+    length: float
+    failing: float
+    undecided: float
+    pof: float
+    governing: str
+    dip: float
+    height: float
+    steepest: float
+
+
+class DomainSummary(Frozen):
+    """The mean plane of each set, and the criteria that were used at each scale."""
+
+    sets: Mapping[str, Plane]
+    criteria: Mapping[str, tuple[Criterion, ...]]
+
+
+class TerrainMap(Result):
+    """Arrays have an item for each triangle of the terrain, in its order.
+
+    Attributes:
+        pof: That anything slides in a bench face. It is 0 on berms, ramps and floors, and NaN where unassessed.
+        verdicts: The worst of both scales and the berm: "pass", "fail", "undecided", "unassessed" or "not a face".
+        verdict: Of the whole. It is no pass while any ground is unassessed.
+        lengths: Of bench face, by verdict.
+        worst, interval: The highest probability of a bench face.
+        error: The largest that sharing adds to any probability.
+        bench, inter_ramp, berm_verdicts, domain, terrain, lines: All that is known of each triangle, and the crests and
+            toes. A result that is loaded from JSON has none of them.
+    """
+
+    pof: Real
+    verdicts: Real
+    verdict: Verdict
+    lengths: Mapping[str, float]
+    sectors: tuple[Sector, ...]
+    domains: Mapping[str, DomainSummary]
+    worst: float
+    interval: tuple[float, float]
+    confidence: float
+    error: float
+    berms_checked: bool
+    length_unit: str
+    samples: int
+    seed: int
+    bench: FaceMap | None = dataclasses.field(default=None, metadata=_NOT_SAVED)
+    inter_ramp: FaceMap | None = dataclasses.field(default=None, metadata=_NOT_SAVED)
+    berm_verdicts: Real = dataclasses.field(default=None, metadata=_NOT_SAVED)
+    domain: Real = dataclasses.field(default=None, metadata=_NOT_SAVED)
+    terrain: Terrain | None = dataclasses.field(default=None, metadata=_NOT_SAVED)
+    lines: Mapping[str, Any] | None = dataclasses.field(default=None, metadata=_NOT_SAVED)
+
+    @property
+    def governing(self) -> Real:
+        """Of each bench face."""
+        return self._benches().governing
+
+    @property
+    def crest_loss(self) -> Real:
+        """Of each bench face."""
+        return self._benches().crest_loss
+
+    def _benches(self) -> FaceMap:
+        if self.bench is None:
+            raise InputError("a saved map keeps only pof and verdicts for each triangle; run it again for the rest")
+        return self.bench
+
+    def fields(self) -> dict[str, Real]:
+        """What is drawn and exported, by title."""
+        bench, slope, unit = self._benches(), self.inter_ramp, f" ({self.length_unit})" * bool(self.length_unit)
+        found = {"Verdict": self.verdicts, "Probability of failure": bench.pof, "Governing mechanism": bench.governing}
+        found |= {f"Crest loss{unit}": bench.crest_loss, "Bench verdict": bench.verdicts}
+        found |= {"Berm verdict": self.berm_verdicts} if self.berms_checked else {}
+        found |= {"Probability, at least": bench.low, "Probability, with all counted": bench.most}
+        if slope:
+            found |= {"Inter-ramp probability": slope.pof, "Inter-ramp mechanism": slope.governing}
+            found |= {"Inter-ramp verdict": slope.verdicts, f"Inter-ramp crest loss{unit}": slope.crest_loss}
+        found |= {"Domain": self.domain} if any(self.domains) else {}
+        found |= {"Face dip": bench.dip, "Face dip direction": bench.dip_direction, f"Bench height{unit}": bench.height}
+        found[f"Berm width{unit}"] = np.where(np.isinf(bench.bench_width), np.nan, bench.bench_width)
+        return found | ({"Inter-ramp angle": slope.dip, f"Inter-ramp height{unit}": slope.height} if slope else {})
+
+    def heading(self) -> str:
+        return f"Map of {len(self.pof):,} triangles: {self.verdict} ({self.samples:,} draws, seed {self.seed})"
+
+    def finding(self) -> Finding | None:
+        if math.isnan(self.worst):
+            return None
+        text = f"{estimate(self.worst, self.interval, self.confidence)}, in the worst bench face"
+        return Finding(text, self.worst, self.interval)
+
+    def extent(self) -> str:
+        """The length of bench face with each verdict, in words."""
+        parts = [f"{name} {length_of(each, self.length_unit)}" for name, each in self.lengths.items() if each]
+        return ", ".join(parts) or "none was found"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        finding, shared = self.finding(), f"at most {100 * self.error:.2g} percentage points, within each interval"
+        rows: list[tuple[str, ...]] = [
+            ("Length of bench face", self.extent()),
+            ("Probability of sliding", finding.text if finding else "unknown"),
+            ("Error from sharing", shared if self.error else "none; each face took all the draws"),
+            ("Berms", "checked" if self.berms_checked else "not checked; give the spacing of the joints"),
+            ("Not tried", self.not_tried()),
+        ]
+        for name, domain in self.domains.items():
+            sets = ", ".join(f"{k} at {p.dip:02.0f}/{round(p.dip_direction) % 360:03d}" for k, p in domain.sets.items())
+            rows.append((f"Sets in {name}" if name else "Sets", sets))
+        for name, domain in self.domains.items():
+            for scale, criteria in domain.criteria.items():
+                title = f"{SCALES[scale]}{f' in {name}' * bool(name)}: {'; or by height, '.join(map(str, criteria))}"
+                own = [_row(each) for each in self.sectors if (each.domain, each.scale) == (name, scale)]
+                head = "Dips towards", "Length", "Fails", "Undecided", "Worst", "Dip", "Steepest", "Governing"
+                rows += section(title, [head, *own])
+        return rows
+
+    def not_tried(self) -> str:
+        slopes = any(each.scale == "inter_ramp" for each in self.sectors)
+        return "blocks that span several benches, " * (not slopes) + f"ground that rises behind a crest, {NOT_TRIED}"
+
+    def charts(self) -> list[Chart]:
+        charts = []
+        for scale, title in SCALES.items():
+            series = []
+            for name in self.domains:
+                if own := [each for each in self.sectors if (each.domain, each.scale) == (name, scale)]:
+                    middles, where = [_middle(*each.directions) for each in own], f" in {name}" * bool(name)
+                    series.append(Series(f"Steepest that passes{where}", middles, [s.steepest for s in own], "points"))
+                    series.append(Series(f"As designed{where}", middles, [each.dip for each in own], "dashed"))
+            labels = "Dip direction of the wall (degrees)", "Angle (degrees)"
+            charts += [Chart(f"{title} by sector", *labels, series)] * bool(series)
+        return charts
+
+
+def length_of(length: float, unit: str) -> str:
+    return f"{amount(float(f'{length:.3g}'))} {unit}".strip()
+
+
+def _middle(first: float, last: float) -> float:
+    return (first + ((last - first) % 360 or 360) / 2) % 360
+
+
+def _row(sector: Sector) -> tuple[str, ...]:
+    return (
+        " to ".join(f"{each:03.0f}" for each in sector.directions),
+        *(length_of(each, "") for each in (sector.length, sector.failing, sector.undecided)),
+        chance(float(f"{sector.pof:.3g}")),
+        f"{sector.dip:.0f}",
+        "none" if math.isnan(sector.steepest) else f"{sector.steepest:g}",
+        sector.governing,
+    )
