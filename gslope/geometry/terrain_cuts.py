@@ -16,11 +16,12 @@ def cut(points: np.ndarray, triangles: np.ndarray, start: np.ndarray, end: np.nd
     off[np.abs(off) < _ON_PLANE] = 0
     flat = np.stack([east * cos + north * sin, points[:, 2]], axis=1)
     # An edge in the plane belongs to the triangle on one side, and on a rim there is only one.
-    segments = np.concatenate([_segments(flat, side, triangles) for side in (off, -off)[: 1 + (off == 0).any()]])
+    segments = np.concatenate([crossings(flat, side, triangles) for side in (off, -off)[: 1 + (off == 0).any()]])
     return _joined(chains_of(_clipped(segments, length)))
 
 
-def _segments(flat: np.ndarray, off: np.ndarray, triangles: np.ndarray) -> np.ndarray:
+def crossings(flat: np.ndarray, off: np.ndarray, triangles: np.ndarray) -> np.ndarray:
+    """The segment in which each triangle passes through 0 of `off`, in the coordinates `flat` of its vertices."""
     beyond = (off > 0)[triangles]
     crossed = triangles[(beyond[:, 0] != beyond[:, 1]) | (beyond[:, 0] != beyond[:, 2])]
     edges = np.stack([crossed, np.roll(crossed, 1, axis=1)], axis=2).reshape(-1, 2)
