@@ -309,6 +309,57 @@ def sets(
             outputs.write("stereonet", ".png", picture)
 
 
+@app.command()
+def fit(
+    file: Annotated[Path, typer.Argument(help="Direct shear tests, triaxial tests, or any table of results.")],
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME|ROLE=NAME", help="One to fit a distribution to, or such as shear=Peak."),
+    ] = None,
+    where: Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows.")] = None,
+    criterion: Annotated[str | None, typer.Option(metavar="mohr_coulomb|friction|barton_bandis")] = None,
+    feels: Annotated[
+        str, typer.Option(metavar="specimen|mean|N", help="What the slope feels of the scatter.")
+    ] = "specimen",
+    jcs: Annotated[float | None, typer.Option(help="For Barton-Bandis, in kPa or psf.")] = None,
+    residual_friction: Annotated[float | None, typer.Option(help="For Barton-Bandis, if it is known.")] = None,
+    scale: Annotated[float | None, typer.Option(help="The block's length over the specimens'.")] = None,
+    regression: Annotated[str | None, typer.Option(metavar="hoek|least_squares", help="For triaxial tests.")] = None,
+    gsi: Annotated[float | None, typer.Option(help="Of the rock mass, for triaxial tests.")] = None,
+    disturbance: float | None = None,
+    candidate: Annotated[list[str] | None, typer.Option(help="A distribution to try; may be repeated.")] = None,
+    unit: Annotated[str | None, typer.Option(help="Of the stresses, such as MPa, if the file does not say.")] = None,
+    units: Annotated[str, typer.Option(metavar="SI|US", help="Convert stresses to kPa, or to psf.")] = "SI",
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    as_json: Json = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also write fit.json, fit.png and learnt.json.")
+    ] = None,
+) -> None:
+    """Fit a strength or a distribution to laboratory tests."""
+    from gslope.learning.sheets import fit_tests
+    from gslope.report import learnt as report
+
+    with _one_message():
+        outputs = out and report.prepare_fit(out, file)
+        roles = {role or "value": name for role, _, name in (item.rpartition("=") for item in column or ())}
+        given: dict[str, Any] = {
+            "columns": {role: int(name) if name.isdecimal() else name for role, name in roles.items()},
+            "where": {key: value for key, _, value in (item.partition("=") for item in where or ())},
+            "feels": float(feels) if re.fullmatch(r"[0-9]+\.?[0-9]*", feels) else feels,
+            **{"criterion": criterion, "jcs": jcs, "residual_friction": residual_friction, "scale": scale},
+            **{"regression": regression, "gsi": gsi, "disturbance": disturbance, "candidates": candidate or None},
+            **{"unit": unit, "units": units, "sheet": sheet, "encoding": encoding},
+        }
+        if len(roles) < len(column or ()) or len(given["where"]) < len(where or ()):
+            raise InputError("--column or --where names the same thing twice; keep one")
+        found = fit_tests(file, **given)
+        print(report.fit_text(found) if as_json else f"{found}\n", end="")
+        if outputs:
+            report.write_fit(found, outputs)
+
+
 def _refuse_existing(path: Path | None) -> None:
     if path and os.path.lexists(path):
         raise InputError(f"{path} exists already; choose another name, or remove it")

@@ -26,7 +26,10 @@ from gslope.estimation.moments import MomentResult
 from gslope.estimation.summaries import Bins, FailedVolume, NormalFit
 from gslope.evidence.bounds import Bounds
 from gslope.evidence.cases import CaseBounds, StationStructure
-from gslope.evidence.ranking import Gain, Priorities, RelativeSensitivity
+from gslope.evidence.ranking import RelativeSensitivity
+from gslope.learning.account import Envelope, Seen, Shift, Updating
+from gslope.learning.fits import Candidate, Fit
+from gslope.learning.worth import Gain, Priorities
 from gslope.mechanics.slab import SlabStability
 from gslope.mechanics.stability import SlidingStability
 from gslope.models.block_sliding import BlockStability
@@ -77,6 +80,7 @@ __all__ = [
     "BoltDesign",
     "BootstrapResult",
     "Bounds",
+    "Candidate",
     "Case",
     "CaseBounds",
     "CaseComparison",
@@ -92,10 +96,12 @@ __all__ = [
     "Draws",
     "Driver",
     "Entry",
+    "Envelope",
     "Estimate",
     "Factored",
     "FailedVolume",
     "FailingSurfaces",
+    "Fit",
     "FormBatchResult",
     "FormResult",
     "FosmResult",
@@ -128,8 +134,10 @@ __all__ = [
     "SampleSizeResult",
     "ScreenResult",
     "SearchStability",
+    "Seen",
     "Share",
     "SharesResult",
+    "Shift",
     "Sizes",
     "Skipped",
     "SlabStability",
@@ -147,6 +155,7 @@ __all__ = [
     "TopplingStability",
     "TrialStability",
     "TwoBlockStability",
+    "Updating",
     "WallAssessment",
     "WallResult",
     "WallStability",

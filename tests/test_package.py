@@ -25,6 +25,7 @@ ROWS = [
     {"approximations", "sensitivity"},
     {"rockmass"},
     {"design", "formats"},
+    {"learning"},
     {"study"},
     {"results"},
     {"report"},

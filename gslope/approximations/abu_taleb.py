@@ -21,6 +21,7 @@ from gslope.core.result import Finding, Result, announce, chance
 from gslope.distributions.base import Scalar
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
+from gslope.engine.validation import bound
 from gslope.mechanics.strength import MohrCoulomb
 from gslope.models.planar import planar
 from gslope.numerics.elementary import angle, ratio, root, sincos, tan
@@ -250,7 +251,8 @@ def batter_of(problem: Problem) -> Batter:
         obstacles = [name for name, value in inputs.items() if name not in plain and value not in (None, 0, ())]
         obstacles += [f"an uncertain {name}" for name in ("height", "face_dip") if name in problem.distributions]
         obstacles += [f"the listed values of {name}" for name, d in problem.distributions.items() if not d.smooth]
-        obstacles += ["correlation"] * any(problem.correlation.values()) + ["this threshold"] * (problem.threshold <= 0)
+        obstacles += ["correlation"] * bool(any(problem.correlation.values()) or bound(problem.distributions))
+        obstacles += ["this threshold"] * (problem.threshold <= 0)
     if obstacles:
         raise NotApplicableError(f"Abu-Taleb's method does not cover {', '.join(obstacles)}. Use monte_carlo")
 

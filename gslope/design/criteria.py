@@ -23,6 +23,7 @@ from gslope.engine.runs import CheckpointPath
 from gslope.engine.stream import Samples
 from gslope.evidence.bounds import evaluations_for, probability_bounds
 from gslope.evidence.cases import fos_range
+from gslope.rockmass.resampling import Planes, Resamples, bootstrap, need_data
 from gslope.sampling.monte_carlo import monte_carlo
 
 Verdict = Literal["pass", "fail", "undecided"]
@@ -192,6 +193,7 @@ def _named(criteria: str | Criterion | Sequence[str | Criterion]) -> dict[str, C
     evidence=True,
     weighs=True,
     checks=[_named],
+    needs=lambda problem, resamples, planes: resamples and need_data(problem, planes),
     draws=lambda problem, samples: evaluations_for(problem, samples) if problem.evidence else samples,
 )
 def acceptance(
@@ -202,6 +204,8 @@ def acceptance(
     seed: Seed = 0,
     confidence: Probability = 0.95,
     precision: Precision = "float32",
+    resamples: Resamples | None = None,
+    planes: Planes | None = None,
     checkpoint: CheckpointPath = None,
     progress: bool = False,
 ) -> AcceptanceResult:
@@ -209,6 +213,9 @@ def acceptance(
 
     With evidence there is no one probability: `pof` is NaN, and the verdict is on the whole of its bounds.
     A pass must also hold with whatever the problem sets aside counted; see the result's `reservations`.
+
+    Args:
+        resamples, planes: As for `bootstrap`. With `resamples`, a pass must hold at the upper end of its 90 % interval.
     """
     chosen = _named(criteria)
     sample: Any = quietly(probability_bounds) if problem.evidence else quietly(monte_carlo)
@@ -228,6 +235,12 @@ def acceptance(
         reservations = weigh(problem, samples, seed, confidence, precision, sampled.pof)
     verdicts: dict[str, Verdict] = {}
     doubts = list(sampled.doubts)
+    if resamples and not sampled.interrupted:
+        few = quietly(bootstrap)(problem, planes, resamples=resamples, samples=min(samples, GLANCE), seed=seed)
+        text = f"the inputs rest on few data, which allow from {' to '.join(map(chance, few.interval))} (90 % interval)"
+        remedy = "Gather more data; what_to_test says which"
+        reservations = (*reservations, Reservation(text=text, remedy=remedy, high=few.interval[1]))
+        doubts += few.doubts
     for name, each in chosen.items():
         weakest, strongest = (each.verdict(sampled.interval, fos, reservations) for fos in ends)
         verdicts[name] = weakest if weakest == strongest else "undecided"

@@ -1,17 +1,27 @@
 """From a problem to the evaluators that compiled code takes."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import Partial
 
-from gslope.core.precision import Precision, cast, is_float
+from gslope.core.compilation import compiled
+from gslope.core.precision import Precision, cast, is_float, is_traced, working_dtype
 from gslope.core.quantities import Real
 from gslope.distributions import correlation as nataf
+from gslope.distributions import linked
 from gslope.distributions.base import Distribution
 from gslope.distributions.spatial import SpatialField
+from gslope.distributions.updated import Column
 from gslope.engine.evaluator import Evaluator, MomentEvaluator, NormalEvaluator
 from gslope.engine.inputs import named_leaves
+from gslope.numerics import binomial
+from gslope.numerics.elementary import ratio, root
+from gslope.numerics.normal import Variate
+from gslope.numerics.quadrature import normal_grid
 
 if TYPE_CHECKING:
     from gslope.engine.problem import Problem
@@ -24,16 +34,47 @@ def normal_evaluator(problem: "Problem", precision: Precision, general: bool) ->
     short, drawn = precision == "float32", problem.distributions.values()
     maps = [Distribution.transform(each, short) if general else each.transform(short) for each in drawn]
     evaluator = _assembled(problem, NormalEvaluator, maps, [d.dimension for d in drawn], problem.normal_correlations)
+    if groups := linked.groups(problem.distributions):
+        parts: Any = [[problem.distributions[name] for name in group] for group in groups]
+        places = tuple(tuple(map(list(problem.distributions).index, group)) for group in groups)
+        evaluator = dataclasses.replace(evaluator, links=tuple(each[0].together(each) for each in parts), linked=places)
+        for effective in (each[0].effective for each in parts if isinstance(each[0], Column) and not is_traced(each)):
+            binomial.rest_on(effective)
     return cast(evaluator, np.float32) if short else evaluator
 
 
 def moment_evaluator(problem: "Problem") -> tuple[MomentEvaluator, list[Real], Real]:
     """Also gives the standard deviations of each input's coordinates, and the correlations of them all."""
+    pairs = {**problem.correlation, **linked_correlations(problem.distributions)}
     spreads = {name: each.spread() for name, each in problem.distributions.items()}
     sizes = [len(spread.sd) for spread in spreads.values()]
     names = [name if i == 0 else f"{name}/{i}" for name, n in zip(spreads, sizes, strict=True) for i in range(n)]
     evaluator = _assembled(problem, MomentEvaluator, [spread.displace for spread in spreads.values()], sizes, {})
-    return evaluator, [spread.sd for spread in spreads.values()], nataf.matrix(names, problem.correlation)
+    return evaluator, [spread.sd for spread in spreads.values()], nataf.matrix(names, pairs)
+
+
+def linked_correlations(distributions: Mapping[str, Any]) -> nataf.Pairs:
+    """Pearson's, between the parts of each joint distribution."""
+    pairs = {}
+    for names in linked.groups(distributions):
+        parts = [distributions[name] for name in names]
+        parts[0].check_variance()
+        if names[1:]:
+            matrix = _correlations(parts[0].together(parts), len(parts))
+            pairs |= {(names[i], names[k]): matrix[i, k] for i in range(len(names)) for k in range(i)}
+    return pairs
+
+
+@compiled
+def _correlations(link: Partial, count: int) -> Real:
+    """Of a smooth link, which reads at most two variates."""
+    nodes, weights = (each[32::64] for each in normal_grid())
+    dtype = working_dtype(link)
+    first, second = (Variate.from_normal(jnp.asarray(each.ravel(), dtype)) for each in np.meshgrid(nodes, nodes))
+    values = jnp.stack(link(first, *[second] * (count - 1)))
+    covariance = jnp.cov(values, aweights=np.outer(weights, weights).ravel().astype(dtype), ddof=0)
+    sds = root(jnp.diag(covariance))
+    return ratio(covariance, sds[:, None] * sds, sds[:, None] * sds > 0)
 
 
 def normal_correlations(distributions: Mapping[str, Any], correlation: nataf.Pairs) -> nataf.Pairs:

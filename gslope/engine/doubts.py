@@ -8,7 +8,8 @@ import numpy as np
 from gslope.core.quantities import Quantity
 from gslope.core.result import chance
 from gslope.distributions.base import Scalar
-from gslope.engine import stream
+from gslope.distributions.linked import Linked, groups
+from gslope.engine import stream, stresses
 from gslope.engine.black_box import BlackBox
 from gslope.engine.evaluator import first_results
 from gslope.engine.validation import ranged
@@ -24,15 +25,17 @@ _NOTABLE = 1e-6  # the share of unphysical draws that earns a warning
 
 
 def doubts_about(problem: "Problem") -> Iterator[str]:
+    joined = {names[0]: ", ".join(names) for names in groups(problem.distributions)}
     for name, distribution in problem.uncertain.items():
-        if problem.repeats(name):
+        if problem.repeats(name) or (isinstance(distribution, Linked) and name not in joined):
             continue
-        yield from (type(text)(f"{name}: {text}") for text in getattr(distribution, "warnings", ()))
+        yield from (type(text)(f"{joined.get(name, name)}: {text}") for text in getattr(distribution, "warnings", ()))
         span, length = getattr(problem.central, "base_length", 0), getattr(distribution, "length", 0)
         if span and length and abs(length / span - 1) > 0.1:
             yield f"{name} is a field of length {length:g}, but is stretched over a base of {span:.4g}"
     for name, distribution, limits in ranged(problem):
         yield from () if limits.wraps or problem.repeats(name) else _unphysical(name, distribution, limits)
+    yield from (f"{each}. Test it at the slope's own stresses" for each in stresses.outside(problem))
     if not problem.distributions and problem.fos < problem.threshold:
         yield from problem.oversize(float(getattr(problem.central, "volume", 0)))
     if isinstance(problem.model, BlackBox) and problem.model.last_error and np.isnan(problem.fos):

@@ -1,6 +1,6 @@
 """A problem made ready for compiled code: a pytree that maps standard normal variables to an outcome."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -12,6 +12,7 @@ from gslope.core.compilation import compiled
 from gslope.core.errors import InputError
 from gslope.core.quantities import Real
 from gslope.core.record import Tree, static
+from gslope.distributions.linked import SCORES
 from gslope.engine import stream
 from gslope.mechanics.stability import Mode, Stability
 from gslope.numerics.elementary import once
@@ -52,6 +53,7 @@ class Evaluator(Tree):
         maps: For each distribution, the function of its coordinates that gives its value.
         factor: Cholesky's factor of the correlations between the coordinates listed in `correlated`.
         blend: The same between the fields whose positions among the `maps` are listed in `blended`.
+        links: For each group of `maps` whose positions are listed in `linked`, the function that draws them together.
         model: A pytree too, since a model may close over tracers.
         sizes: How many coordinates each distribution takes.
     """
@@ -63,6 +65,8 @@ class Evaluator(Tree):
     model: Callable[..., Any]
     blend: Real = None
     blended: tuple[int, ...] = static(())
+    links: tuple[Partial, ...] = ()
+    linked: tuple[tuple[int, ...], ...] = static(())
     structure: Any = static(None)
     settings: tuple[tuple[int, Any], ...] = static(())  # the leaves that are not floats, by position
     sizes: tuple[int, ...] = static(())
@@ -109,11 +113,29 @@ class NormalEvaluator(Evaluator):
         return mixed
 
     def mixing(self) -> Real:
-        """The matrix that takes the independent normal variables to the correlated ones."""
+        """The matrix that takes the independent normal variables to the correlated ones, near the median."""
         matrix = np.eye(self.dimension)
         if self.correlated:
             matrix[np.ix_(self.correlated, self.correlated)] = self.factor
+        for link, group in zip(self.links, self.linked, strict=True):
+            if group[1:]:
+                places, slopes = [self.slices()[i].start for i in group], _slopes_of_link(link, np.zeros(len(group)))
+                matrix[np.ix_(places, places)] = slopes / np.linalg.norm(slopes, axis=1, keepdims=True).clip(1e-300)
         return matrix
+
+    def scores(self, variates: Sequence[Variate], quantiles: Mapping[int, Real]) -> list[Real]:
+        """For each coordinate, the normal variable at which its own distribution gives what was drawn.
+
+        Args:
+            quantiles: Of each linked number, by its position among the `maps`.
+        """
+        found, starts = [each.normal for each in self.correlate(variates)], [part.start for part in self.slices()]
+        values = self.values(variates) if self.linked else []
+        for first, i in ((group[0], i) for group in self.linked for i in reversed(group)):
+            own = i in quantiles
+            grid = jnp.asarray(SCORES, found[0].dtype)
+            found[starts[i]] = jnp.interp(values[i], quantiles[i], grid) if own else variates[starts[first]].normal
+        return found
 
     def values(self, variates: Sequence[Variate]) -> list[Any]:
         mixed = self.correlate(variates)
@@ -124,6 +146,8 @@ class NormalEvaluator(Evaluator):
             i: maps[i].grid(sum(self.blend[row, k] * noises[k] for k in range(row + 1)))
             for row, i in enumerate(self.blended)
         }
+        for link, group in zip(self.links, self.linked, strict=True):
+            fields |= dict(zip(group, link(*(own[i][0] for i in group)), strict=True))
         return [fields[i] if i in fields else maps[i](*own[i]) for i in range(len(maps))]
 
     def at_variates(self, variates: Sequence[Variate]) -> Outcome:
@@ -134,6 +158,11 @@ class NormalEvaluator(Evaluator):
 
     def __call__(self, normals: Real) -> Outcome:
         return outcome(self.run(self.at_normals(normals)))
+
+
+@compiled
+def _slopes_of_link(link: Partial, normals: Real) -> Real:
+    return jax.jacfwd(lambda point: jnp.stack(link(*map(Variate.from_normal, point))))(normals)
 
 
 class MomentEvaluator(Evaluator):

@@ -111,16 +111,8 @@ class Family:
 
     def job(self, table: Real, seed: int, purpose: str = "", flags: Flags = failed_and_unsolved) -> Job:
         """Its parts give counts of the `flags`, with a row for each case."""
-        parts, room = [], room_for(len(table), _CASES)
-        for first in range(0, len(table), room):
-            rows: Any = table[first : first + room]
-            if not self.direct:
-                rows = jax.tree.map(lambda *leaves: np.stack(leaves), *(self._evaluator(self.at(row)) for row in rows))
-            count = min(room, len(table) - first)
-            padded = jax.tree.map(lambda leaf, count=count: leaf[np.arange(room) % count], rows)
-            parts.append((cast(padded, np.dtype(self.precision)), np.asarray(count, np.int32)))
-        shared, repeats = (self.evaluator, self.slots, flags), min(len(table), room) // 2 + 1
-        return Job.of(self.problem, _count, shared, seed, repeats=repeats, parts=parts, purpose=purpose)
+        cases = table if self.direct else [self._evaluator(self.at(row)) for row in table]
+        return _job(self.problem, (self.evaluator, self.slots, flags), cases, seed, purpose)
 
     def count(
         self,
@@ -147,6 +139,38 @@ class Family:
     def slopes(self, row: Real) -> tuple[Real, Real]:
         """For a `direct` case with nothing uncertain, the factor of safety and its derivative in each name."""
         return slopes_at(self.evaluator, self.slots, np.asarray([row], self.precision), Span.of(0, 0, 1, 0))
+
+
+def _job(problem: Problem, shared: tuple[Any, ...], cases: Any, seed: int, purpose: str) -> Job:
+    """`cases` are the rows of a table, or a list of evaluators."""
+    parts, room = [], room_for(len(cases), _CASES)
+    for first in range(0, len(cases), room):
+        rows, count = cases[first : first + room], min(room, len(cases) - first)
+        rows = jax.tree.map(lambda *leaves: np.stack(leaves), *rows) if isinstance(rows, list) else rows
+        padded = jax.tree.map(lambda leaf, count=count: leaf[np.arange(room) % count], rows)
+        parts.append((cast(padded, shared[0].threshold.dtype), np.asarray(count, np.int32)))
+    repeats = min(len(cases), room) // 2 + 1
+    return Job.of(problem, _count, shared, seed, repeats=repeats, parts=parts, purpose=purpose)
+
+
+def count_each(problem: Problem, suppositions: Sequence[Mapping[str, Any]], samples: int, seed: int) -> Real:
+    """A row of failures and unsolved draws for each set of other distributions, all on the same draws."""
+    precision = problem.precision_for("float32")
+    evaluators = [problem.supposing(each).open_evaluator(precision)[0] for each in suppositions]
+    if problem.pooled:
+        pool, audit = problem.pool
+        pool = cast(dataclasses.replace(pool, excess=audit.excess), np.dtype(precision))
+        evaluators = [each.with_model(pool) for each in evaluators]
+    alike: dict[Any, list[int]] = {}
+    for i, (leaves, structure) in enumerate(map(jax.tree.flatten, evaluators)):
+        alike.setdefault((structure, *map(np.shape, leaves)), []).append(i)
+    counts = np.zeros((len(evaluators), 2), np.int64)
+    for rows in alike.values():
+        first, cases = cast(evaluators[rows[0]], np.dtype(precision)), [evaluators[i] for i in rows]
+        job = _job(problem, (first, (), failed_and_unsolved), cases, seed, "")
+        job.dimension = first.dimension
+        counts[rows] = whole(job, samples)["counts"][: len(rows)]
+    return counts
 
 
 def _over(problem: Problem, varied: Problem, spans: Mapping[str, Sequence[float]]) -> Problem | None:

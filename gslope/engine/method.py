@@ -1,10 +1,11 @@
 """The door that every method shares: checked settings, float64, and the problem's warnings on the result."""
 
+import contextlib
 import contextvars
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import jax
@@ -22,6 +23,7 @@ from gslope.engine.cluster import leads
 from gslope.engine.parallel import meanwhile
 from gslope.engine.problem import Problem
 from gslope.engine.reservations import glance, glimpse, notable, twin_of
+from gslope.numerics import binomial
 
 P = ParamSpec("P")
 R = TypeVar("R", bound=Result)
@@ -87,7 +89,7 @@ def method(function: Callable[P, R], **traits: Any) -> Callable[P, R]:
         depth, audits = _depth.set(_depth.get() + 1), list[pooling.Audit]()
         watch = pooling.used.set(audits)
         try:
-            with activity(function.__name__, shown), eagerly(), jax.enable_x64(True), jax.set_mesh(None):
+            with activity(function.__name__, shown), on_the_host():
                 unweighed = outermost() and "problem" in settings and not _traits(call).weighs
                 problem = settings.get("problem")
                 with meanwhile(outermost() and problem is not None and problem.brisk) as start:
@@ -128,6 +130,13 @@ def method(function: Callable[P, R], **traits: Any) -> Callable[P, R]:
         __signature__=readable(function),
     )
     return call
+
+
+@contextlib.contextmanager
+def on_the_host() -> Iterator[None]:
+    """The setting in which every method works."""
+    with eagerly(), jax.enable_x64(True), jax.set_mesh(None), binomial.minding_tables():
+        yield
 
 
 def _with_audit(result: R, audit: pooling.Audit) -> R:

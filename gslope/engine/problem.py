@@ -19,7 +19,7 @@ from gslope.core.precision import Precision, cast, in_host_float64, is_traced
 from gslope.core.quantities import Number, Real
 from gslope.core.record import check_names, conform, conform_all, hints, show
 from gslope.distributions import correlation as nataf
-from gslope.distributions.base import Distribution, Scalar
+from gslope.distributions.base import Distribution
 from gslope.distributions.evidence import Evidence
 from gslope.distributions.spatial import SpatialField
 from gslope.engine import assembly, pooling, validation
@@ -46,7 +46,8 @@ class Problem:
         model: `gslope.wedge`, `gslope.planar` or any JAX function of keyword arguments that returns a
             `Stability` or one number. A user's function gets floats traced, and ints, strings and switches static.
         inputs: Its arguments. Any number or plane in them, however deep, may be a distribution. Each is drawn
-            apart from the others, even where one object is used twice, unless `correlation` ties them.
+            apart from the others, even where one object is used twice, unless `correlation` ties them or they
+            come of one fit or update.
         correlation: Pearson's correlation of the variables themselves, by pairs of dotted names such as
             ("strength.cohesion", "strength.friction"), or as a matrix that is labelled with them. Items of a list are
             named by position: "bolts.0.force".
@@ -58,6 +59,7 @@ class Problem:
         central: What the model returns with every input at its median.
         warnings: Doubts about the inputs. Every result carries them.
         program: The model as a pytree, which is what compiled code calls.
+        updating: On the problem that `update` returns, its account of itself.
     """
 
     model: Callable[..., Any]
@@ -67,6 +69,7 @@ class Problem:
     threshold: Real
     distributions: Mapping[str, Distribution]
     evidence: Mapping[str, Evidence]
+    updating: Any = None
     _general = False  # forgo the shorter samplers that some values of a parameter allow
 
     def __init__(
@@ -165,7 +168,7 @@ class Problem:
     def replace(self, changes: Mapping[str, Any]) -> "Problem":
         """The same problem with inputs or parameters of distributions changed by dotted name, traced or not.
 
-        An input that becomes fixed, or evidence, loses its correlations.
+        An input that becomes fixed, or evidence, loses its correlations; so do two that become parts of one fit.
         """
         return self._with(self._changed(changes))
 
@@ -174,9 +177,17 @@ class Problem:
         leaves, structure = named_leaves(self.inputs)
         return self._with(structure.unflatten((leaves | dict(changes)).values()))
 
+    def supposing(self, changes: Mapping[str, Distribution]) -> "Problem":
+        """With other distributions for some of its own, and no check at all: for drawing many such problems."""
+        leaves, structure = named_leaves(self.inputs)
+        inputs, problem = structure.unflatten((leaves | dict(changes)).values()), object.__new__(Problem)
+        problem._hold(self.model, self.program, inputs, self.correlation, self.threshold)
+        if not any(name in pair for pair in self.correlation for name in changes):
+            vars(problem)["_behind"] = self.normal_correlations
+        return problem
+
     def _with(self, inputs: dict[str, Any]) -> "Problem":
-        drawn = {name for name, leaf in named_leaves(inputs)[0].items() if isinstance(leaf, Scalar)}
-        pairs = {pair: value for pair, value in self.correlation.items() if drawn >= set(pair)}
+        pairs = validation.surviving(self.correlation, named_leaves(inputs)[0])
         problem = object.__new__(Problem)._build(self.model, self.program, inputs, pairs, self.threshold)
         vars(problem)["_unchecked"] = vars(self).get("_unchecked", False)
         return problem

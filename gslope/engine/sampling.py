@@ -13,6 +13,7 @@ from gslope.core import backend
 from gslope.core.compilation import compiled, optimised
 from gslope.core.precision import Precision, cast
 from gslope.core.quantities import Real
+from gslope.distributions.linked import quantiles_of
 from gslope.engine import stream, tally
 from gslope.engine.evaluator import NormalEvaluator, Outcome, evaluate
 from gslope.engine.jobs import GPU_BATCH, PASS, Job, batches
@@ -110,19 +111,19 @@ class Sampler:
 
     def normals(self, numbers: Real) -> Real:
         """The correlated normal variables of the draws with these numbers, with shape (dimension, draws)."""
-        return self._at(_normals, numbers).T
+        return self._at(_normals, numbers, cast(quantiles_of(self.problem.distributions), self.dtype)).T
 
     def draws(self, numbers: Real) -> tuple[list[Any], Outcome]:
         """The value of each distribution in the draws with these numbers, and their outcomes."""
         return self._at(_draws, numbers)
 
-    def _at(self, function: Callable[..., Any], numbers: Real) -> Any:
+    def _at(self, function: Callable[..., Any], numbers: Real, *more: Any) -> Any:
         # Padding to a round length saves a compilation for each count.
         padded = np.pad(numbers, (0, -len(numbers) % REMEMBERED if len(numbers) else REMEMBERED))
         blocks, places = np.divmod(padded, stream.BLOCK)
         keys = stream.keys(self.seed, blocks, self.evaluator.dimension, self.purpose)
         with jax.debug_nans(False):
-            result = function(self.evaluator, keys, places.astype(np.int32))
+            result = function(self.evaluator, keys, places.astype(np.int32), *more)
         return jax.tree.map(lambda leaf: leaf[: len(numbers)], result)
 
 
@@ -131,9 +132,10 @@ def _known(result: Stability, **_: Any) -> Stability:
 
 
 @functools.partial(compiled, effort="quick")
-def _normals(evaluator: NormalEvaluator, keys: Real, places: Real) -> Any:
-    drawn = evaluator.correlate(stream.variates(keys, places, evaluator.threshold.dtype))
-    return jnp.array([variate.normal for variate in drawn]).reshape(len(keys), len(places)).T
+def _normals(evaluator: NormalEvaluator, keys: Real, places: Real, quantiles: Any) -> Any:
+    drawn = stream.variates(keys, places, evaluator.threshold.dtype)
+    scores = jax.vmap(lambda case: evaluator.scores(case, quantiles), axis_size=len(places))(drawn)
+    return jnp.array(scores).reshape(len(keys), len(places)).T
 
 
 @optimised

@@ -15,6 +15,7 @@ from gslope.core.pairs import Correlations, as_pairs
 from gslope.core.precision import Precision, is_traced
 from gslope.core.quantities import Real
 from gslope.core.record import Tree, conform, static
+from gslope.distributions.linked import Linked, groups
 from gslope.engine.evaluator import outcome
 from gslope.engine.inputs import named_leaves, tied
 from gslope.engine.problem import Problem
@@ -175,6 +176,8 @@ class System(Problem):
         uncertain = {f"{name}.{key}" for name, problem in changed.items() for key in problem.uncertain}
         ties = ([pair for pair in each.items() if uncertain >= set(pair)] for each in (self.sources, self.stated))
         between = {pair: value for pair, value in self.between.items() if uncertain >= set(pair)}
+        learnt = groups({f"{name}.{key}": d for name, each in changed.items() for key, d in each.uncertain.items()})
+        between = {pair: value for pair, value in between.items() if not any(set(pair) <= set(g) for g in learnt)}
         return _tied_as(changed, self.kind, between, *ties)
 
     def sharing(self, names: Sequence[str]) -> "System":
@@ -226,7 +229,7 @@ class System(Problem):
         seen: dict[int, str] = {}
         for name, distribution in self.uncertain.items():
             other = seen.setdefault(id(distribution), name)
-            if self._split(other)[0] != self._split(name)[0]:
+            if self._split(other)[0] != self._split(name)[0] and not isinstance(distribution, Linked):
                 doubts.append(
                     f"{other} and {name} are one object but are drawn apart; list them in `shared` if they are one"
                 )

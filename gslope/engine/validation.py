@@ -16,6 +16,7 @@ from gslope.core.quantities import Quantity, Real
 from gslope.core.record import Uncertain, adopted, conform, hints, is_foreign, quantities, show, single
 from gslope.core.typed import Amount
 from gslope.distributions import correlation as nataf
+from gslope.distributions import linked
 from gslope.distributions.base import Distribution, Scalar
 from gslope.distributions.evidence import Evidence
 from gslope.distributions.spatial import SpatialField
@@ -55,6 +56,19 @@ def one_number(value: Any, hint: Any, name: str) -> Real:
     return single(conform(value, hint, name), name)
 
 
+def bound(distributions: Mapping[str, Any]) -> set[str]:
+    """The inputs that a joint distribution ties, so that no correlation can."""
+    tied = (group for group in linked.groups(distributions) if group[1:] or not distributions[group[0]].smooth)
+    return {name for group in tied for name in group}
+
+
+def surviving(pairs: Mapping[tuple[str, str], Real], leaves: Mapping[str, Any]) -> dict[tuple[str, str], Real]:
+    """The correlations that still mean something once the inputs have become these."""
+    drawn = {name for name, leaf in leaves.items() if isinstance(leaf, Scalar)}
+    joined = [set(group) for group in linked.groups(leaves)]
+    return {p: value for p, value in pairs.items() if drawn >= set(p) and not any(each >= set(p) for each in joined)}
+
+
 def checked_pairs(correlation: Any, distributions: Mapping[str, Distribution]) -> dict[tuple[str, str], Real]:
     scalars = [name for name, each in distributions.items() if isinstance(each, Scalar | SpatialField)]
     checked: dict[tuple[str, str], Real] = {}
@@ -64,6 +78,11 @@ def checked_pairs(correlation: Any, distributions: Mapping[str, Distribution]) -
         for name in pair:
             if name not in scalars:
                 raise InputError(f"correlation: {unknown('uncertain number', name, scalars)}")
+            if name in bound(distributions):
+                raise InputError(
+                    f"correlation: {name} was learnt together with other inputs, and carries its own correlations; "
+                    "give no more"
+                )
         fields = [each for name in pair if isinstance(each := distributions[name], SpatialField)]
         if fields and not (fields[1:] and fields[0].matches(fields[1])):
             raise InputError(
@@ -102,6 +121,7 @@ def as_drawn(inputs: Mapping[str, Any], medians: bool = True) -> dict[str, Any]:
 def examined(problem: "Problem") -> tuple[Any, list[str]]:
     """What the model returns at the median inputs, and its doubts about them."""
     if not is_traced(problem):
+        linked.check_groups(problem.distributions)
         _check_ranges(problem)
     if not is_model(problem.model):
         return _run(problem.program, as_drawn(problem.inputs)), []

@@ -13,6 +13,7 @@ from gslope.core.errors import NotApplicableError
 from gslope.core.quantities import Real, Whole
 from gslope.core.result import Result, estimate
 from gslope.engine.problem import Problem
+from gslope.engine.validation import bound
 
 Replicates = Annotated[int, Whole(4, 1024)]
 
@@ -95,6 +96,16 @@ def need_uncertainty(problem: Problem, name: str) -> None:
         raise NotApplicableError(f"{name} does not apply: no input is uncertain. Call the model itself, or use sweep")
 
 
+def need_apart(problem: Problem, name: str) -> None:
+    """Refuse inputs that a fit or an update ties together."""
+    need_uncertainty(problem, name)
+    if tied := sorted(bound(problem.distributions)):
+        raise NotApplicableError(
+            f"{name} does not apply: it cannot vary {', '.join(tied)} apart from the fit or update that they come of. "
+            "Use what_to_test, or the drivers of monte_carlo"
+        )
+
+
 def need_quick(problem: Problem, name: str, instead: str) -> None:
     if problem.slow:
         raise NotApplicableError(
@@ -106,4 +117,7 @@ def need_smooth(problem: Problem, name: str, instead: str) -> None:
     """Refuse inputs that have no gradient."""
     need_uncertainty(problem, name)
     if stepped := [key for key, distribution in problem.distributions.items() if not distribution.smooth]:
-        raise NotApplicableError(f"{name} does not apply: {', '.join(stepped)} takes only listed values. Use {instead}")
+        what = "is a table of draws from an update" if bound(problem.distributions) & set(stepped) else ""
+        raise NotApplicableError(
+            f"{name} does not apply: {', '.join(stepped)} {what or 'takes only listed values'}. Use {instead}"
+        )

@@ -1,4 +1,4 @@
-"""Which inputs matter: Peschl's index, and how far a test of each would narrow the bounds."""
+"""Which inputs matter, by Peschl's index."""
 
 from collections.abc import Mapping
 
@@ -6,18 +6,12 @@ import numpy as np
 
 from gslope.core.chart import Chart, Series
 from gslope.core.errors import InputError, NotApplicableError, for_each
-from gslope.core.precision import Precision
-from gslope.core.quantities import Number, Real, Seed
-from gslope.core.result import Frozen, Result, chance
+from gslope.core.quantities import Number
+from gslope.core.result import Result
 from gslope.distributions.base import Scalar
-from gslope.distributions.evidence import Evidence
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
-from gslope.engine.stream import Samples
-from gslope.evidence.bounds import bound, evaluations_for
-from gslope.evidence.shares import Extremes, Options
 
-_OUTCOMES = 9  # of a test
 _LOCAL = 0.05  # of the range
 
 
@@ -96,98 +90,3 @@ def relative_sensitivity(
     ranked = sorted(scores, key=lambda name: -scores[name])
     index = {name: scores[name] / sum(scores.values()) for name in ranked}
     return RelativeSensitivity(index=index, directions=directions, ranges=spans, fos=base.fos)
-
-
-class Gain(Frozen):
-    """What knowing one input would do.
-
-    Attributes:
-        values, widths: What it might turn out to be, and plausibility less belief in each event.
-        narrowing, area_narrowing: The expected fall in that width, and in the area, as shares of today's.
-    """
-
-    values: Real
-    widths: Real
-    narrowing: float
-    area_narrowing: float
-
-
-class Priorities(Result):
-    """The `Gain` from each input, greatest first, against today's `width` of the bounds."""
-
-    gains: Mapping[str, Gain]
-    width: float
-    area: float
-    samples: int
-    seed: int
-
-    def heading(self) -> str:
-        return f"What to test next: the bounds are {chance(self.width)} apart"
-
-    def rows(self) -> list[tuple[str, ...]]:
-        head: list[tuple[str, ...]] = [("If this were known", "Narrower by", "Then apart by", "Area smaller by")]
-        return head + [
-            (
-                name,
-                f"{100 * g.narrowing:.0f} %",
-                f"{chance(g.widths.min())} to {chance(g.widths.max())}",
-                f"{100 * g.area_narrowing:.0f} %",
-            )
-            for name, g in self.gains.items()
-        ]
-
-    def charts(self) -> list[Chart]:
-        bars = [
-            Series(label, list(self.gains), [getattr(gain, field) for gain in self.gains.values()], "bars")
-            for label, field in (("Bounds on failure", "narrowing"), ("Area between the curves", "area_narrowing"))
-        ]
-        return [Chart("What to test next", "", "Expected narrowing", bars)]
-
-
-def _need_evidence(problem: Problem) -> None:
-    if not problem.evidence:
-        raise NotApplicableError("no input is evidence, so there are no bounds to narrow. Use sobol")
-
-
-@method_with(
-    evidence=True,
-    needs=_need_evidence,
-    draws=lambda problem, samples: (1 + len(problem.evidence)) * evaluations_for(problem, samples),
-)
-def what_to_test(
-    problem: Problem,
-    samples: Samples = 20_000,
-    seed: Seed = 0,
-    *,
-    extremes: Extremes = "auto",
-    pairs: bool = False,
-    precision: Precision = "float32",
-) -> Priorities:
-    """Rank the evidence by how far pinning each input to one value would narrow the bounds.
-
-    The value is not known beforehand, so nine equally likely ones are tried, with each mass spread over its interval.
-    """
-    options = Options(samples, seed, extremes, pairs, precision=precision)
-    today, gains = bound(problem, options), {}
-    width = today.plausibility - today.belief
-    for name, evidence in problem.evidence.items():
-        values = _likely(evidence)
-        pinned = [bound(problem.replace({name: Evidence.interval(v, v)}), options, today.scale) for v in values]
-        widths = np.array([each.plausibility - each.belief for each in pinned])
-        gains[name] = Gain(
-            values=values,
-            widths=widths,
-            narrowing=1 - widths.mean() / width if width else 0.0,
-            area_narrowing=1 - np.mean([each.area for each in pinned]) / today.area if today.area else 0.0,
-        )
-    ranked = dict(sorted(gains.items(), key=lambda item: (-item[1].narrowing, -item[1].area_narrowing)))
-    return Priorities(
-        gains=ranked, width=width, area=today.area, samples=today.samples, seed=seed, warnings=today.warnings
-    )
-
-
-def _likely(evidence: Evidence) -> Real:
-    lows, highs, masses = evidence.table
-    points = np.linspace(lows, highs, 201)[1::2]
-    levels = (np.arange(_OUTCOMES) + 0.5) / _OUTCOMES
-    return np.quantile(points, levels, weights=np.broadcast_to(masses, points.shape), method="inverted_cdf")

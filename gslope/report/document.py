@@ -14,12 +14,14 @@ import numpy as np
 from gslope.core import backend
 from gslope.core.record import Tree, Uncertain
 from gslope.core.result import Frozen, Result
+from gslope.distributions.updated import Column
 from gslope.engine.problem import Problem
 from gslope.engine.system import System
 from gslope.geometry.plane import Plane
 from gslope.mechanics.stability import label
 from gslope.study.catalogue import spelling
 from gslope.study.checks import FORMAT
+from gslope.study.packing import packed
 from gslope.study.study import Study
 
 
@@ -30,12 +32,13 @@ def plain(value: Any) -> Any:
     if isinstance(value, Tree):
         named = {"distribution": spelling(type(value))} if isinstance(value, Uncertain) else {}
         return named | {
-            key: plain(item)
+            key: _packed(item) if isinstance(value, Column) else plain(item)
             for key, item in vars(value).items()
             if item is not None and key[0] != "_" and (key != "warnings" or item)
         }
     if isinstance(value, Frozen):
-        return {key: plain(item) for key, item in vars(value).items() if key not in ("units", "reservations") or item}
+        shown = {key: item for key, item in vars(value).items() if key[0] != "_"}
+        return {key: plain(item) for key, item in shown.items() if key not in ("units", "reservations") or item}
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic | jax.Array):
@@ -45,6 +48,13 @@ def plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return label(value) if isinstance(value, IntEnum) else value
+
+
+def _packed(value: Any) -> Any:
+    """A part of a posterior's table, whose columns are too long to list."""
+    if isinstance(value, Plane):
+        return {"dip": _packed(value.dip), "dip_direction": _packed(value.dip_direction)}
+    return {"packed": packed(value)} if isinstance(value, np.ndarray) and len(value) > 2 else plain(value)
 
 
 def environment() -> dict[str, Any]:
@@ -88,7 +98,9 @@ def document(study: Study, results: Mapping[str, Result]) -> dict[str, Any]:
             "results": results,
             "central": problem.central,
             "warnings": study.warnings(results),
-            **_described(problem, study),
+            **({"kinds": {name: type(each).__name__ for name, each in study.learnt.items()}} if study.learnt else {}),
+            **_described(study.prior or problem, study),
+            **({"update": study.update} if study.update else {}),
             "analysis": {
                 name: {
                     "method": analysis.method.__name__,

@@ -11,6 +11,7 @@ from gslope.report.charts import figure_of, png
 from gslope.report.document import document, dumps
 from gslope.report.drawings import drawings
 from gslope.report.figures import panels
+from gslope.report.learnt import inputs_text, learnt_inputs
 from gslope.report.nets import net_of
 from gslope.report.outputs import Outputs
 from gslope.report.page import page
@@ -43,6 +44,8 @@ def write_report(study: Study, results: Mapping[str, Result], folder: str | os.P
     write("result", ".json", dumps(content))
     write("summary", ".txt", summary(study, results))
     write("inputs", ".csv", to_csv([("Input", "Value", "Unit"), *input_rows(study)]))
+    if learnt := learnt_inputs(results):
+        write("learnt", ".json", inputs_text(learnt))
     drawn = drawings(study.problem, study.labels.get("Height", ""))
     slope = {title: picture(f"drawing {title}", figure_of(panel)) for title, panel in drawn.items()}
     if net := net_of(study.problem):

@@ -45,7 +45,7 @@ def _cells(value: Any, name: str = "") -> dict[str, Any]:
     if isinstance(value, Plane):
         parts = {"dip": value.dip, "dip_direction": value.dip_direction}
     elif isinstance(value, Frozen | Record):
-        parts = {key: item for key, item in vars(value).items() if key not in ("warnings", "units")}
+        parts = {key: item for key, item in vars(value).items() if key not in ("warnings", "units", "_inputs")}
     elif isinstance(value, Mapping):
         parts = dict(value)
     else:
@@ -273,6 +273,10 @@ columns.register(results.Blocks, lambda blocks: _arrays(blocks, "volume", "expos
 columns.register(results.BlockStates, lambda states: _arrays(states, "type", "fos", "mode", "wave", "volume"))
 columns.register(results.BlockTheory, lambda result: _each("pyramid", result.pyramids))
 columns.register(results.Comparison, lambda result: _each("method", result.entries))
+columns.register(
+    results.Updating, lambda r: _each("input", r.shifts) if r.shifts else _stacked(map(_cells, r.observations))
+)
+columns.register(results.Fit, lambda result: dict(zip(result.axes, (result.x, result.y), strict=True)))
 columns.register(results.Priorities, lambda result: _each("input", result.gains))
 columns.register(results.SharesResult, lambda result: _each("mechanism", result.mechanisms))
 columns.register(results.StatisticsResult, lambda result: _each("output", result.outputs))

@@ -28,9 +28,13 @@ _SPECIAL = {None: math.nan, "inf": math.inf, "-inf": -math.inf}
 
 def save_results(results: Result | Mapping[str, Result], path: str | os.PathLike[str]) -> None:
     """Write results by name, or one under the name "result", as strict JSON."""
+    write_atomically(Path(path), results_text(results))
+
+
+def results_text(results: Result | Mapping[str, Result]) -> str:
     named = {"result": results} if isinstance(results, Result) else conform(results, Mapping[str, Result], "results")
     kinds = {name: type(result).__name__ for name, result in named.items()}
-    write_atomically(Path(path), dumps(plain({"format": FORMAT, "results": named, "kinds": kinds, **environment()})))
+    return dumps(plain({"format": FORMAT, "results": named, "kinds": kinds, **environment()}))
 
 
 def load_results(path: str | os.PathLike[str]) -> dict[str, Result]:
@@ -41,7 +45,7 @@ def load_results(path: str | os.PathLike[str]) -> dict[str, Result]:
     methods, kinds = catalogue.methods(), {kind.__name__: kind for kind in _descendants(Result)}
 
     def kind_of(name: str, fields: Any) -> type:
-        if "kinds" in table:
+        if name in table.get("kinds", ()):
             return kinds[table["kinds"][name]]
         return (
             Skipped

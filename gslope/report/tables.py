@@ -14,6 +14,7 @@ from gslope.core.record import Record, Uncertain, Varying, keys_of, show
 from gslope.core.result import Result, chance
 from gslope.design.pit import PitMap
 from gslope.distributions.evidence import Evidence
+from gslope.distributions.linked import Linked
 from gslope.distributions.tabulated import FittedSet
 from gslope.engine.problem import Problem
 from gslope.engine.system import System
@@ -85,6 +86,8 @@ def _parts(value: Any, name: str) -> Iterator[tuple[str, str]]:
     elif isinstance(value, dict):
         for key, item in value.items():
             yield from _parts(item, f"{name}.{key}")
+    elif isinstance(value, Linked):
+        yield name, repr(value)
     elif isinstance(value, FittedSet):
         yield name, _whole(value.fit)
     elif isinstance(value, tuple) and any(isinstance(item, Record) for item in value):

@@ -10,8 +10,10 @@ import numpy as np
 from gslope.core.errors import printable
 from gslope.core.record import Varying, show
 from gslope.core.result import Result, aligned
+from gslope.distributions.linked import Linked
 from gslope.distributions.tabulated import FittedSet
 from gslope.mechanics.stability import Stability, label
+from gslope.mechanics.strength import Strength
 from gslope.seismic.motion import Motion
 from gslope.study.study import Study
 from gslope.study.units import NAMES
@@ -29,7 +31,7 @@ def median_rows(study: Study) -> list[tuple[str, ...]]:
 
 
 def _fitted(value: Any) -> str:
-    if isinstance(value, np.ndarray | Varying | Motion):
+    if isinstance(value, np.ndarray | Varying | Motion | Strength | Linked):
         return ""
     if isinstance(value, Mapping):
         return "".join(
@@ -48,7 +50,10 @@ def summary(study: Study, results: Mapping[str, Result]) -> str:
 
     blocks.append("\n".join(["With every input at its median", *aligned(median_rows(study))]))
     if study.sources:
-        fits = {name: "" if name.startswith("analysis.") else _fitted(problem[name]) for name in study.sources}
+        apart = "analysis.", "update."
+        fits = {
+            name: "" if name.startswith(apart) else _fitted((study.prior or problem)[name]) for name in study.sources
+        }
         lines = (f"  {name}{fits[name]}\n    from {source}" for name, source in study.sources.items())
         blocks.append("\n".join(["From surveys" if any(fits.values()) else "From files", *lines]))
     if warnings := study.warnings(results):

@@ -1,8 +1,9 @@
-"""How far a probability of failure depends on the luck of a small survey."""
+"""How far a probability of failure depends on the luck of a small survey, or of a few tests."""
 
 import dataclasses
-from collections.abc import Mapping
-from typing import Annotated, Any
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, NamedTuple
 
 import jax
 import numpy as np
@@ -11,12 +12,15 @@ from gslope.core.chart import PROBABILITY, Chart, Series
 from gslope.core.errors import InputError, NotApplicableError, unknown
 from gslope.core.precision import to_host
 from gslope.core.quantities import Probability, Real, Seed, Whole
-from gslope.core.result import Finding, Result, chance
+from gslope.core.result import Finding, Remark, Result, chance, counted
 from gslope.distributions.fitting import MOST_OVAL, fit_poles
+from gslope.distributions.linked import groups
 from gslope.distributions.mixture import JointMixture
 from gslope.distributions.spherical import Fisher, Kent
 from gslope.distributions.tabulated import FittedSet, MeasuredPlanes
+from gslope.distributions.tested import Tested
 from gslope.engine import stream
+from gslope.engine.family import count_each
 from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.stream import Samples
@@ -26,13 +30,24 @@ from gslope.sampling.monte_carlo import monte_carlo
 
 _JOINTS = Kent, Fisher, JointMixture, MeasuredPlanes, FittedSet
 
+Planes = Mapping[str, Annotated[int, Whole(4, 10**6)]]
+Resamples = Annotated[int, Whole(20, 10_000)]
+
+
+class Doubt(NamedTuple):
+    """Inputs that rest on so many planes or tests, and what they might truly be, each as likely as the next."""
+
+    size: int
+    truths: Sequence[Mapping[str, Any]]
+
 
 class BootstrapResult(Result):
-    """The probability of failure, with an interval for the error of the survey.
+    """The probability of failure, with an interval for the error of the data behind it.
 
     Attributes:
-        pof: With the joints as they were given.
-        pofs: With the joints of each simulated survey. `interval` holds the middle `confidence` of them.
+        pof: With the inputs as they were given.
+        pofs: With those of each resample. `interval` holds the middle `confidence` of them.
+        planes, tests: How many each joint set and each fit rests on. An updated input has 0 tests.
     """
 
     pof: float
@@ -41,34 +56,33 @@ class BootstrapResult(Result):
     pofs: Real
     planes: Mapping[str, int]
     seed: int
+    tests: Mapping[str, int] = dataclasses.field(default_factory=dict)
 
     def heading(self) -> str:
-        return f"Bootstrap: {len(self.pofs)} simulated surveys"
+        return f"Bootstrap: {len(self.pofs)} {'resamples' if self.tests else 'simulated surveys'}"
 
     def _between(self) -> str:
         return " to ".join(map(chance, self.interval))
 
     def finding(self) -> Finding:
-        text = f"{chance(self.pof)} ({100 * self.confidence:g} % of surveys like it give {self._between()})"
-        return Finding(text, self.pof, self.interval)
+        cause = "interval for so few data:" if self.tests else "of surveys like it give"
+        return Finding(
+            f"{chance(self.pof)} ({100 * self.confidence:g} % {cause} {self._between()})", self.pof, self.interval
+        )
 
     def rows(self) -> list[tuple[str, ...]]:
         spread = f"{self._between()} ({100 * self.confidence:g} % of them)"
         sizes = ", ".join(f"{name} {count:,}" for name, count in self.planes.items())
-        return [("Probability of failure", chance(self.pof)), ("Surveys like it give", spread), ("Planes", sizes)]
+        rows = [(PROBABILITY, chance(self.pof)), ("The data allow" if self.tests else "Surveys like it give", spread)]
+        fits = [(f"  {name}", counted(count, "test") if count else "updated") for name, count in self.tests.items()]
+        return [*rows, *[("Planes", sizes)] * bool(sizes), *fits]
 
     def charts(self) -> list[Chart]:
-        curve = Series(
-            "Simulated surveys", np.sort(self.pofs), np.arange(1, len(self.pofs) + 1) / len(self.pofs), "steps"
-        )
+        of, each, given = ("data", "resamples", "As fitted") if self.tests else ("survey", "surveys", "As surveyed")
+        shares = np.arange(1, len(self.pofs) + 1) / len(self.pofs)
+        curve = Series(f"Simulated {each}", np.sort(self.pofs), shares, "steps")
         return [
-            Chart(
-                "The error of the survey",
-                PROBABILITY,
-                "Share of surveys below",
-                [curve],
-                places={"As surveyed": self.pof},
-            )
+            Chart(f"The error of the {of}", PROBABILITY, f"Share of {each} below", [curve], places={given: self.pof})
         ]
 
 
@@ -81,55 +95,71 @@ def _joints(problem: Problem, planes: Mapping[str, int] | None) -> dict[str, Any
 
 
 def _sizes(problem: Problem, planes: Mapping[str, int] | None) -> dict[str, int]:
-    behind = {name: getattr(d, "stands_for", d) for name, d in _joints(problem, None).items()}
-    lists = {name: len(d.planes) for name, d in behind.items() if isinstance(d, MeasuredPlanes)}
-    if not (sizes := lists | dict(planes or {})):
-        raise NotApplicableError("bootstrap needs a joint set, and its number of `planes`")
-    return sizes
+    behind = {name: getattr(d, "stands_for", d) for name, d in _joints(problem, planes).items()}
+    return {name: len(d.planes) for name, d in behind.items() if isinstance(d, MeasuredPlanes)} | dict(planes or {})
 
 
-@method_with(checks=[_joints], draws=lambda resamples, samples: resamples * samples, needs=_sizes)
+def need_data(problem: Problem, planes: Mapping[str, int] | None) -> None:
+    if not _sizes(problem, planes) and not groups(problem.distributions):
+        raise NotApplicableError(
+            "bootstrap needs a joint set and its number of `planes`, or an input that is fitted to tests or updated"
+        )
+
+
+def doubts_of(problem: Problem, planes: Mapping[str, int] | None, resamples: int, seed: int) -> dict[str, Doubt]:
+    """Of each joint set, fit and update, under the names of its inputs."""
+    sizes, key = _sizes(problem, planes), stream.keys(seed, 0, 1, "surveys")[0]
+    found, random = {}, np.random.default_rng(key)
+    if sizes:
+        keys = jax.random.split(jax.random.wrap_key_data(key, impl="threefry4x32"), (resamples, len(sizes)))
+    for i, (name, size) in enumerate(sizes.items()):
+        found[name] = Doubt(size, [{name: _refitted(problem.distributions[name], size, row[i])} for row in keys])
+    for names in groups(problem.distributions):
+        parts: Any = [problem.distributions[name] for name in names]
+        size = round(parts[0].freedom) + len(parts[0].estimate) if isinstance(parts[0], Tested) else 0
+        truths = parts[0].truths(parts, resamples, random)
+        found[", ".join(names)] = Doubt(size, [dict(zip(names, each, strict=True)) for each in truths])
+    return found
+
+
+@method_with(checks=[_joints], draws=lambda resamples, samples: resamples * samples, needs=need_data)
 def bootstrap(
     problem: Problem,
-    planes: Mapping[str, Annotated[int, Whole(4, 10**6)]] | None = None,
+    planes: Planes | None = None,
     *,
-    resamples: Annotated[int, Whole(20, 10_000)] = 200,
+    resamples: Resamples = 200,
     samples: Samples = 2**16,
     confidence: Probability = 0.9,
     seed: Seed = 0,
 ) -> BootstrapResult:
-    """Simulate the survey again and again from the fitted joints, refit them, and repeat Monte Carlo on each.
+    """Repeat Monte Carlo on many inputs that the data allow, each taken as the truth.
+
+    A survey is simulated again from its fitted joints, and refitted. A fit to tests gives a mean and a scatter from
+    within its doubt, and an update one of its draws.
 
     Args:
         planes: How many planes each joint's fit rests on, by the input's name. Measured planes need no entry.
     """
-    joints, sizes = _joints(problem, planes), _sizes(problem, planes)
-    given, keys = (
-        quietly(monte_carlo)(problem, samples, seed),
-        jax.random.split(
-            jax.random.wrap_key_data(stream.keys(seed, 0, 1, "surveys")[0], impl="threefry4x32"),
-            (resamples, len(sizes)),
-        ),
-    )
-    runs = []
-    for row in keys:
-        refitted = {
-            name: _refitted(joints[name], size, key) for (name, size), key in zip(sizes.items(), row, strict=True)
-        }
-        runs.append(quietly(monte_carlo)(problem.replace(refitted), samples, seed))
-    pofs, tail = np.array([run.pof for run in runs]), (1 - confidence) / 2
-    highs = pofs + np.array([run.unsolved for run in runs]) / samples
+    given, sizes = quietly(monte_carlo)(problem, samples, seed, summaries=False), _sizes(problem, planes)
+    sources = doubts_of(problem, planes, resamples, seed)
+    rows = zip(*(each.truths for each in sources.values()), strict=True)
+    counts = count_each(problem, [dict(ChainMap(*row)) for row in rows], samples, seed)
+    pofs, highs, tail = counts[:, 0] / samples, counts.sum(axis=1) / samples, (1 - confidence) / 2
+    # By Weibull's positions, one more resample would fall between the ends as often as they claim.
+    low, high = np.quantile(pofs, tail, method="weibull"), np.quantile(highs, 1 - tail, method="weibull")
+    coarse = "too few draws fail to fix the lower end; raise `samples`"
     doubts = {
         f"no number of planes is given for {name}, so it is taken as exact": True
-        for name in joints
+        for name in _joints(problem, None)
         if name not in sizes
-    } | {"too few draws fail to fix the lower end; raise `samples`": np.quantile(pofs, tail) * samples < 25}
+    } | {coarse if high * samples < 25 or len(sources) == len(sizes) else Remark(coarse): low * samples < 25}
     return BootstrapResult(
         pof=given.pof,
-        interval=(float(np.quantile(pofs, tail)), float(np.quantile(highs, 1 - tail))),
+        interval=(float(low), float(high or given.interval[1])),
         confidence=confidence,
         pofs=pofs,
         planes=sizes,
+        tests={name: each.size for name, each in sources.items() if name not in sizes},
         seed=seed,
         warnings=(*given.doubts, *(text for text, due in doubts.items() if due)),
     )

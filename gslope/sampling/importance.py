@@ -94,7 +94,9 @@ def importance_sampling(
         doubts.append("importance sampling found no failure, so it gives only a loose upper bound. Use monte_carlo")
     return ImportanceResult(
         pof=min(failed.mean, 1.0),
-        interval=(min(low, 1.0), min(1.0, high + unsolved.mean + deviate * unsolved.error)),
+        interval=binomial.coarsened(
+            (min(low, 1.0), min(1.0, high + unsolved.mean + deviate * unsolved.error)), confidence
+        ),
         confidence=confidence,
         cov=failed.cov,
         converged=not doubts,

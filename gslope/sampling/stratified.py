@@ -125,7 +125,7 @@ def _run(
     if not plain:
         # Counts are whole, so replicates can agree by luck; never claim better than one draw in one of them.
         half = student(confidence, replicates) * max(pof * cov, 1 / samples)
-        low, high = max(0.0, pof - half), min(1.0, pof + half)
+        low, high = binomial.coarsened((max(0.0, pof - half), min(1.0, pof + half)), confidence)
     return StratifiedResult(
         pof=pof if unsolved < samples else math.nan,
         interval=(low, high),

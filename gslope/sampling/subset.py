@@ -198,7 +198,7 @@ def subset_simulation(
         )
     return SubsetResult(
         pof=pof,
-        interval=(low, high),
+        interval=binomial.coarsened((low, high), confidence) if tally and pof else (low, high),
         confidence=confidence,
         cov=cov,
         converged=converged,

@@ -22,7 +22,7 @@ from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
 from gslope.engine.runs import CheckpointPath, Run, long_run, whole
 from gslope.engine.totals import First, Sum, Totals
-from gslope.estimation.estimates import need_smooth, need_uncertainty, student
+from gslope.estimation.estimates import need_apart, need_smooth, student
 from gslope.mechanics.stability import Mode, Stability
 from gslope.numerics.elementary import at_most, once
 from gslope.numerics.normal import Variate
@@ -89,7 +89,7 @@ def _with_error(value: float, interval: tuple[float, float]) -> str:
 
 @method_with(
     draws=lambda problem, samples: samples * (2 + len(problem.distributions)),
-    needs=lambda problem: need_uncertainty(problem, "Sobol's method"),
+    needs=lambda problem: need_apart(problem, "Sobol's method"),
 )
 def sobol(
     problem: Problem,
@@ -282,7 +282,12 @@ class DerivativeResult(Result):
         ]
 
 
-@method_with(needs=lambda problem: need_smooth(problem, "The derivative-based method", "sobol"))
+def _need_slopes(problem: Problem) -> None:
+    need_apart(problem, "The derivative-based method")
+    need_smooth(problem, "The derivative-based method", "sobol")
+
+
+@method_with(needs=_need_slopes)
 def derivative_indices(
     problem: Problem,
     samples: Rows = 2**14,

@@ -27,6 +27,7 @@ from gslope.engine.runs import CheckpointPath, long_run, whole
 from gslope.engine.stream import Samples
 from gslope.engine.totals import Count, Sum, Totals
 from gslope.estimation.estimates import need_quick, need_uncertainty, unsolved_doubt
+from gslope.numerics import binomial
 
 _CHUNK = 2**17  # draws, of which a run has a whole number
 _PILOT_CHUNKS = 4
@@ -165,7 +166,7 @@ def _weighted(counts: Real, weights: Real) -> tuple[float, float]:
     """A weighted sum of the variants' probabilities and its standard error, which is never less than one draw's."""
     terms, samples = _FAILING @ weights, counts.sum()
     mean = counts @ terms / samples
-    return mean, math.sqrt(max(counts @ terms**2 / samples - mean**2, 1 / samples) / samples)
+    return mean, math.sqrt(max(counts @ terms**2 / samples - mean**2, 1 / samples) / samples / binomial.worth(samples))
 
 
 def _size(problem: Problem, name: str) -> float:

@@ -14,6 +14,8 @@ from gslope.engine.inputs import named_leaves
 
 FORMAT = 1
 MOST_BYTES = 64 * 2**20  # a saved result may be this large
+MOST_SAVED_BYTES = 256 * 2**20
+SAVED_INPUTS = "gslope inputs"
 MOST_TOML_BYTES = 2 * 2**20
 MOST_DEPTH, MOST_TABLES, MOST_ANALYSES, MOST_INPUTS = 32, 20_000, 100, 2000
 
@@ -57,6 +59,19 @@ def _hint(text: str, complaint: str) -> str:
 def check_format(table: Mapping[str, Any]) -> None:
     if table.get("format", FORMAT) != FORMAT or isinstance(table.get("format"), bool):
         raise InputError(f"format = {table['format']!r} must be {FORMAT}; a higher one needs a newer gslope")
+
+
+def saved_table(path: Path) -> dict[str, Any]:
+    """The inputs in a file from `save_inputs`, as it writes them."""
+    table = read_table(path, MOST_SAVED_BYTES)
+    if table.get("kind") != SAVED_INPUTS or not isinstance(table.get("inputs"), dict) or not table["inputs"]:
+        raise InputError(f"{path} holds no saved inputs; save_inputs writes them, and so does a report, as learnt.json")
+    try:
+        check_format(table)
+        check_size(table)
+    except InputError as error:
+        raise error.at(str(path)) from None
+    return table["inputs"]
 
 
 def check_size(table: Mapping[str, Any]) -> None:

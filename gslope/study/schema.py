@@ -9,8 +9,10 @@ from typing import Any, Literal, get_args, get_origin
 from gslope.core.quantities import Quantity, Whole
 from gslope.core.record import Record, hints, options, rule
 from gslope.engine.method import subject_of
+from gslope.learning.updating import update
 from gslope.study import catalogue, installed
 from gslope.study.checks import FORMAT
+from gslope.study.learnt import KINDS
 from gslope.study.units import Units
 
 Schema = dict[str, Any]
@@ -104,7 +106,19 @@ def study_schema() -> Schema:
     }
     others = [
         {"required": [key]}
-        for key in ("survey", "evidence", "interval", "tests", "combine", "lines", "grid", "spacing", "motion")
+        for key in (
+            "survey",
+            "evidence",
+            "interval",
+            "tests",
+            "combine",
+            "lines",
+            "grid",
+            "spacing",
+            "motion",
+            "lab",
+            "saved",
+        )
     ]
     ends = {name: {"type": "number"} for name in ("start", "stop", "count")}
     pair = {"between": {"type": "array", "items": {"type": "string"}}, "value": _number(Quantity(-1, 1))}
@@ -139,6 +153,11 @@ def study_schema() -> Schema:
                 "additionalProperties": {"properties": problem, "additionalProperties": False, "allOf": inputs}
             },
             **{name: {"type": "object", "additionalProperties": {"type": "object"}} for name in ("cases", "options")},
+            "update": _table(
+                update,
+                ("problem", "observations"),
+                **{k: {"type": "array", "items": _table(v)} for k, v in KINDS.items()},
+            ),
             "shared": {"type": "array"},
             "by_name": {"type": "boolean"},
             "analysis": {"type": "object", "properties": named, "additionalProperties": _reference("renamed")},

@@ -6,6 +6,7 @@ import os
 import tomllib
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 from urllib.parse import quote
@@ -19,17 +20,19 @@ from gslope.design.surveyed import Surveyed
 from gslope.engine.method import check_applies, check_settings, delays, quietly, subject_of
 from gslope.engine.problem import Problem
 from gslope.engine.system import Kind, System
+from gslope.geometry.plane import Plane
 from gslope.mechanics.model import is_model
 from gslope.mechanics.strength import Strength
 from gslope.models.wall import wall
 from gslope.study import catalogue
 from gslope.study.checks import check_format, check_inputs, check_size, read_table
+from gslope.study.learnt import as_updated, update_settings
 from gslope.study.units import DEFAULTS, Units, labels, unit_doubts
 from gslope.study.values import Builder, at, choose, choose_model
 from gslope.study.verdict import Judgement, judgement
 
 _SUPPLIED = "problem", "progress"
-_HEAD = "format", "title", "description", "units", "analysis"
+_HEAD = "format", "title", "description", "units", "analysis", "update"
 _PROBLEM = "model", "inputs", "correlation", "threshold"
 _SYSTEM = "model", "mechanisms", "shared", "by_name", "correlation"
 
@@ -70,6 +73,8 @@ class Study(Frozen):
         sources: For each input that comes from a survey, how the file was read.
         files: Those that it reads.
         notes: Warnings about what it took from a survey.
+        learnt: Its fits to tests and any update, by name. They come first among its results.
+        prior, update: If it has an `update` table: the problem before that, and the table's settings.
     """
 
     title: str
@@ -81,6 +86,9 @@ class Study(Frozen):
     sources: Mapping[str, str]
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
+    learnt: Mapping[str, Result] = dataclasses.field(default_factory=dict)
+    prior: Problem | None = None
+    update: Mapping[str, Any] | None = None
 
     def run(self, progress: bool = False, checkpoints: str | os.PathLike[str] | None = None) -> dict[str, Result]:
         """Each analysis's result, by name. One that does not apply is `Skipped`, unless none applies.
@@ -114,6 +122,7 @@ class Study(Frozen):
                 results[name] = Skipped(method=name, warnings=(Interruption(f"interrupted: {name} has no result"),))
         if results and all(isinstance(result, Skipped) for result in results.values()):
             raise NotApplicableError("; ".join(f"analysis.{name}: {r.warnings[0]}" for name, r in results.items()))
+        results = {name: dataclasses.replace(each, units=self.labels) for name, each in self.learnt.items()} | results
         announce(self.warnings(results))
         return results
 
@@ -151,9 +160,11 @@ class Study(Frozen):
         """Those of the problem and of these results, once each."""
         texts = [text for result in results.values() for text in result.warnings]
         texts += self.judgement(results).doubts
-        return list(
-            dict.fromkeys([*texts, *self.problem.warnings, *self.notes, *unit_doubts(self.problem, self.units)])
-        )
+        texts += [*self.problem.warnings, *self.notes, *unit_doubts(self.problem, self.units)]
+        # An input repeats the warnings of the fit or update that it comes of, under its own name.
+        learnt = {text for each in self.learnt.values() for text in each.warnings}
+        again = {text.partition(": ")[2] for text in texts} & learnt
+        return [text for text in dict.fromkeys(texts) if text not in again]
 
 
 def read_study(path: str | os.PathLike[str], models: Models | None = None) -> Study:
@@ -196,6 +207,14 @@ def _study(table: dict[str, Any], path: Path, models: Models) -> Study:
             unit = builder.defaults.get("length_unit")
             if surveyed := Surveyed.of(problem, builder.grouped.get("inputs.sets"), unit):
                 problem, notes = surveyed.with_persistence(problem)
+    prior, settings, learnt = None, None, dict[str, Result](builder.fits)
+    with faults.noted():
+        if problem and "update" in table:
+            prior, settings = problem, update_settings(builder, table["update"], partial(_of_the_day, problem=problem))
+            problem = at("update", as_updated, prior, settings)
+            learnt["update"] = problem.updating
+    if taken := learnt.keys() & analyses.keys():
+        raise InputError(f"analysis.{min(taken)}: the study's own {min(taken)} has that name; choose another")
     if not analyses and problem and problem.uncertain:
         analyses = {
             "probability_bounds" if problem.evidence else "assess_wall" if problem.model is wall else "monte_carlo": {}
@@ -219,6 +238,9 @@ def _study(table: dict[str, Any], path: Path, models: Models) -> Study:
         sources=builder.sources,
         files=tuple(file.absolute() for file in builder.files),
         notes=tuple(dict.fromkeys(notes)),
+        learnt=learnt,
+        prior=prior,
+        update=settings,
     )
 
 
@@ -331,6 +353,18 @@ def _typed(builder: Builder, changes: Any, problem: Any, place: str) -> Any:
     return {k: builder.value(v, known[k], f"{place}.{k}") if whole(k, v) else v for k, v in changes.items()}
 
 
+def _of_the_day(builder: Builder, changes: Any, problem: Any, place: str) -> Any:
+    """The conditions of an event. In them, a dip and a dip direction are the very plane, and not the mean of its set."""
+
+    def measured(raw: Any, place: str) -> Any:
+        if isinstance(raw, dict) and raw.keys() == {"dip", "dip_direction"}:
+            return builder.value(raw, Plane, place)
+        inner = isinstance(raw, dict) and "distribution" not in raw
+        return {key: measured(item, f"{place}.{key}") for key, item in raw.items()} if inner else raw
+
+    return measured(_typed(builder, changes, problem, place), place)
+
+
 def _analysis(
     builder: Builder, name: str, table: Any, problem: Problem | None, spacing: Callable[[Any], Any]
 ) -> Analysis:
@@ -344,6 +378,8 @@ def _analysis(
         key for key in ("options", "cases") if problem and key in parameters and isinstance(rest.get(key), dict)
     ):
         rest[key] = {k: _typed(builder, each, problem, f"{place}.{key}.{k}") for k, each in rest[key].items()}
+    if problem and "changes" in parameters and "changes" in rest:
+        rest["changes"] = _of_the_day(builder, rest["changes"], problem, f"{place}.changes")
     if "spacing" in parameters and subject not in rest and (found := spacing(rest.get("spacing"))) is not None:
         rest["spacing"] = found
     settings = builder.arguments(rest, method, place, [*_SUPPLIED, *[subject] * (subject not in rest)])

@@ -19,12 +19,15 @@ from gslope.distributions.evidence import Evidence, combine
 from gslope.distributions.mixture import JointMixture
 from gslope.distributions.spherical import Fisher, Kent
 from gslope.distributions.tabulated import MeasuredPlanes
-from gslope.engine.inputs import dotted
+from gslope.engine.inputs import dotted, lookup
 from gslope.formats.motions import MotionUnits, read_motion
 from gslope.formats.sections import lines_and_tolerance, read_grid
 from gslope.formats.survey import read_survey
 from gslope.geometry.grid import Grid
 from gslope.geometry.plane import Plane
+from gslope.learning.fits import Fit
+from gslope.learning.sheets import fit_tests, fitted
+from gslope.mechanics.strength import Strength
 from gslope.rockmass.labelling import doubted, sets_by_label
 from gslope.rockmass.sets import JointSets, SetCount, find_sets
 from gslope.rockmass.survey import Survey
@@ -32,6 +35,8 @@ from gslope.seismic.motion import Motion
 from gslope.sensitivity.sweep import MOST_POINTS
 from gslope.study import catalogue, installed
 from gslope.study.catalogue import folded
+from gslope.study.checks import saved_table
+from gslope.study.packing import unpacked
 
 _FROM_SURVEY: dict[str, Callable[..., Any]] = {
     "kent": Kent.fit,
@@ -59,6 +64,10 @@ def _record(
     """Those of an earthquake's record."""
 
 
+def _learnt(saved: str, name: str | None = None) -> None:
+    """Those of an input that was saved."""
+
+
 def _grid(grid: str) -> None:
     """The key of a grid that does."""
 
@@ -79,6 +88,7 @@ class Builder:
         defaults: For arguments with these names, wherever they are left out.
         sources: How each survey, line or grid was read, by the place that uses it.
         files: Every one that the study names.
+        fits: Each one to tests, under a name for its result.
         grouped: Each survey whose sets were all taken, by the place that uses it.
     """
 
@@ -86,6 +96,7 @@ class Builder:
         self.folder, self.defaults = folder, defaults or {}
         self.sources: dict[str, str] = {}
         self.files: list[Path] = []
+        self.fits: dict[str, Fit] = {}
         self.grouped: dict[str, Survey | JointSets] = {}
 
     def arguments(
@@ -121,6 +132,12 @@ class Builder:
         if "survey" in raw:
             every_set = Mapping[str, Plane] in options(hint) and not {"set", "distribution"} & set(raw)
             return self._every_set(raw, place) if every_set else self._from_survey(raw, place)
+        if "lab" in raw:
+            return self._from_tests(raw, place)
+        if "saved" in raw:
+            return self._saved(raw, place)
+        if set(raw) == {"packed"}:
+            return at(place, unpacked, raw["packed"])
         if "motion" in raw and Motion in options(hint):
             return self._motion(raw, place)
         if {"lines", "grid", "spacing"} & set(raw) and any(map(rule, options(hint))) and "distribution" not in raw:
@@ -195,6 +212,31 @@ class Builder:
             f"{path.name}, {len(motion.acceleration):,} points at {motion.step:g} s, with a peak of {motion.pga:.3g} g"
         )
         return motion
+
+    def _from_tests(self, raw: dict[str, Any], place: str) -> Any:
+        rest = dict(raw)
+        path, part = self.path(rest.pop("lab"), f"{place}.lab"), rest.pop("part", None)
+        given = self.arguments(rest, fit_tests, place, ["source", "units"])
+        fit = at(place, fitted, path, units="US" if self.defaults.get("length_unit") == "ft" else "SI", **given)
+        self.sources[_source(place)] = fit.reading
+        if not any(each.parts == fit.parts for each in self.fits.values()):
+            self.fits[f"fit of {_source(place)}"] = fit
+        if part is not None:
+            return choose(fit.parts, part, "part", place)
+        return fit.input or at(place, lambda: fit.strength)
+
+    def _saved(self, raw: dict[str, Any], place: str) -> Any:
+        given = self.arguments(raw, _learnt, place)
+        path = self.path(given["saved"], f"{place}.saved")
+        table = at(place, saved_table, path)
+        names = [given["name"]] if "name" in given else list(table) * (len(table) == 1)
+        if not names:
+            raise InputError(f"{place}: {path.name} holds several inputs; add name = one of {', '.join(table)}")
+        head = next((key for key in table if f"{names[0]}.".startswith(f"{key}.")), None)
+        if head is None:
+            raise InputError(f"{place}: {unknown('input', names[0], table)}")
+        self.sources[_source(place)] = f"{names[0]} in {path.name}"
+        return at(place, lookup, {head: at(f"{place}: {path}", revived, table[head], head)}, names[0])
 
     def _evidence(self, raw: dict[str, Any], form: str, place: str) -> Evidence:
         build, first = _EVIDENCE[form]
@@ -280,6 +322,16 @@ class Builder:
             if name in correcting
         }
         return at(place, survey.corrected, **bias) if bias else survey
+
+
+def revived(raw: Any, name: str) -> Any:
+    """One input of a file that `save_inputs` wrote. It may name no other file."""
+    return _Sealed(Path()).value(raw, Strength | Plane | Number, name)
+
+
+class _Sealed(Builder):
+    def path(self, raw: Any, place: str) -> Path:
+        raise InputError(f"{place}: saved inputs hold their own numbers, and name no other file")
 
 
 def _source(place: str) -> str:

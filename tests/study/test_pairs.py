@@ -29,6 +29,7 @@ def small_settings(problem):
     return {
         "acceptance": few | dict(criteria="schellman-bench"),
         "assess_wall": few,
+        "back_analysis": dict(samples=256),
         "bench_design": dict(spacing=2, samples=1000),
         "bounds_by_case": few | dict(cases=dict(a={name: dict(interval=span)})),
         "compare": dict(samples=2000, methods=["fosm"]),
@@ -46,7 +47,7 @@ def small_settings(problem):
         "station_structure": dict(stations=dict(a=[{}, {name: span[1]}])),
         "sweep": few | dict(values={name: span}),
         "wall_failures": few | dict(trials=3),
-        **dict.fromkeys(["monte_carlo", "critical_dip", "probability_bounds", "statistics"], few),
+        **dict.fromkeys(["monte_carlo", "critical_dip", "probability_bounds", "statistics", "what_to_test"], few),
         **{each: dict(samples=256) for each in ("sobol", "derivative_indices", "latin_hypercube", "quasi_monte_carlo")},
     }
 

@@ -19,7 +19,7 @@ inputs.resistance = { distribution = "normal", mean = 20, sd = 3 }
 inputs.load = { distribution = "normal", mean = 10, sd = 4 }
 """
 NEED_A_SLOPE = "abu_taleb", "mechanism_shares", "critical_dip", "critical_slope", "statistics"
-NEED_A_SLOPE += "screen", "combinations", "bootstrap", "batter_charts", "bench_design", "pit_map", "what_to_test"
+NEED_A_SLOPE += "screen", "combinations", "bootstrap", "batter_charts", "bench_design", "pit_map"
 NEED_A_SLOPE += "block_theory", "fracture_networks", "assess_wall", "failing_surfaces"
 NEED_A_SLOPE += "code_check", "design_bolts", "yield_acceleration"
 SETTINGS = dict(
@@ -37,6 +37,7 @@ SETTINGS = dict(
     fracture_networks="sets = []\nbench = { length = 9, height = 9, depth = 9, face_dip = 90 }",
     pit_map="pof = 0.1",
     compare_cases="criterion = 'gibson-bench'\ncases.a.load.mean = 9",
+    back_analysis="samples = 1024\nmodel_sd = 1",
     code_check="code = 'EC7-DA3'",
     design_bolts="criterion = 'gibson-bench'",
 )
