@@ -22,7 +22,7 @@ _TERMS = 14
 def series(freedom: float) -> Real:
     """For each dimension, that of w / z, which is nearly constant, where w**2 = freedom log(1 + t**2 / freedom).
 
-    The relative error in t is below 1e-5.
+    The relative error in t is below 2e-3 for one degree of freedom, and 3e-5 for more.
     """
 
     def wallace(x: Real, n: float) -> Real:

@@ -53,7 +53,7 @@ def starter(name: str, examples: Iterable[Path]) -> str:
     name = next(key for key, each in known.items() if each is model)
     texts = (path.read_text("utf-8") for path in examples)
     whole = (
-        tomllib.loads(text) for text in texts if not re.search(r"\b(survey|lines|grid|motion) =", text)
+        tomllib.loads(text) for text in texts if not re.search(r"\b(survey|lines|grid|motion|lab) =", text)
     )  # with no files
     studies = [study for study in whole if study["model"] == name]
     typical = [study for study in studies if not _ATYPICAL & set(study.get("analysis", ()))]

@@ -354,7 +354,7 @@ def _typed(builder: Builder, changes: Any, problem: Any, place: str) -> Any:
 
 
 def _of_the_day(builder: Builder, changes: Any, problem: Any, place: str) -> Any:
-    """The conditions of an event. In them, a dip and a dip direction are the very plane, and not the mean of its set."""
+    """The conditions of an event, in which a dip and a dip direction are the very plane and not a set's mean."""
 
     def measured(raw: Any, place: str) -> Any:
         if isinstance(raw, dict) and raw.keys() == {"dip", "dip_direction"}:

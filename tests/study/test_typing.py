@@ -140,7 +140,7 @@ def test_check_knows_a_pit_maps_faults_and_when_nothing_varies(folder):
 
 
 def test_check_knows_which_analyses_do_not_apply(folder):
-    unfit = "screen", "block_theory", "bootstrap", "mechanism_shares", "what_to_test", "abu_taleb", "batter_charts"
+    unfit = "screen", "block_theory", "bootstrap", "mechanism_shares", "abu_taleb", "batter_charts"
     tables = "".join(f"[analysis.{name}]\n" for name in unfit) + "[analysis.pit_map]\npof = 0.1\n"
     assert list(read(folder, STUDY + tables).refusals()) == [*unfit, "pit_map"]
     (folder / "unfit.toml").write_text(STUDY.partition("[analysis")[0] + tables, "utf-8")
