@@ -52,7 +52,7 @@ class Stratum(Record):
         self.under(np.eye(2)[::-1])  # any line will do, for the checks of a layer
 
     def under(self, top: np.ndarray) -> Layer:
-        return Layer(**vars(self) | {"top": top})
+        return Layer(top, **{name: value for name, value in vars(self).items() if name != "top"})
 
 
 class Cut(NamedTuple):

@@ -43,6 +43,8 @@ def drawing_of(path: Path, data: bytes) -> Iterator[Any]:
         if data.startswith(b"AutoCAD Binary DXF"):
             yield ezdxf.document.Drawing.load(ezdxf.lldxf.tagger.binary_tags_loader(data))
         else:
+            if b"SECTION " in data:  # spaces at the ends of lines would hide every keyword
+                data = b"\n".join(line.rstrip() for line in data.splitlines())
             encoding = ezdxf.filemanagement.dxf_stream_info(io.StringIO(data.decode("utf-8", "ignore"), None)).encoding
             yield ezdxf.filemanagement.read(io.StringIO(data.decode(encoding, "replace"), None))
 

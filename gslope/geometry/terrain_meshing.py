@@ -42,7 +42,7 @@ def from_polygons(vertices: np.ndarray, faces: Sequence[Sequence[int]] | np.ndar
     triangles, owners = [np.zeros((0, 3), int)], [np.zeros(0, int)]
     for size in np.unique(sizes[sizes > 2]):
         which = np.flatnonzero(sizes == size)
-        corners = np.array([faces[i] for i in which], int)
+        corners = np.array([faces[i] for i in which.tolist()], int)
         fans = np.stack([corners[:, [0] * (size - 2)], corners[:, 1:-1], corners[:, 2:]], axis=2)
         if size > 3:
             a, b, c = vertices[fans].transpose(2, 0, 1, 3)

@@ -180,7 +180,7 @@ def test_a_plain_wall_against_one_built_by_hand_and_what_keeps_it_from_passing(m
 
 @pytest.mark.exhaustive
 def test_layers_water_and_probability_against_a_section_built_by_hand(monkeypatch):
-    weak = gs.MohrCoulomb(gs.LogNormal(110, 35), gs.Normal(30, 3))
+    weak = gs.MohrCoulomb(gs.LogNormal(80, 30), gs.Normal(30, 3))
     top, water = [(0, 135), (300, 120)], [(0, 100), (100, 100), (300, 150)]
     layers = [gs.Layer([(0, 160), (300, 160)], 25, ROCK.strength), gs.Layer(top, 23, weak, name="shale")]
     pairs = {("section.layers.shale.strength.cohesion", "section.layers.shale.strength.friction"): -0.3}

@@ -67,6 +67,9 @@ WRITERS = {
     "bare.xyz": lambda path: path.write_text(rows(V)),
     "counted.pts": lambda path: path.write_text(f"{len(V)}\n{rows(V)}"),
     "named.csv": lambda path: path.write_text("RL;Northing;Easting\n" + rows(V[:, ::-1], ";").replace(".", ",")),
+    "grouped.tsv": lambda path: path.write_text("x\ty\tz\nm\tm\tm\n" + "".join(
+        f"{x:,}\t{y:,}\t{z}\n" for x, y, z in [*V.tolist(), (5.0, 5.0, "nan")])),
+    "spaced.dxf": lambda path: (files.faces(path, V, T), path.write_text(path.read_text().replace("\n", " \n"))),
     "cloudcompare.asc": lambda path: path.write_text(f"//X Y Z R\n{rows(np.c_[V, V[:, 0]])}"),
 }  # fmt: skip
 
@@ -285,7 +288,7 @@ def test_a_frame_is_left_out_and_lines_that_clash_are_placed(written):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.dwg", "", "export it as one of"),
+        ("a.dwg", "AC1032", "export it as one of"),
         ("a.obj", "v 1,5 2 3\n", "line 1: expected three coordinates"),
         ("a.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 0 1 2\n", "one that it lacks"),
         ("a.obj", "v 0 0 0\nv 1 0 0\nv 0 1 nan\nf 1 2 3\n", "holds nan"),
@@ -298,6 +301,8 @@ def test_a_frame_is_left_out_and_lines_that_clash_are_placed(written):
         ("a.omf", "PK", "OMF 2"),
         ("a.xyz", "0 0 1\n1 1 1\n2 2 1\n", "span an area"),
         ("a.csv", "x,y,z\n0,0,1\n1,0,\n", "line 3"),
+        ("a.csv", "x,y,z\n0,0,1\n#DIV/0!,0,1\n", "line 3"),
+        ("a.csv", "x;y;z\n1,250;0;1\n", "thousands or decimals"),
         ("a.csv", "x,y,dip\n0,0,1\n", "one column for elevation"),
         ("a.csv", "a,b,c\n0,0,1\n1,0,1\n0,1,1\n", "headings that are not known"),
         ("a.asc", "ncols 2\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 1\n1 2 3\n", "3 values, for 2 rows of 2"),

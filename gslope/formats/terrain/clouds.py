@@ -1,6 +1,7 @@
 """Points: LAS and LAZ, and tables of coordinates."""
 
 import array
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -34,7 +35,9 @@ _ROLES = {
     "name": "name|domain|layer|polygon|zone|sector|string",
 }
 _WORDS = {"e": "east", "n": "north", "z": "elevation"}
-_NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[,. '])\d{3}((?P=mark)\d{3})*(?!(?P=mark))[.,]\d+")
+_COMMENT = re.compile(r"//|```|#(?![A-Z/0]+[!?]$|N/A$)")  # and not a spreadsheet's error
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -101,6 +104,17 @@ def _role(cell: str) -> str | None:
     return next((role for role, words in _ROLES.items() if re.fullmatch(words, word)), None)
 
 
+def _number(cell: str) -> float | None:
+    """With a decimal point or comma, and with marks between thousands only where they cannot be taken for one."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+    if not _NUMBER.fullmatch(cell):
+        if not (grouped := _GROUPED.fullmatch(cell)):
+            return None
+        cell = cell.replace(grouped["mark"], "")
+    return float(cell.replace(",", "."))
+
+
 def coordinates_in(path: Path, wanted: str, columns: str | None) -> tuple[np.ndarray, list[str], Table]:
     """The columns of a table for these of e, n and z; each row's name, if they have names; and the table."""
 
@@ -110,7 +124,7 @@ def coordinates_in(path: Path, wanted: str, columns: str | None) -> tuple[np.nda
         return cells if {"e", "n"} <= set(map(_role, cells)) else None
 
     def is_data(cells: list[str]) -> bool:
-        return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= len(wanted)
+        return sum(_number(cell) is not None for cell in cells) >= len(wanted)
 
     table = read_table(path, Subject(header_of, is_data, "point", "coordinates"), limit=content.MOST_TEXT)
     roles = list(columns.lower() if columns else map(_role, table.header)) or list(wanted)
@@ -120,17 +134,23 @@ def coordinates_in(path: Path, wanted: str, columns: str | None) -> tuple[np.nda
     places, named = [roles.index(role) for role in wanted], roles.index("name") if "name" in roles else None
     numbers, names, commas, widths = array.array("d"), list[str](), set[bool](), set[int]()
     for line, cells in table.rows:
-        if cells[0].startswith(("#", "//")) or (not numbers and len(cells) == 1 and cells[0].isdigit()):
-            continue  # a comment, or the count at the top of a PTS file
         own = [cells[i] if i < len(cells) else "" for i in places]
-        if not all(map(_NUMBER.fullmatch, own)) or any(cells[len(table.header) or len(cells) :]):
+        if _COMMENT.match(cells[0]) or (not numbers and len(cells) == 1 and cells[0].isdigit()):
+            continue  # or the count at the top of a PTS file
+        if table.header and not numbers and all(cell == "-" or length_unit(cell) for cell in own):
+            table = table._replace(header=[f"{name} ({unit})" for name, unit in zip(table.header, cells, strict=False)])
+            continue
+        values = [_number(cell) for cell in own]
+        if "z" in wanted and own[-1].lower() == "nan":
+            values[-1] = math.nan
+        if None in values or any(cells[len(table.header) or len(cells) :]):
             expected = ", ".join(_WORDS[role] for role in wanted)
             raise InputError(f"{path}, line {line}: expected {expected}, but found {', '.join(cells)[:80]!r}")
-        commas.update(bool(_THOUSANDS.fullmatch(cell)) for cell in own if "," in cell)
-        numbers.extend(float(cell.replace(",", ".").replace("\u2212", "-")) for cell in own)
+        commas.update(bool(_THOUSANDS.fullmatch(cell)) for cell in own if "," in cell and _NUMBER.fullmatch(cell))
+        numbers.extend(values)  # type: ignore[arg-type]
         widths.add(len(cells) - cells.count(""))
         if named is not None:
-            names.append(unicodedata.normalize("NFC", "".join(cells[named : named + 1])))
+            names.append(unicodedata.normalize("NFC", " ".join("".join(cells[named : named + 1]).split())))
     if commas == {True}:
         raise InputError(f"{path} has commas that may mark thousands or decimals; save it with points")
     points = np.array(numbers).reshape(-1, len(wanted))

@@ -90,8 +90,7 @@ def _step(path: Path, rows: int, columns: int, size: float, cell: float | None) 
 def _gridded(form: str, values: np.ndarray, step: int, placing: Sequence[float], units: Units) -> Content:
     """`placing` is the affine map from column and row to x and y."""
     (a, b, c, d, e, f), missing = placing, is_missing(values)
-    row, column = np.indices(values.shape, sparse=True)
-    row, column = row * step + 0.5, column * step + 0.5
+    row, column = np.arange(len(values))[:, None] * step + 0.5, np.arange(values.shape[1]) * step + 0.5
     nodes = np.stack([a * column + b * row + c, d * column + e * row + f, np.where(missing, np.nan, values)], axis=2)
     mesh = from_grid(nodes)
     notes = [f"{values.shape[0]:,} rows of {values.shape[1]:,} cells, {step * math.hypot(a, d):.6g} wide"]

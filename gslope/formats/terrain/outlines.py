@@ -42,10 +42,10 @@ def read_polygons(
             raise InputError(
                 f"{path}: an outline on {name!r} is open at {line[-1, 0]:.1f}, {line[-1, 1]:.1f}; close it"
             )
-        if rings:
+        if rings and (reader is not _tabled or len(rings) == len(lines)):
             found[name] = rings
         elif request.layers or reader is _tabled:
-            raise InputError(f"{path}: {name!r} encloses no area in plan")
+            raise InputError(f"{path}: {name!r} has an outline that encloses no area in plan")
     if not found:
         raise InputError(f"{path} has no closed outline")
     return found

@@ -113,7 +113,8 @@ def layers_of(layer: str | int | Sequence[str | int] | None) -> list[str]:
 
 
 def _reader(path: Path) -> Callable[[Path, Request], Content]:
-    start = start_of(path, MOST_BYTES)
+    if not (start := start_of(path, MOST_BYTES)):
+        raise InputError(f"{path} is empty; export it again")
     if (reader := READERS.get(path.suffix.lower())) in (None, clouds.read_points) and grids.is_ascii_grid(start):
         return grids.read_ascii_grid
     if not reader:
