@@ -5,6 +5,7 @@ const TURN_PER_PIXEL = 0.008; // radians
 const ZOOM_PER_PIXEL = 0.0015;
 const CLICK_SLACK = 5; // pixels that a pointer may stray, and still pick
 const KEY_PIXELS = 20;
+const LIFT = 2; // pixels by which lines are drawn nearer, so that the ground does not hide them
 const MOST_ZOOM = 5000;
 const OPENING_TILT = 0.75; // radians below the horizontal
 
@@ -13,10 +14,10 @@ const VERTEX_SHADER = `
   attribute vec4 colour;
   uniform mat3 axes;
   uniform vec3 target, scales;
-  uniform float lit;
+  uniform float lit, lift;
   varying vec4 shade;
   void main() {
-    gl_Position = vec4((place - target) * axes * scales, 1.0);
+    gl_Position = vec4(((place - target) * axes + vec3(0.0, 0.0, lift)) * scales, 1.0);
     float light = abs(dot(normal * axes, vec3(-0.35, 0.55, 0.76)));
     shade = vec4(colour.rgb * mix(1.0, 0.62 + 0.38 * light, lit), colour.a);
   }`;
@@ -146,13 +147,11 @@ function buildScene() {
   if (!gl.getProgramParameter(program, gl.LINK_STATUS)) return null;
   gl.useProgram(program);
   gl.enable(gl.DEPTH_TEST);
-  gl.enable(gl.POLYGON_OFFSET_FILL); // so that lines on the ground show
-  gl.polygonOffset(1, 4);
   const [places, normals] = [new Float32Array(9 * count), new Int8Array(12 * count)];
   for (let first = 0; first < triangles.length; first += 3) {
     const corners = [0, 1, 2].map((i) => corner(first + i));
     const normal = cross(plus(corners[1], corners[0], -1), plus(corners[2], corners[0], -1));
-    const scaled = plus([0, 0, 0], normal, 127 / (Math.hypot(...normal) || 1));
+    const scaled = plus([0, 0, 0], normal, 127 / (Math.hypot(...normal) || 1)).map(Math.round);
     corners.forEach((place, i) => {
       places.set(place, 3 * (first + i));
       normals.set(scaled, 4 * (first + i));
@@ -182,7 +181,7 @@ function draw() {
   const { gl, uniform } = scene;
   const [width, height] = [canvas.clientWidth, canvas.clientHeight];
   const [right, up, out] = cameraAxes();
-  const depth = 1.01 * (radius + Math.abs(dot(camera.target, out)));
+  const depth = 1.01 * (radius + Math.abs(dot(camera.target, out))) + LIFT * camera.pixel;
   const feed = (slot, buffer, size, kind, stride = 0) => {
     gl.bindBuffer(gl.ARRAY_BUFFER, buffer);
     gl.enableVertexAttribArray(slot);
@@ -203,11 +202,13 @@ function draw() {
   gl.uniform3fv(uniform("target"), camera.target);
   gl.uniform3f(uniform("scales"), 2 / (width * camera.pixel), 2 / (height * camera.pixel), -1 / depth);
   gl.uniform1f(uniform("lit"), 1);
+  gl.uniform1f(uniform("lift"), 0);
   feed(0, scene.places, 3, gl.FLOAT);
   feed(1, scene.normals, 3, gl.BYTE, 4);
   feed(2, scene.colours, 4, gl.UNSIGNED_BYTE);
   gl.drawArrays(gl.TRIANGLES, 0, 3 * count);
   gl.uniform1f(uniform("lit"), 0);
+  gl.uniform1f(uniform("lift"), LIFT * camera.pixel);
   [1, 2].forEach((slot) => gl.disableVertexAttribArray(slot));
   for (const { line, buffer, ends } of scene.lines) if (!line.hidden) stroke(buffer, gl.LINES, ends, line.colour);
   if (picked) {
