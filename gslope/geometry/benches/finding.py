@@ -12,7 +12,7 @@ from gslope.core.result import Remark
 from gslope.core.typed import Amount
 from gslope.geometry.benches.faces import STEP, Faces, find_faces
 from gslope.geometry.benches.lines import crests_and_toes
-from gslope.geometry.benches.mesh import Mesh
+from gslope.geometry.benches.mesh import STRETCH, Mesh
 from gslope.geometry.benches.profiles import TREADS, Profiles, measure
 from gslope.geometry.benches.stacks import stack
 from gslope.geometry.terrain import Terrain
@@ -22,10 +22,12 @@ LeastDip = Annotated[Amount, Quantity(10, 80, unit="degrees")]
 _LEDGE = 2.0  # m
 _RAMP_WIDTH, _RAMP_BERMS = 15.0, 1.8  # what parts stacks is at least so many metres wide, and so many usual berms
 _GENTLE = 15.0  # degrees: steeper ground is no berm, ramp or floor
+_BENCHED = 0.2  # of the ground between faces: with no more of it gentle, it is a hillside
 _LEVEL = 1.5  # degrees: flatter ground is no ramp
-_STEEPER = 5.0  # degrees by which a large triangle must exceed its face, to keep its own dip
+_STEEPER = 5.0  # degrees by which a part of a rough face must exceed the whole, to keep its own dip
 _OVERHANG = 92.0  # degrees
 _NOTABLE = 0.005  # of the area of the faces: less than this earns no warning
+_COARSE = 0.36  # of a face's height: the most that a triangle of a scan should span
 _MUCH = 0.25  # of that area
 
 #: What may be given in place of what is found: the fields that it replaces, and its range.
@@ -122,7 +124,8 @@ class Benches:
         lone = np.isnan(self.inter_ramp_angle) & ~(np.isnan(new.inter_ramp_angle) & np.isnan(new.inter_ramp_height))
         own = {"angle": new.dip, "height": new.height, "direction": new.dip_direction}
         stacks = {f"inter_ramp_{name}": (getattr(new, f"inter_ramp_{name}"), value) for name, value in own.items()}
-        return dataclasses.replace(new, **{k: np.where(lone & np.isnan(a), b, a) for k, (a, b) in stacks.items()})
+        changes |= {name: np.where(lone & np.isnan(a), b, a) for name, (a, b) in stacks.items()}
+        return dataclasses.replace(self, **changes)
 
     def __repr__(self) -> str:
         if not self.face.any():
@@ -163,7 +166,7 @@ def find_benches(
         raise InputError(f"{terrain!r} has no area, since all its triangles are degenerate")
     mesh = Mesh(terrain)
     ledge, parting = (
-        None if value is None else float(single(conform(value, Length, name), name)) * mesh.metres
+        None if value is None else float(single(conform(value, Length, name), name)) * mesh.metres / STRETCH
         for name, value in (("least_berm", least_berm), ("ramp_width", ramp_width))
     )
     faces = find_faces(mesh, least_dip)
@@ -172,7 +175,7 @@ def find_benches(
     ledge = ledge or _LEDGE
     profiles, votes = measure(mesh, faces, ledge)
     angles, lengths, flags = _measures(mesh, faces, profiles, ledge, parting)
-    kind = _kinds(mesh, faces, votes)
+    kind = _kinds(mesh, faces, votes, least_dip)
     steep = (mesh.index >= 0) & faces.steep[mesh.index]
     fields: dict[str, Any] = {name: np.where(steep, each[mesh.index], np.nan) for name, each in angles.items()}
     fields |= {name: np.where(steep, each[mesh.index] / mesh.metres, np.nan) for name, each in lengths.items()}
@@ -185,7 +188,7 @@ def find_benches(
         crests=crests,
         toes=toes,
         areas=terrain.areas,
-        doubts=tuple(_doubts(mesh, faces, profiles, least_dip)),
+        doubts=tuple(_doubts(mesh, faces, profiles, kind, least_dip)),
         **fields,
     ).given(**given)
 
@@ -209,7 +212,10 @@ def _measures(
     joined = profiles.widths < (parting or max(_RAMP_WIDTH, _RAMP_BERMS * usual))
     joined &= ~profiles.ramps | (profiles.widths < usual) | bool(parting)
     between, overall = (stack(profiles, directions, each, max(usual, ledge)) for each in (joined, profiles.links >= 0))
-    own_dip, dip = np.degrees(np.arccos(np.clip(faces.normals[:, 2], 0, 1))), np.minimum(profiles.dip, 90)[cells]
+    margin = np.where(faces.designed & mesh.planar, 0, _STEEPER)
+    dip, part_dip = profiles.dip[cells], profiles.part_dip[cells]
+    dip = np.minimum(np.where(part_dip > dip + margin, part_dip, dip), 90)
+    own_dip = np.degrees(np.arccos(np.clip(faces.normals[:, 2], 0, 1)))
     # The longest line down a triangle runs from its middle corner, and may be longer than that through its centre.
     corners = mesh.points[mesh.triangles]
     breadth = np.ptp(corners[..., 1] * faces.directions[:, :1] - corners[..., 0] * faces.directions[:, 1:], axis=1)
@@ -217,13 +223,14 @@ def _measures(
     drop = np.minimum(2 * upright / np.maximum(breadth, 1e-9), mesh.spans)
     height = np.maximum(np.maximum(np.ptp(profiles.levels, axis=1)[cells], drop), 1e-3)
     large = (drop > STEP) & faces.designed
+    dip = np.where((large & (own_dip > dip + margin)) | (dip < _GENTLE), own_dip, dip)
     lone = np.isnan(between.pitch)
     angles = {
-        "dip": np.where((large & (own_dip > dip + _STEEPER)) | (dip < _GENTLE), own_dip, dip),
+        "dip": dip,
         "dip_direction": _azimuth(faces.directions),
         "inter_ramp_angle": between.pitch[cells],
         "inter_ramp_direction": np.where(lone, np.nan, _azimuth(between.direction))[cells],
-        "overall_angle": overall.angle[cells],
+        "overall_angle": np.where(overall.angle[cells] > 0, overall.angle[cells], dip),
     }
     lengths = {
         "height": height,
@@ -234,34 +241,49 @@ def _measures(
         "length": np.maximum(upright, 0) / np.maximum(height, STEP),
     }
     flags = {
-        "cut_short": (profiles.seen < ledge).any(axis=1)[cells],
+        "cut_short": profiles.seen.min(axis=1)[cells] < ledge,
         "stack_cut_short": (between.cut_short & ~lone)[cells],
         "overall_cut_short": overall.cut_short[cells],
     }
     return angles, lengths, flags
 
 
-def _kinds(mesh: Mesh, faces: Faces, votes: np.ndarray) -> np.ndarray:
+def _kinds(mesh: Mesh, faces: Faces, votes: np.ndarray, least_dip: float) -> np.ndarray:
     """Gentle ground is what the walks that crossed it, or else the nearest that did, took it for."""
-    nearest = mesh.nearest(votes.any(axis=1), ~faces.steep)
+    level = faces.normals[:, 2] > np.cos(np.radians(_LEVEL))
+    landing = level & ~mesh.fine
+    votes[landing, TREADS.index("ramp")] = 0
+    nearest = mesh.nearest(votes.sum(axis=1) > 0, ~faces.steep)
     kind = np.take(TREADS, np.where(nearest < 0, 0, votes.argmax(axis=1)[nearest]))
-    up = faces.normals[:, 2]
-    kind[(kind == "ramp") & ~mesh.fine & (up > np.cos(np.radians(_LEVEL)))] = "berm"
-    kind[(up < np.cos(np.radians(_GENTLE))) | ~(kind == "berm").any() & (up < np.cos(np.radians(_LEVEL)))] = "ground"
+    kind[(kind == "ramp") & landing] = "berm"
+    gentle, between = faces.normals[:, 2] >= np.cos(np.radians(_GENTLE)), votes[:, TREADS.index("berm")]
+    if between[gentle].sum() <= _BENCHED * between.sum():
+        kind[~level | (kind != "floor")] = "ground"
+    kind[~gentle] = "ground"
+    kind[np.abs(mesh.vectors[:, 2]) <= mesh.areas * np.cos(np.radians(least_dip))] = "ground"
     kind[faces.steep] = "face"
     return kind
 
 
-def _doubts(mesh: Mesh, faces: Faces, profiles: Profiles, least_dip: float) -> list[str]:
+def _doubts(mesh: Mesh, faces: Faces, profiles: Profiles, kind: np.ndarray, least_dip: float) -> list[str]:
     area = mesh.areas[faces.steep].sum()
     doubts: list[str] = []
-    if not (profiles.links >= 0).any():
+    if not np.isin(kind, ["berm", "ramp"]).any():
         doubts.append(Remark("no berm was found, so each steep slope is taken as one face, from its foot to its top"))
     sloping = ~faces.steep & (faces.normals[:, 2] < np.cos(np.radians((least_dip + _GENTLE) / 2)))
     if (share := mesh.areas[sloping].sum() / area) > _MUCH:
         doubts.append(
             f"ground of {(least_dip + _GENTLE) / 2:g} to {least_dip:g} degrees, with {_percent(share)} of the area of "
             "the faces, is not taken as face and adds nothing to their heights; lower least_dip to include it"
+        )
+    # The triangles of a coarse grid cut across crests and toes, so they differ from the faces that they stand for.
+    dips = np.degrees(np.arccos(np.abs(mesh.normals[:, 2]).clip(0, 1)))
+    blurred = faces.steep & ~mesh.planar & (np.abs(dips - profiles.dip[faces.cells]) > _STEEPER)
+    coarse = faces.steep & (~mesh.fine | (mesh.spans > _COARSE * np.ptp(profiles.levels, axis=1)[faces.cells]))
+    if mesh.areas[coarse].sum() > 2 * _MUCH * area and mesh.areas[blurred].sum() > _MUCH * area:
+        doubts.append(
+            "the points are too far apart to show where faces end, so these may be steeper than was measured; "
+            "use a finer surface, or give face_dip"
         )
     if (share := mesh.areas[faces.steep & (profiles.dip[faces.cells] > _OVERHANG)].sum() / area) > _NOTABLE:
         doubts.append(f"{_percent(share)} of the area of the faces overhangs, and is taken as vertical")

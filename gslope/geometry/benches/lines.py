@@ -8,7 +8,7 @@ from gslope.geometry.benches.faces import STEP
 from gslope.geometry.benches.mesh import Mesh
 
 _NEAR = 0.25  # of a face's height: how near its crest or toe an edge of that line lies
-_SHORTEST = 5.0  # m
+_SHORTEST, _SHORTEST_LOOP = 5.0, 20.0  # m: less is the roughness of a scan
 
 
 def crests_and_toes(mesh: Mesh, steep: np.ndarray, levels: np.ndarray) -> list[list[np.ndarray]]:
@@ -24,9 +24,12 @@ def crests_and_toes(mesh: Mesh, steep: np.ndarray, levels: np.ndarray) -> list[l
     crests = np.where(fine, (share > 1 - _NEAR) & (crest - toe >= STEP), (outward > 0) & (share > 0.5))
     toes = np.where(fine, (share < _NEAR) & (crest - toe >= STEP), (outward < 0) & (share < 0.5))
     lines = ([mesh.points[chain] for chain in _chains(edges[lying & chosen])] for chosen in (crests, toes))
-    return [
-        [line for line in each if np.linalg.norm(np.diff(line, axis=0), axis=1).sum() >= _SHORTEST] for each in lines
-    ]
+    return [list(filter(_is_long, each)) for each in lines]
+
+
+def _is_long(line: np.ndarray) -> bool:
+    closed = (line[0] == line[-1]).all()
+    return bool(np.linalg.norm(np.diff(line, axis=0), axis=1).sum() >= (_SHORTEST_LOOP if closed else _SHORTEST))
 
 
 def _chains(edges: np.ndarray) -> list[list[int]]:

@@ -5,19 +5,26 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import KDTree
 
 from gslope.geometry.terrain import Terrain
 from gslope.geometry.terrain_index import fingerprints
 
 FOOT = 0.3048
+#: Lengths are stretched by this, so that rounding never decides on which side of a limit a round one falls.
+STRETCH = 1 + 1e-6 * np.pi
+#: In square metres. So large a triangle, or plane, has a direction at the scale of a bench.
+BENCH_SIZED = 30.0
 
 _FINE = 5.0  # m in plan: a triangle with no longer edge may be a sample of the ground, which misses crests and toes
 _SLIVER = 0.05  # m: the width below which the rounding of a file turns a long triangle at random
 _FOLDED = 0.25  # of a piece's area in plan: with more facing down, it is a solid or a fold and has no one upper side
 _UPRIGHT = 1e-6  # of a piece's area: with less in plan, it is vertical
 _NOISE_PER_ROUND = np.radians(2.5)  # of the median bend between neighbours, for each round of smoothing
+_MOST_MARKS, _RIM_NEIGHBOURS = 32, 16  # on one open edge, and looked at for the other side of a crack
 _MOST_ROUNDS = 30
 _FEWEST_PAIRS = 100  # of fine triangles, that make a scan
+_GRAIN = 1e-2 * np.pi  # m: far above rounding, and no round number of a design is near a multiple of it
 _FLAT_BEND = np.radians(1)
 
 
@@ -31,13 +38,15 @@ class Mesh:
         vectors: Each triangle's area times its normal, which points out of the rock.
         unsure: Whether a triangle's piece of surface leaves it in doubt which side is rock.
         fine: Whether it is small enough to be part of a scan or a grid.
+        relief: How far the highest and the lowest ground lie from the origin.
     """
 
     def __init__(self, terrain: Terrain) -> None:
-        self.metres = FOOT if terrain.length_unit == "ft" else 1.0
+        self.metres = STRETCH * (FOOT if terrain.length_unit == "ft" else 1.0)
         keys = fingerprints(terrain.points)
         _, first, welded = np.unique(keys, return_index=True, return_inverse=True)
         self.points = (terrain.points[first] - terrain.origin) * self.metres
+        self.relief = np.ptp(terrain.bounds[:, 2]) / 2 * self.metres
         corners = welded[terrain.triangles]
         whole = np.flatnonzero((corners != np.roll(corners, 1, axis=1)).all(axis=1))
         _, kept, copies = np.unique(keys[terrain.triangles[whole]].sum(axis=1), return_index=True, return_inverse=True)
@@ -103,11 +112,22 @@ class Mesh:
 
     @cached_property
     def planar(self) -> np.ndarray:
-        """Whether a triangle lies in one plane with a neighbour, as those of a design do."""
-        planar = np.zeros(self.size, bool)
-        for side in self.pairs:
-            planar[side[self.bends < _FLAT_BEND]] = True
-        return planar
+        """Whether a triangle lies in one plane with its neighbours, as in a design, and not by the chance of a scan."""
+        patch = self.patches(self.bends < _FLAT_BEND)
+        count, area = np.bincount(patch)[patch], np.bincount(patch, self.areas)[patch]
+        return (count > 1) & (area >= np.where(count > 3, BENCH_SIZED / 3, BENCH_SIZED))
+
+    def patches(self, joined: np.ndarray) -> np.ndarray:
+        """A number for each triangle, which is shared across the `pairs` that are `joined`."""
+        a, b = (side[joined] for side in self.pairs)
+        return connected_components(csr_array((np.ones(len(a), bool), (a, b)), (self.size,) * 2), directed=False)[1]
+
+    @cached_property
+    def lots(self) -> np.ndarray:
+        """A number from 0 to 1 for each triangle, which looks random but hangs on neither the axes nor the order."""
+        offsets = self.centres - np.average(self.centres, axis=0, weights=self.areas)
+        marks = np.column_stack([np.hypot(*offsets[:, :2].T), offsets[:, 2], self.edge_lengths.sum(axis=1)])
+        return fingerprints(np.round(marks / _GRAIN) + 0.0) / 2.0**64
 
     def smoothed(self) -> np.ndarray:
         """Normals in which fine triangles are averaged, for as long as their noise calls for. A design has none."""
@@ -125,12 +145,38 @@ class Mesh:
             vectors = kept * vectors + sharing @ vectors
         return np.where((kept < 1) & vectors.any(axis=1, keepdims=True), unit(vectors), self.normals)
 
+    @cached_property
+    def _rim(self) -> tuple[KDTree, np.ndarray]:
+        """Places along the edges that have one triangle, and 3 * triangle + edge for each."""
+        halves = np.flatnonzero(self.across.ravel() < 0)
+        lengths = self.edge_lengths.ravel()[halves]
+        counts = np.ceil(lengths / np.median(lengths)).clip(1, _MOST_MARKS).astype(int)
+        shares = (np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts) + 0.5) / counts.repeat(counts)
+        start, way = self._edge(halves.repeat(counts))
+        return KDTree(start + shares[:, None] * way), halves.repeat(counts)
+
+    def _edge(self, halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        start, end = (self.points[self.triangles[halves // 3, (halves + step) % 3]] for step in (0, 1))
+        return start, end - start
+
+    def over_crack(self, halves: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """The open edge that lies against each of these at a place on it, or -1. Files leave such cracks unwelded."""
+        tree, owners = self._rim
+        others = owners[tree.query(places, _RIM_NEIGHBOURS)[1] % tree.n]
+        start, way = self._edge(others)
+        shares = np.einsum("ikj,ikj->ik", places[:, None] - start, way) / self.edge_lengths.ravel()[others] ** 2
+        gaps = np.linalg.norm(start + shares.clip(0, 1)[..., None] * way - places[:, None], axis=2)
+        opposed = np.einsum("ikj,ij->ik", unit(way), unit(self._edge(halves)[1])) < -np.cos(_FLAT_BEND)
+        gaps[~opposed | (others // 3 == halves[:, None] // 3)] = np.inf
+        return np.where(gaps.min(axis=1) < _SLIVER, others[np.arange(len(others)), gaps.argmin(axis=1)], -1)
+
     def nearest(self, sources: np.ndarray, within: np.ndarray) -> np.ndarray:
         """For each triangle `within`, the nearest of the `sources` by a path that stays so. Else it is -1."""
         if not sources.any() or not (within & ~sources).any():
             return np.where(sources, np.arange(self.size), -1)
         a, b = (side[within[self.pairs[0]] & within[self.pairs[1]]] for side in self.pairs)
         steps = np.linalg.norm(self.centres[a] - self.centres[b], axis=1)
+        steps *= 1 + (self.lots[a] + self.lots[b]) / 100  # which settles the ties of a regular grid
         graph = csr_array((steps, (a.astype(np.int32), b.astype(np.int32))), (self.size,) * 2)
         found = dijkstra(graph, False, np.flatnonzero(sources), return_predecessors=True, min_only=True)[2]
         return np.maximum(found, -1)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gslope.geometry.benches.faces import STEP, Faces
-from gslope.geometry.benches.mesh import Mesh
-from gslope.geometry.benches.walks import Trail, Walks, walk
+from gslope.geometry.benches.mesh import Mesh, unit
+from gslope.geometry.benches.walks import REACH, Trail, Walks, place, walk
 
 #: What a walk may take gentle ground for.
 TREADS = "ground", "floor", "berm", "ramp"
@@ -15,15 +15,17 @@ TREADS = "ground", "floor", "berm", "ramp"
 SENSES = 1, -1
 
 _BATCH = 4096
-_MIDDLE, _LOWER, _UPPER = (0.25, 0.75), (0.1, 0.45), (0.55, 0.9)  # shares of the height, to which lines are fitted
-_STEEPER = 5.0  # degrees by which a part of a face must exceed its middle, to stand for it
+_MIDDLE = 0.25, 0.75  # the shares of a face's height between which its line is fitted
+_PART, _PART_SHARE, _MARGIN = 8.0, 0.4, 0.1  # a part is so many metres or that share of it, and so far from its ends
 _LEVEL = 1.0, 3.0  # m beyond the edge of a scanned face, between which the level of a berm is taken
+_BANK = 0.25  # of a face's height: a lower one behind it does not bound its blocks
 _SAG = 0.3  # m by which that level may fall short of the edge
 _ROUNDED = 2.5  # m: the most by which a scanned crest or toe is moved to the line of its face
-_RAMP_GRADES = 0.03, 0.25
-_NARROWEST_RAMP = 10.0  # m
-_ASKEW = np.radians(45)
+_RAMP_GRADES = 0.04, 0.25
+_NARROWEST_RAMP = 12.0  # m
+_ASKEW, _ASKEW_REACH = np.radians(45), 48.0  # and metres
 _NEIGHBOURS, _RADIUS = 48, 15.0  # the stations of a scan, within so many metres, that each is averaged with
+_PART_NEIGHBOURS = 16
 _TRUST = 1, 10, 100, 100  # in each of TREADS: a walk that finds a face at both ends knows best
 
 
@@ -32,6 +34,7 @@ class Profiles(NamedTuple):
 
     Attributes:
         dip: In degrees.
+        part_dip: Of the steeper of the parts of the face just above and just below the station.
         lean: The width in plan of the face.
         levels: Elevations.
         square: The width of gentle ground to the next face, square to this one, or NaN.
@@ -42,6 +45,7 @@ class Profiles(NamedTuple):
     """
 
     dip: np.ndarray
+    part_dip: np.ndarray
     lean: np.ndarray
     levels: np.ndarray
     square: np.ndarray
@@ -55,6 +59,7 @@ class _Raw(NamedTuple):
     dips: np.ndarray
     levels: np.ndarray
     overshoots: np.ndarray
+    ends: np.ndarray
     square: np.ndarray
     widths: np.ndarray
     next: np.ndarray
@@ -70,19 +75,14 @@ def measure(mesh: Mesh, faces: Faces, ledge: float) -> tuple[Profiles, np.ndarra
     batches = np.array_split(faces.stations, -(-len(faces.stations) // _BATCH))
     raw = _Raw(*map(np.concatenate, zip(*(_cut(mesh, faces, each, ledge, votes) for each in batches), strict=True)))
     links = np.where(raw.next < 0, -1, faces.cells[raw.next])
-    # A scan rounds a crest off, so a berm runs between the lines of its two faces.
-    slack = raw.overshoots + raw.overshoots[links, [1, 0]]
-    found = np.column_stack(
-        [raw.dips, raw.levels, np.maximum(raw.square + slack, 0), np.maximum(raw.widths + slack, 0)]
-    )
-    found[raw.scanned] = _averaged(mesh, faces, raw, found)
-    (middle, lower, upper), (levels, square, widths) = found.T[:3], np.split(found[:, 3:], 3, axis=1)
-    steepest = np.maximum(lower, upper)
-    profiles = Profiles(
-        np.where(steepest > middle + _STEEPER, steepest, middle),
-        (levels[:, 0] - levels[:, 1]) / np.tan(np.radians(middle)),
-        *(levels, square, widths, links, raw.ramps, raw.seen),
-    )
+    found = np.column_stack([raw.dips, raw.levels, *np.maximum(_between_lines(faces, raw, links), ledge)])
+    if raw.scanned.any():
+        found[raw.scanned] = _denoised(mesh, faces, faces.stations[raw.scanned], found[raw.scanned])
+    dip, (levels, square, widths) = found[:, 0], np.split(found[:, 3:], 3, axis=1)
+    heights = levels[:, 0] - levels[:, 1]
+    square[heights[links[:, 0]] < _BANK * heights, 0] = np.nan
+    lean, part_dip = heights / np.tan(np.radians(np.maximum(dip, 1))), found[:, 1:3].max(axis=1)
+    profiles = Profiles(dip, part_dip, lean, levels, square, widths, links, raw.ramps, raw.seen)
     _trim_fringes(mesh, faces, profiles, raw.blocked)
     return _round_corners(mesh, faces, profiles, raw.blocked), votes
 
@@ -91,28 +91,46 @@ def _cut(mesh: Mesh, faces: Faces, stations: np.ndarray, ledge: float, votes: np
     starts, directions = mesh.centres[stations], faces.directions[stations]
     both = [walk(mesh, faces, stations, starts, directions, sense, ledge) for sense in SENSES]
     edges = np.column_stack([each.edge[:, 1] for each in both])
-    scanned = np.column_stack([mesh.fine[each.last] for each in both])
+    scanned = np.column_stack([_is_scanned(mesh, faces, each) for each in both])
     reaches = np.where(scanned, np.column_stack([_level(mesh, faces, each) for each in both]), edges)
     own = np.hypot(*faces.normals[stations, :2].T), faces.normals[stations, 2]
-    fits = [_fit(both, edges, reaches, shares, own[1] / own[0]) for shares in (_MIDDLE, _LOWER, _UPPER)]
+    height, toe = reaches.sum(axis=1), -reaches[:, 1]
+    part = np.minimum(_PART, _PART_SHARE * height)
+    lows = [np.clip(low, toe + _MARGIN * height, toe + (1 - _MARGIN) * height - part) for low in (-part, 0)]
+    windows = [tuple(toe + share * height for share in _MIDDLE), *((low, low + part) for low in lows)]
+    fits = [_fit(both, np.clip(window, -edges[:, 1], edges[:, 0]), own[1] / own[0]) for window in windows]
     slope, offset = fits[0]
     runs = np.column_stack([_sum(each, np.diff(each.trail.run)[:, 0] * _on_face(each)) for each in both])
-    overshoots = np.clip(runs - slope[:, None] * reaches - offset[:, None] * SENSES, -_ROUNDED, _ROUNDED)
+    overshoots = np.clip(runs - slope[:, None] * reaches - offset[:, None] * SENSES, -_ROUNDED, _ROUNDED) * scanned
+    outs = np.column_stack([each.edge[:, 0] for each in both]) - overshoots
     square = np.column_stack([np.where(each.next < 0, np.nan, each.foot - each.edge[:, 0]) for each in both])
     askew = [_askew(mesh, faces, each, stations, sense, ledge) for each, sense in zip(both, SENSES, strict=True)]
     ramps = [_vote(faces, each, directions, sense, votes) for each, sense in zip(both, SENSES, strict=True)]
     return _Raw(
         dips=np.column_stack([np.degrees(np.arctan2(1, slope)) for slope, _ in fits]),
         levels=starts[:, 2:] + reaches * SENSES,
-        overshoots=overshoots * scanned,
+        overshoots=overshoots,
+        ends=starts[:, None, :2] - (outs * SENSES)[..., None] * directions[:, None],
         square=square,
         widths=np.column_stack([width for width, _ in askew]),
         next=np.column_stack([triangle for _, triangle in askew]),
         ramps=np.column_stack(ramps),
         seen=np.column_stack([np.where(each.off, each.foot - each.edge[:, 0], np.inf) for each in both]),
         blocked=np.column_stack([each.blocked for each in both]),
-        scanned=scanned.all(axis=1) & (mesh.spans[stations] < reaches.sum(axis=1) / 2),
+        scanned=scanned[:, 0] | scanned[:, 1],
     )
+
+
+def _between_lines(faces: Faces, raw: _Raw, links: np.ndarray) -> list[np.ndarray]:
+    """`square` and `widths`. A scan rounds crests and toes off, so its berms run between the lines of their faces."""
+    directions, slack = faces.directions[faces.stations], raw.overshoots + raw.overshoots[links, [1, 0]]
+    across = unit(directions[:, None] + directions[links])
+    apart = np.einsum("ikj,ikj->ik", raw.ends - raw.ends[links, [1, 0]], across) * SENSES
+    rounded = raw.scanned[:, None] | raw.scanned[links]
+    return [
+        np.where(rounded & (np.abs(apart - each - slack) < _ROUNDED), apart, each + slack)
+        for each in (raw.square, raw.widths)
+    ]
 
 
 def _sum(walks: Walks, values: np.ndarray) -> np.ndarray:
@@ -128,6 +146,13 @@ def _on_face(walks: Walks) -> np.ndarray:
     return order <= final[trail.walk]
 
 
+def _is_scanned(mesh: Mesh, faces: Faces, walks: Walks) -> np.ndarray:
+    """Whether the triangles at the edge of each face are samples of the ground, which may cut across that edge."""
+    trail, edge = walks.trail, walks.edge[walks.trail.walk, 0]
+    touching = (trail.x == edge[:, None]).any(axis=1) & (trail.x[:, 0] != trail.x[:, 1])
+    return _sum(walks, touching & mesh.fine[trail.triangle] & ~faces.designed[trail.triangle]) > 0
+
+
 def _within(along: np.ndarray, values: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The ends of straight pieces, cut off where `along` passes `low` and `high`, and their `values` there."""
     cut, span = np.clip(along, low[:, None], high[:, None]), np.diff(along)
@@ -139,17 +164,15 @@ def _level(mesh: Mesh, faces: Faces, walks: Walks) -> np.ndarray:
     trail, (edge_x, edge_y) = walks.trail, walks.edge.T
     near, far = (edge_x + np.minimum(each, (walks.foot - edge_x) * each / sum(_LEVEL)) for each in _LEVEL)
     x, y = _within(trail.x, trail.y, near[trail.walk], np.maximum(near, far)[trail.walk])
-    widths = np.abs(np.diff(x)[:, 0]) * (~faces.steep & mesh.fine)[trail.triangle]
+    widths = np.abs(np.diff(x)[:, 0]) * (~faces.steep[trail.triangle] & mesh.fine[trail.triangle])
     total = _sum(walks, widths)
     level = _sum(walks, widths * y.mean(axis=1)) / np.where(total > 0, total, 1)
     return np.where(total > 0, np.maximum(level, edge_y - np.clip(edge_y / 2, 0, _SAG)), edge_y)
 
 
-def _fit(
-    both: list[Walks], edges: np.ndarray, reaches: np.ndarray, shares: tuple[float, float], otherwise: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Slope and offset of the line run = slope * rise + offset, by least squares over these shares of the height."""
-    low, high = (np.clip(share * reaches.sum(axis=1) - reaches[:, 1], -edges[:, 1], edges[:, 0]) for share in shares)
+def _fit(both: list[Walks], window: np.ndarray, otherwise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Slope and offset of the line run = slope * rise + offset, by least squares between two rises."""
+    low, high = window
     middle, depth, area, moment = (low + high) / 2, high - low, 0, 0
     for walks, sense in zip(both, SENSES, strict=True):
         who = walks.trail.walk
@@ -169,19 +192,18 @@ def _askew(
     """The width to the next face, and a triangle of it. In a corner a square walk follows the other wall's berm."""
     widths, triangles = np.where(walks.next < 0, np.nan, walks.foot - walks.edge[:, 0]), walks.next.copy()
     trail = walks.trail
-    lost = ~(widths < 2 * _NARROWEST_RAMP) & ~walks.blocked & (walks.foot - walks.edge[:, 0] >= ledge)
+    lost = ~(widths < _ASKEW_REACH / 2) & ~walks.blocked & (walks.foot - walks.edge[:, 0] >= ledge)
+    lost &= sense * mesh.centres[stations, 2] + walks.edge[:, 1] + STEP <= mesh.relief  # or no face can lie beyond
     final = np.flatnonzero((trail.triangle == walks.last[trail.walk]) & lost[trail.walk])
     if final.size:
         who, inside = trail.walk[final], (0.01, 0.99)
         direction = faces.directions[stations[who]]
-        starts = mesh.centres[stations[who]] + sense * np.column_stack(
-            [-direction * (trail.x[final] @ inside)[:, None], trail.y[final] @ inside]
-        )
+        starts = place(mesh.centres[stations[who]], direction, sense, trail.x[final] @ inside, trail.y[final] @ inside)
         for sin in np.sin([_ASKEW, -_ASKEW]):
             turned = direction @ [[np.cos(_ASKEW), sin], [-sin, np.cos(_ASKEW)]]
-            other = walk(mesh, faces, walks.last[who], starts, turned, sense, ledge)
+            other = walk(mesh, faces, walks.last[who], starts, turned, sense, ledge, _ASKEW_REACH)
             width = other.foot - other.edge[:, 0]
-            better = (other.next >= 0) & ~(width >= widths[who] * np.cos(_ASKEW)) & (width < 4 * _NARROWEST_RAMP)
+            better = (other.next >= 0) & ~(width >= widths[who] * np.cos(_ASKEW)) & (width < _ASKEW_REACH)
             widths[who[better]], triangles[who[better]] = width[better], other.next[better]
     return widths, triangles
 
@@ -193,33 +215,38 @@ def _vote(faces: Faces, walks: Walks, directions: np.ndarray, sense: int, votes:
     east, north, up = (_sum(walks, lengths * each) for each in faces.normals[trail.triangle].T)
     along, across = np.abs(north * directions[:, 0] - east * directions[:, 1]), np.hypot(east, north)
     ramps = (along > _RAMP_GRADES[0] * up) & (across < _RAMP_GRADES[1] * up) & (_sum(walks, lengths) >= _NARROWEST_RAMP)
-    ramps &= (walks.next >= 0) | (sense < 0)
+    # Sloping ground behind a crest is a hillside, unless another face soon rises or falls from it.
+    ramps &= (walks.next >= 0) | (sense < 0) | ~walks.off & (walks.foot - walks.edge[:, 0] < REACH / 2)
     tread = np.select([ramps, walks.next >= 0], [TREADS.index("ramp"), TREADS.index("berm")], int(sense < 0))
     np.add.at(votes, (trail.triangle, tread[trail.walk]), lengths * np.take(_TRUST, tread)[trail.walk])
     return ramps
 
 
-def _averaged(mesh: Mesh, faces: Faces, raw: _Raw, found: np.ndarray) -> np.ndarray:
-    """The mean of the middle half of what was `found` at the stations of a scan that are close on one face."""
-    own, levels = found[raw.scanned], raw.levels[raw.scanned]
-    if not len(own):
-        return own
-    stations, middle = faces.stations[raw.scanned], levels.mean(axis=1)
-    directions, centres = faces.directions[stations], mesh.centres[stations]
-    shift = (centres[:, 2] - middle) / np.tan(np.radians(np.maximum(own[:, 0], 1)))
-    places = np.column_stack([centres[:, :2] + shift[:, None] * directions, middle])
-    # A little of the station's own elevation parts those that share a profile, so that no tie hangs on their order.
-    places = np.column_stack([places, centres[:, 2] / _RADIUS])
-    near = KDTree(places).query(places, _NEIGHBOURS, distance_upper_bound=_RADIUS)[1]
-    alike, near = near < len(own), near % len(own)
-    alike &= (np.abs(levels[near] - levels[:, None]) < STEP).all(axis=2)
-    alike &= np.einsum("ikj,ij->ik", directions[near], directions) > np.cos(_ASKEW)
-    for column in own.T:
-        values = np.sort(np.where(alike, column[near], np.nan), axis=1)
-        count = np.isfinite(values).sum(axis=1, keepdims=True)
-        kept = np.abs(np.arange(_NEIGHBOURS) - (count - 1) / 2) <= count / 4
-        column[:] = np.where(np.isnan(column), np.nan, values.sum(axis=1, where=kept) / np.maximum(kept.sum(axis=1), 1))
-    return own
+def _denoised(mesh: Mesh, faces: Faces, stations: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """What was `found` at the stations of a scan, each averaged with those that are close to it on its face."""
+    directions, centres, levels = faces.directions[stations], mesh.centres[stations], found[:, 3:5]
+    shift = (centres[:, 2] - levels.mean(axis=1)) / np.tan(np.radians(np.maximum(found[:, 0], 1)))
+    # Profiles are close if their middles are. A little of the elevation parts stations that share one.
+    middles = [centres[:, :2] + shift[:, None] * directions, levels.mean(axis=1), centres[:, 2] / _RADIUS]
+    denoised = np.empty_like(found)
+    for places, count, columns in (
+        (np.column_stack(middles), _NEIGHBOURS, [0, *range(3, found.shape[1])]),
+        (centres * (1, 1, 2), _PART_NEIGHBOURS, [1, 2]),
+    ):
+        near = KDTree(places).query(places, count, distance_upper_bound=_RADIUS)[1]
+        alike, near = near < len(found), near % len(found)
+        alike &= (np.abs(levels[near] - levels[:, None]) < STEP).all(axis=2)
+        alike &= np.einsum("ikj,ij->ik", directions[near], directions) > np.cos(_ASKEW)
+        for column in columns:
+            denoised[:, column] = _middle_mean(np.where(alike, found[near, column], np.nan))
+    return np.where(np.isnan(found), np.nan, denoised)
+
+
+def _middle_mean(rows: np.ndarray) -> np.ndarray:
+    """Of the middle half of the numbers in each row."""
+    count = np.isfinite(rows).sum(axis=1, keepdims=True)
+    kept = np.abs(np.arange(rows.shape[1]) - (count - 1) / 2) <= count / 4
+    return np.sort(rows, axis=1).sum(axis=1, where=kept) / np.maximum(kept.sum(axis=1), 1)
 
 
 def _nearest_stations(mesh: Mesh, faces: Faces, sound: np.ndarray) -> np.ndarray:
@@ -252,4 +279,4 @@ def _round_corners(mesh: Mesh, faces: Faces, profiles: Profiles, blocked: np.nda
         profiles.levels[takers, end] = sense * np.maximum(levels[takers], levels[givers])
         profiles.seen[~takers, end] = 0
     grown = np.ptp(profiles.levels, axis=1) - heights
-    return profiles._replace(lean=profiles.lean + grown / np.tan(np.radians(profiles.dip)))
+    return profiles._replace(lean=profiles.lean + grown / np.tan(np.radians(np.maximum(profiles.dip, 1))))

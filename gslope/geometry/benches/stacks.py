@@ -6,6 +6,8 @@ import numpy as np
 
 from gslope.geometry.benches.profiles import SENSES, Profiles
 
+_HIGHER = 1.021  # the ratio beyond which two faces differ in height
+
 
 class Stacks(NamedTuple):
     """One row for each station.
@@ -44,7 +46,8 @@ def stack(profiles: Profiles, directions: np.ndarray, joined: np.ndarray, berm: 
             run[who] += width + profiles.lean[at]
             direction[who] += directions[at] * heights[at, None]
             # A berm is paired with the higher of its faces, so that one cut down by a ramp does not flatten the stack.
-            higher = np.where(heights[at] > heights[before], at, before)
+            below, above = (before, at)[::sense]
+            higher = np.where(heights[above] > _HIGHER * heights[below], above, below)
             rises[who] += heights[higher]
             pitches[who] += width + profiles.lean[higher]
     height = ends[:, 0] - ends[:, 1]

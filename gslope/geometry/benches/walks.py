@@ -59,6 +59,7 @@ def walk(
     directions: np.ndarray,
     sense: int,
     ledge: float,
+    reach: float = REACH,
 ) -> Walks:
     """From places within triangles that dip along `directions`: up if `sense` is 1, and down if it is -1.
 
@@ -87,13 +88,21 @@ def walk(
         found = rising & (y - foot[who, 1] >= STEP)
         following[who[found]], blocked[who[cornered]] = triangles[found], True
         fallen = steep & (cos < -_FACING) & (y < edge[who, 1] - STEP)
-        ended = found | cornered | fallen | (np.abs(beyond) > REACH) | (side < 0) | (len(pieces) > mesh.size)
+        ended = found | cornered | fallen | (np.abs(beyond) > reach) | (side < 0) | (len(pieces) > mesh.size)
         onward = mesh.across[triangles, side]
-        off[who[~ended & (onward < 0)]] = True
+        if (rim := ~ended & (onward < 0)).any():
+            places = place(starts[who[rim]], directions[who[rim]], sense, x[rim], y[rim])
+            onward[rim] = mesh.over_crack(3 * triangles[rim] + side[rim], places)
+        off[who[~ended & (onward < 0) | (side < 0)]] = True
         going = ~ended & (onward >= 0)
         who, (triangles, entry) = who[going], np.divmod(onward[going], 3)
     trail = Trail(*map(np.concatenate, zip(*pieces, strict=True)))
     return Walks(edge, last, np.where(following < 0, here[:, 0], foot[:, 0]), following, off, blocked, trail)
+
+
+def place(starts: np.ndarray, directions: np.ndarray, sense: int, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Of these points of walks, on the mesh."""
+    return starts + sense * np.column_stack([-directions * x[:, None], y])
 
 
 def _leave(
