@@ -93,7 +93,8 @@ def _table(source: Any, wanted: Sequence[str], sheet: str | None, encoding: str 
             named = {_plain(cell) for cell in cells} | {_bare(cell) for cell in cells}
             known = len(set(map(_role, cells)) - {"", "specimen"}) >= 2 or any(_plain(n) in named for n in wanted)
             fits = width and len(cells) >= width - 1 and not (spaced and len(cells) != width)
-            return cells if fits and (known or not strict) and not _is_data(cells) else None
+            worded = any(letter.isalpha() for cell in cells for letter in cell[:80])
+            return cells if fits and (known or (worded and not strict)) and not _is_data(cells) else None
 
         return Subject(header_of, _is_data, "test", "results")
 

@@ -162,7 +162,7 @@ def line_through(rows: Real, y: Real, specimens: Labels, sds: Real = None, weigh
     labels = np.unique(list(map(str, specimens)), return_inverse=True)[1] if specimens is not None else np.arange(count)
     if len(labels) != count:
         raise InputError(f"specimens must have a label for each of the {count} tests")
-    distinct, weights = labels.max() + 1, sds**-2 if weighted else np.ones(count)
+    distinct, weights = int(labels.max()) + 1, sds**-2 if weighted else np.ones(count)
     normal = rows.T * weights @ rows
     solver = np.linalg.solve(normal, rows.T * weights)
     estimate = solver @ y

@@ -219,4 +219,5 @@ def test_a_distribution_in_its_parameters_and_normal_variables(kind):
 def test_the_lists_are_complete():
     assert {*BUNDLED, *SEARCHES, "toppling", "slices"} == set(catalogue.models())
     listed = {kind for kind in catalogue.distributions().values() if issubclass(kind, gs.Distribution)}
-    assert listed - set(DISTRIBUTIONS) == {gs.SimulatedPaths, gs.SpatialField}  # whose variables are only a seed
+    seeds, learnt = {gs.SimulatedPaths, gs.SpatialField}, {gs.Tested, gs.Updated, gs.UpdatedPlane}
+    assert listed - set(DISTRIBUTIONS) == seeds | learnt  # which have no variables or no parameters to move
