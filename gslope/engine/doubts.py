@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _PILOT = 4096  # draws in which to look for a model's cautions
 _NOTABLE = 1e-6  # the share of unphysical draws that earns a warning
+_NOTABLE_IF_LEARNT = 0.2  # since the long tails of a fit always reach a little way out of range
 
 
 def doubts_about(problem: "Problem") -> Iterator[str]:
@@ -65,8 +66,10 @@ def _unphysical(name: str, distribution: Scalar, limits: Quantity) -> list[str]:
     outside = (values < limits.low) | (values > limits.high)
     if weights[outside].sum() < _NOTABLE:
         return []
-    fate = "are used as drawn" if limits.works(values[outside][np.argmax(weights[outside])]) else "count as invalid"
+    works, learnt = limits.works(values[outside][np.argmax(weights[outside])]), isinstance(distribution, Linked)
     return [
         f"{name} should be {limits}, but {chance(float(f'{weights[outside].sum():.2g}'))} of its draws are not; "
-        f"they {fate}. A truncated or bounded distribution avoids this"
-    ]
+        f"they {'are used as drawn' if works else 'count as invalid'}"
+        + ". A truncated or bounded distribution avoids this"
+        * (not learnt)
+    ] * bool(not learnt or weights[outside].sum() > (_NOTABLE_IF_LEARNT if works else SELDOM))

@@ -109,8 +109,12 @@ def _table(source: Any, wanted: Sequence[str], sheet: str | None, encoding: str 
     return read(False)
 
 
+def _unitless(header: str) -> str:
+    return re.sub(_UNIT.pattern, "", re.sub(r"[(\[].*", "", header[:200]), flags=re.IGNORECASE).strip(" _,")
+
+
 def _bare(header: str) -> str:
-    return _UNIT.sub("", re.sub(r"[(\[].*", "", _plain(header))).strip()
+    return _unitless(_plain(header))
 
 
 def _place(header: Sequence[str], name: str | int, width: int) -> int:
@@ -179,7 +183,7 @@ def _tests(
     return Tests(
         kind,
         found,
-        re.sub(r" ?[(\[].*", "", header[places["value"]]) if kind == "column" else "",
+        _unitless(header[places["value"]]) if kind == "column" else "",
         into * bool(given),
         labels,
         f"{counted(len(rows), 'test')} in {used} of {name}{chosen}{converted} ({table.form})",

@@ -43,7 +43,8 @@ def test_over_simulated_sites_the_interval_of_an_update_covers_the_true_strength
 def test_a_verdict_can_rest_on_the_interval_for_few_tests():
     random = np.random.default_rng(3)
     for copies, verdict in (1, "undecided"), (25, "pass"):
-        problem = shear_problem(gs.fit_shear(*sheet(random, np.tile(NORMAL, copies))).strength, 150, 145 - 17)
+        fit = gs.fit_shear(*sheet(random, np.tile(NORMAL, copies)))
+        problem = shear_problem(fit.strength, NORMAL.mean(), fit.y.mean() - 1.6 * fit.scatter)
         assert gs.acceptance(problem, gs.Criterion(0.12), samples=10**5).verdict == "pass"
         assert gs.acceptance(problem, gs.Criterion(0.12), samples=10**5, resamples=100).verdict == verdict
 
