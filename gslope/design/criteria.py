@@ -193,7 +193,7 @@ def _named(criteria: str | Criterion | Sequence[str | Criterion]) -> dict[str, C
     evidence=True,
     weighs=True,
     checks=[_named],
-    needs=lambda problem, resamples, planes: resamples and need_data(problem, planes),
+    needs=lambda problem, resamples, planes: need_data(problem, planes) if resamples else None,
     draws=lambda problem, samples: evaluations_for(problem, samples) if problem.evidence else samples,
 )
 def acceptance(

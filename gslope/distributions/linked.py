@@ -19,12 +19,12 @@ class Linked(Distribution):
     """One part of a joint distribution. By itself it is that part's marginal distribution.
 
     A `Problem` draws all the parts that have the same `link` as one, so a part that is used twice is one variable.
+    Each also has `stresses`: for a strength, the least and greatest at which it is known.
     """
 
-    if TYPE_CHECKING:
-        link = ""
-        #: Of a strength: the least and greatest stress at which it is known.
-        stresses: Real = property()
+    if TYPE_CHECKING:  # the fields belong to the subclasses
+
+        def __getattr__(self, name: str) -> Any: ...
 
     def together(self, parts: Sequence[Self]) -> Partial:
         """The function of a variate for each of these parts that gives all their values."""

@@ -147,7 +147,7 @@ class Tested(Linked, Scalar):
         return f"Tested(median={middle:.4g}, 90 % from {low:.4g} to {high:.4g})"
 
     def _drawn(self, factor: Real, parts: tuple[int, ...]) -> _Drawn:
-        family = self.family and self.family.transform()
+        family = self.family.transform() if self.family else None
         return _Drawn(self.estimate, factor, self.freedom, self._series, self.scale, family, self.law, parts)
 
     def build(self, short: bool) -> Partial:
@@ -180,7 +180,7 @@ class Tested(Linked, Scalar):
         return super().spread()
 
     def secant(self, cohesion: Self) -> Self:
-        row = np.array([[1 / self.stresses[0], 1]])  # type: ignore[index]
+        row = np.array([[1 / np.asarray(self.stresses)[0], 1]])
         line = {"estimate": row @ self.estimate, "doubt": row @ self.doubt @ row.T, "scatter": row @ self.scatter}
         return dataclasses.replace(self, **line, law="friction", part=0, link=f"{self.link} secant")
 

@@ -34,18 +34,18 @@ class Column(Linked):
         """With only these rows, as likely as each other."""
         raise NotImplementedError
 
-    def _settle(self: Any, rows: tuple[int, ...]) -> None:
+    def _settle(self, rows: tuple[int, ...]) -> None:
         check_weights(self.weights, rows, "draws")
         vars(self)["_edges"] = _scores(self.weights, 1.0)[:-1]
 
     def transform(self, short: bool = False) -> Partial:
         return self.build(short)
 
-    def together(self: Any, parts: Sequence[Self]) -> Partial:
+    def together(self, parts: Sequence[Self]) -> Partial:
         return Partial(_row, self._edges, [each.column() for each in parts])
 
-    def shares_with(self: Any, other: Any) -> bool:
-        return isinstance(other, Column) and np.array_equal(self.weights, vars(other)["weights"])
+    def shares_with(self, other: Any) -> bool:
+        return isinstance(other, Column) and np.array_equal(self.weights, other.weights)
 
     def check_variance(self) -> None:
         raise NotApplicableError(
@@ -53,18 +53,24 @@ class Column(Linked):
             "rule out. Use monte_carlo"
         )
 
-    def widened(self: Any, limits: Quantity | None) -> Widened | None:
+    def widened(self, limits: Quantity | None) -> Widened | None:
         if self.prior is None:
             return None
         own = "planes" if self.yields is Plane else "values"
-        changes = {own: self.prior, "weights": np.ones(len(self.prior)), "effective": len(self.prior), "prior": None}
+        changes: Any = {
+            own: self.prior,
+            "weights": np.ones(len(self.prior)),
+            "effective": len(self.prior),
+            "prior": None,
+        }
+        changes["link"] = f"{self.link} prior"
         return Widened(
-            dataclasses.replace(self, **changes, link=f"{self.link} prior"),
+            dataclasses.replace(self, **changes),
             "the update rests on observations that the inputs before it could hardly explain, and may be unsound",
             "Check the model and the conditions of each observation, or widen the inputs or the model's error",
         )
 
-    def truths(self: Any, parts: Sequence[Self], count: int, random: np.random.Generator) -> list[list[Self]]:
+    def truths(self, parts: Sequence[Self], count: int, random: np.random.Generator) -> list[list[Self]]:
         rows = np.searchsorted(self._edges, special.ndtri((random.permutation(count) + random.random(count)) / count))
         return [[each.at_rows(rows[k : k + 1]) for each in parts] for k in range(count)]
 
@@ -139,10 +145,10 @@ class Updated(Column, Scalar):
         return self.build_moments()
 
     def secant(self, cohesion: Self) -> Self:
-        if self.prior is not None and cohesion.prior is not None:  # the twin is drawn from the prior
-            friction, cohesion = (each.widened(None).distribution for each in (self, cohesion))  # type: ignore
-            return friction.secant(cohesion)  # type: ignore[attr-defined]
-        tangents = np.tan(np.radians(self.values)) + cohesion.values / self.stresses[0]  # type: ignore[index]
+        before: Any = self.widened(None), cohesion.widened(None)
+        if all(before):  # the twin is then drawn from the prior
+            return before[0].distribution.secant(before[1].distribution)
+        tangents = np.tan(np.radians(self.values)) + cohesion.values / np.asarray(self.stresses)[0]
         return dataclasses.replace(self, values=np.degrees(np.arctan(tangents)))
 
 

@@ -55,7 +55,7 @@ def moment_evaluator(problem: "Problem") -> tuple[MomentEvaluator, list[Real], R
 
 def linked_correlations(distributions: Mapping[str, Any]) -> nataf.Pairs:
     """Pearson's, between the parts of each joint distribution."""
-    pairs = {}
+    pairs: dict[tuple[str, str], Real] = {}
     for names in linked.groups(distributions):
         parts = [distributions[name] for name in names]
         parts[0].check_variance()

@@ -67,10 +67,11 @@ def secants(problem: "Problem") -> dict[Outside, dict[str, Any]]:
     found = {}
     for each in (each for each in outside(problem) if each.stress < each.low):
         strength = problem[each.name]
-        cohesion, friction = (getattr(strength, key, None) for key in ("cohesion", "friction"))
+        cohesion: Any = getattr(strength, "cohesion", None)
+        friction: Any = getattr(strength, "friction", None)
         together = isinstance(cohesion, Linked) and isinstance(friction, Linked) and cohesion.link == friction.link
-        if together and cohesion.central() > 0:  # type: ignore[union-attr]
-            found[each] = {f"{each.name}.cohesion": 0.0, f"{each.name}.friction": friction.secant(cohesion)}  # type: ignore[union-attr]
+        if together and cohesion.central() > 0:
+            found[each] = {f"{each.name}.cohesion": 0.0, f"{each.name}.friction": friction.secant(cohesion)}
     return found
 
 

@@ -280,8 +280,9 @@ def _unit(header: str, given: StressUnit | None, kind: Kind) -> str:
 def _specimens(rows: Sequence[Row], place: int | None) -> list[str] | None:
     """An empty cell, as under a merged one, goes with the label above."""
     labels = list[str]()
-    for _, cells in rows if place is not None and rows and rows[0][1][place] else ():
-        labels.append(cells[place] or labels[-1])  # type: ignore[index]
+    if place is not None and rows and rows[0][1][place]:
+        for _, cells in rows:
+            labels.append(cells[place] or labels[-1])
     return labels if len(set(labels)) < len(labels) else None
 
 

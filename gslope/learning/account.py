@@ -125,7 +125,7 @@ class Updating(Result):
         charts = []
         for name, each in self.envelopes.items():
             clouds = {"Before": each.before, "After": each.after}
-            series = [Series(label, *np.transpose(rows), "points") for label, rows in clouds.items() if len(rows)]
+            series = [Series(label, rows[:, 0], rows[:, 1], "points") for label, rows in clouds.items() if len(rows)]
             series += [Series(label, *np.transpose(rows)) for label, rows in each.curves.items()]
             charts.append(Chart(f"{name} at failure", f"{name}.friction", f"{name}.cohesion", series))
         for name, shift in itertools.islice(self.shifts.items(), _MOST_CHARTED):

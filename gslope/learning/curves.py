@@ -1,6 +1,7 @@
 """The cohesion and friction that put a slope just at failure."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -80,7 +81,7 @@ def curve(problem: Problem, name: str, least: float, most: float) -> Real:
     for friction in frictions[: -1 if math.isfinite(alone) else None]:
         while margin(friction, reach) < 0 and reach < 1e12:
             reach *= 30
-        rows.append((friction, _root(lambda cohesion, phi=friction: margin(phi, cohesion), 0, reach)))  # type: ignore[misc]
+        rows.append((friction, _root(functools.partial(margin, friction), 0, reach)))
     found = np.array([*rows, (alone, 0.0)])
     return found[np.isfinite(found).all(axis=1)]
 

@@ -125,7 +125,7 @@ class Fit(Result):
             series.append(Series("Fit, with the 90 % band of the mean", x, line, "line", *ends[:2]))
             series.append(Series("90 % band of one specimen", x, line * np.nan, "dashed", *ends[2:]))
         labels = [label + f" ({self.unit})" * (bool(self.unit) and "Share" not in label) for label in self.axes]
-        return [Chart(f"{self.criterion} fit", *labels, series)]  # type: ignore[arg-type]
+        return [Chart(f"{self.criterion} fit", labels[0], labels[1], series)]
 
 
 class Line(NamedTuple):
@@ -206,9 +206,13 @@ def columns_of(least: int, **given: Real) -> list[Real]:
 
 def tested(law: Law, line: Line, feels: float, doubts: Sequence[str], **more: Any) -> dict[str, Scalar]:
     """The uncertain numbers of a law, by name."""
-    numbers = line.estimate, line.doubt, line.scatter, float(line.freedom), feels
-    own = {"law": law, "link": link_of(law, *numbers, repr(more)), "warnings": tuple(doubts)}
-    return {name: Tested(*numbers, **more, **own, part=i) for i, name in enumerate(PARTS[law])}
+    fields = "estimate", "doubt", "scatter", "freedom", "averaged"
+    numbers: Any = line.estimate, line.doubt, line.scatter, float(line.freedom), feels
+    own: dict[str, Any] = {"law": law, "link": link_of(law, *numbers, repr(more)), "warnings": tuple(doubts)}
+    return {
+        name: Tested(**dict(zip(fields, numbers, strict=True)), **more, **own, part=i)
+        for i, name in enumerate(PARTS[law])
+    }
 
 
 def line_doubts(line: Line) -> list[str]:

@@ -37,8 +37,8 @@ class Scene(NamedTuple):
     shared: tuple[str, ...]
 
     @property
-    def afresh(self) -> list[str]:
-        return [name for name in self.problem.distributions if name not in self.shared] if self.problem else []
+    def afresh(self) -> tuple[str, ...]:
+        return tuple(name for name in (self.problem.distributions if self.problem else ()) if name not in self.shared)
 
 
 def scenes_of(

@@ -73,13 +73,13 @@ def fitted(source: Any, **given: Any) -> Fit:
     into: Any = "psf" if given.pop("units", "SI") == "US" else "kPa"
     how = given.pop("where", {}), given.pop("unit", None), into, given.pop("sheet", None), given.pop("encoding", None)
     tests = read_tests(source if is_frame(source) else Path(source), columns, *how)
-    public = {"shear": fit_shear, "triaxial": fit_triaxial, "column": fit_distribution}[tests.kind]
+    public: Any = {"shear": fit_shear, "triaxial": fit_triaxial, "column": fit_distribution}[tests.kind]
     known, values = Source(tests.unit, tests.reading, tests.warnings), dict(tests.columns)
     try:
-        if extra := given.keys() - hints(public).keys():  # type: ignore[arg-type]
+        if extra := given.keys() - hints(public).keys():
             raise InputError(f"{', '.join(sorted(extra))} does not apply to {_WHAT[tests.kind]}")
         values = {"values": values["value"]} if tests.kind == "column" else values
-        given = conform_all(public, {**values, **given, "specimens": tests.specimens})  # type: ignore[arg-type]
+        given = conform_all(public, {**values, **given, "specimens": tests.specimens})
         if tests.kind == "column":
             return distribution_fit(known, tests.name, **given)
         return (shear_fit if tests.kind == "shear" else triaxial_fit)(known, **given)

@@ -65,12 +65,18 @@ def update(
         afresh: Inputs to take out of that default.
         samples: Rows of the table, rounded up to a power of two. It resolves probabilities down to about 4 / samples.
     """
-    given = {"problem": problem, "observations": observations, "seed": seed, "shared": shared, "afresh": afresh}
+    given: dict[str, Any] = {
+        "problem": problem,
+        "observations": observations,
+        "seed": seed,
+        "shared": shared,
+        "afresh": afresh,
+    }
     if is_traced(given):
         raise NotApplicableError("update works on the host, so it cannot take values that jit, vmap or grad is tracing")
     given = conform_all(update, given | {"samples": samples}, "setting")
     with activity("updating"), on_the_host():
-        posterior = updated(**given | {"problem": problem.checked()})
+        posterior = updated(given.pop("problem").checked(), **given)
     announce(posterior.updating.warnings)
     return posterior
 
@@ -96,9 +102,7 @@ def updated(
     normals = random.standard_normal(found.table.points.shape)
     before, after = (dict(zip(names, likelihood.values(each), strict=True)) for each in (normals, found.table.points))
     earlier = {each.link: each for name in names if isinstance(each := problem.distributions[name], Column)}
-    worth = 1 / (
-        1 / effective(found.weights) + sum(1 / (vars(e)["effective"] * found.efficiency) for e in earlier.values())
-    )
+    worth = 1 / (1 / effective(found.weights) + sum(1 / (e.effective * found.efficiency) for e in earlier.values()))
     converged = worth >= min(_FEWEST_EFFECTIVE, rows / 8) and found.weights.max() <= max(_MOST_WEIGHT, 16 / rows)
     contradicted = any(min(each.surprise, each.misfit) < _SURPRISING for each in seen)
     doubts = [*_doubts(seen, found), *_inherited(problem, names)]
@@ -114,7 +118,12 @@ def updated(
         )
     known = _stresses(problem, scenes)
     weights = found.weights.astype(np.float32).astype(float)
-    common = {"weights": weights, "effective": worth, "link": link_of(weights, names), "warnings": tuple(doubts)}
+    common: dict[str, Any] = {
+        "weights": weights,
+        "effective": worth,
+        "link": link_of(weights, names),
+        "warnings": tuple(doubts),
+    }
     columns = {
         name: UpdatedPlane(_planes(values), prior=_planes(fallback[name]) if fallback else None, **common)
         if isinstance(values, Plane)
@@ -234,7 +243,7 @@ def _remarks(problem: Problem, scenes: Sequence[Scene], names: Sequence[str]) ->
         f"every event is taken to have the same {', '.join(scattered)} as this slope, with the same share of the "
         "scatter between specimens. If they were on other joints, let model_sd cover how joints differ"
     )
-    return [Remark(text)] * bool(exact) + [Remark(alike)] * bool(scattered)
+    return [Remark(each) for each, due in ((text, exact), (alike, scattered)) if due]
 
 
 def _inherited(problem: Problem, names: Sequence[str]) -> list[str]:

@@ -188,7 +188,7 @@ def what_to_test(
     """
     if problem.evidence:
         return _of_evidence(problem, Options(samples, seed, extremes, pairs, precision=precision))
-    limit = math.nan if criterion is None else criterion_of(criterion).pof
+    limit: Any = math.nan if criterion is None else criterion_of(criterion).pof
     numbers, draws = _numbers(problem), _BINS * samples
     curves, failures, unsolved = _curves(problem, list(numbers), draws, seed, precision)
     edges, gains, fails = np.linspace(-_REACH, _REACH, _BINS + 1)[1:-1], {}, failures / draws > limit
@@ -256,7 +256,8 @@ def _curves(problem: Problem, names: list[str], draws: int, seed: int, precision
         np.interp(np.arange(_BINS), seen := np.flatnonzero(stood + failed), failed[seen] / (stood + failed)[seen])
         for stood, failed in np.reshape(totals.get("bins", ()), (len(names), 2, _BINS))
     ]
-    return curves, *totals["counts"].tolist()
+    failures, unsolved = totals["counts"].tolist()
+    return curves, failures, unsolved
 
 
 def _in_bins(evaluator: NormalEvaluator, quantiles: Any, starts: tuple[int, ...], _: None, drawn: Pass) -> Totals:

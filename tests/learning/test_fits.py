@@ -90,7 +90,8 @@ def test_a_fit_carries_its_own_correlation():
     with pytest.raises(gs.InputError, match="carries its own"):
         gs.Problem(gs.planar, PLANE | dict(strength=strength), pair)
     guessed = gs.Problem(gs.planar, PLANE | dict(strength=gs.MohrCoulomb(gs.Normal(20, 2), gs.Normal(35, 2))), pair)
-    assert not (fitted := guessed.replace({"strength": strength})).correlation
+    fitted = guessed.replace({"strength": strength})
+    assert not fitted.correlation
     with pytest.raises(gs.InputError, match="changed apart"):
         fitted.replace({"strength.cohesion.averaged": 9})
 
@@ -171,7 +172,7 @@ def test_units_that_look_wrong_earn_a_warning_and_sound_tests_none():
 
 @pytest.mark.slow
 def test_the_stress_on_a_strength_is_that_of_the_free_body():
-    """A dry slab on a plane has a mean normal stress of half its greatest thickness, times its weight and the cosine."""
+    """A dry slab has a mean normal stress of half its greatest thickness, times its weight and the cosine."""
     dip, face = np.radians([40, 70])
     normal = 26 * 30 * (1 / np.tan(dip) - 1 / np.tan(face)) / 2 * np.sin(dip) * np.cos(dip)
     curved = NORMAL * np.tan(np.radians(28 + 9 * np.log10(60_000 / NORMAL) + np.repeat([0.5, -0.5], 4)))
