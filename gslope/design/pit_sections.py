@@ -36,7 +36,7 @@ MOST_SECTIONS = 500
 
 Place = tuple[Distance, Distance]
 
-_SEARCH = "method", "seismic", "vertical_seismic", "min_depth", "crack_depth", "crack_water_depth", "count", "effort"
+_SEARCH = "seismic", "vertical_seismic", "min_depth", "crack_depth", "crack_water_depth", "count", "effort"
 _TOUCHES = 0.01  # of a section's height
 _UNSERVED = 0.05  # the share of the walls that may be far from every section, without a warning
 _WEIGHTS = {"m": (8, 60, 9.81), "ft": (90, 250, 62.4)}  # the range of rock, and water: in kN/m3, and lb/ft3
@@ -67,9 +67,9 @@ def _named(lines: Any) -> dict[str, Any]:
     return dict(lines) if isinstance(lines, Mapping) else {str(i): line for i, line in enumerate(lines, 1)}
 
 
-def _check_search(shape: str, method: Method) -> None:
-    if (shape, method) == ("any", "bishop"):
-        raise InputError("method = 'bishop' is for circles; use 'spencer' for any shape")
+def _check_search(shape: str, slice_method: Method) -> None:
+    if (shape, slice_method) == ("any", "bishop"):
+        raise InputError("slice_method = 'bishop' is for circles; use 'spencer' for any shape")
 
 
 def _unit(terrain: Terrain, layers: Sequence[Stratum], water_table: Any, base: Any, beyond: Any) -> str | None:
@@ -108,7 +108,7 @@ def pit_sections(
     tolerance: Length | None = None,
     criterion: str | Criterion = "read-stacey-overall-medium",
     shape: Literal["circle", "any"] = "circle",
-    method: Method = "spencer",
+    slice_method: Method = "spencer",
     seismic: Acceleration = 0,
     vertical_seismic: VerticalAcceleration = 0,
     min_depth: Depth = 0,
@@ -138,17 +138,20 @@ def pit_sections(
         beyond: The ground past the edge of the terrain. Left out, it is taken as level, but no pass may rest on that.
         tolerance: How far a line may stray from its surface. Left out, it is 1/400 of the height of its section.
         shape: "any" searches with `critical_surface`, which can follow a seam.
+        slice_method: The `method` of the search.
         correlation: As for a `Problem`, with names such as "section.layers.shale.strength.friction".
     """
     stated = dict(locals())
     geology, goal = Geology(*(stated[name] for name in Geology._fields)), criterion_of(criterion)
-    model, search = critical_circle if shape == "circle" else critical_surface, {key: stated[key] for key in _SEARCH}
+    model = critical_circle if shape == "circle" else critical_surface
+    search = {"method": slice_method, **{key: stated[key] for key in _SEARCH}}
     water = _water(geology, water_shift, water_unit_weight)
     leaves = named_leaves(search | {"section": {"layers": Named(layers), **water}})[0]
     uncertain = {name: leaf for name, leaf in leaves.items() if isinstance(leaf, Uncertain)}
     checked_pairs(correlation, {name: leaf for name, leaf in uncertain.items() if isinstance(leaf, Distribution)})
     if not uncertain and goal.fos is None:
         raise InputError("nothing is uncertain, so the criterion must have a factor of safety; or give distributions")
+    goal = goal if uncertain else Criterion(fos=goal.fos, source=goal.source)
     drawing = {"samples": samples, "seed": seed, "confidence": confidence, "precision": precision}
 
     def judge(cut: Cut, own: Sequence[Real]) -> PitSection:
@@ -173,6 +176,8 @@ def pit_sections(
 def _water(geology: Geology, shift: Any, unit_weight: float | None) -> dict[str, Any]:
     """The arguments of a `Section` that go with its water table."""
     if geology.water_table is None:
+        if geology.ponded or isinstance(shift, Uncertain) or shift:
+            raise InputError("water_shift and ponded need a water_table")
         return {}
     unit = _unit(geology.terrain, geology.layers, geology.water_table, geology.base, geology.beyond)
     if not (unit_weight or unit):
@@ -230,7 +235,6 @@ def _judged(problem: Problem, cut: Cut, geology: Geology, goal: Criterion, drawi
         verdict, reservations, doubts = judged.verdict, judged.reservations, judged.warnings
         numbers = {"pof": judged.pof, "interval": judged.interval}
     else:
-        goal = Criterion(fos=goal.fos)
         twin = twin_of(problem) if goal.met(0, fos) else None
         reservations = (twin.reservation(fos=twin.problem.fos),) if twin else ()
         verdict = goal.verdict(fos=fos, reservations=reservations)

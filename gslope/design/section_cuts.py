@@ -59,7 +59,7 @@ class Cut(NamedTuple):
     """The lines of one section, as rows of the distance from `start` and the elevation.
 
     Attributes:
-        tops: Of every layer but the first, which lies under `ground` alone.
+        tops: Of every layer, if there are several.
         known: The distances between which the ground is on a surface, and not taken to be level.
     """
 
@@ -80,9 +80,8 @@ class Cut(NamedTuple):
         return any(np.ptp(np.interp(each, x, y)) > _STEEP * reach for each in stretches)
 
     def lines(self) -> list[np.ndarray]:
-        """The ground, the base, the water if there is any, and if there are several layers the top of each."""
-        cover = [_either(np.maximum, self.ground, self.tops[0])] if self.tops else []
-        return [self.ground, self.base, *([] if self.water is None else [self.water]), *cover, *self.tops]
+        """The ground, the base, the water if there is any, and the tops."""
+        return [self.ground, self.base, *([] if self.water is None else [self.water]), *self.tops]
 
 
 class Geology(NamedTuple):
@@ -108,6 +107,10 @@ class Geology(NamedTuple):
         tops = knife.stacked(
             {name: knife.along(each.top, name) for name, each in zip(names, self.layers[1:], strict=True)}
         )
+        if tops:  # only a clay's strength is measured from its top; for any other, a level line is quicker to search
+            cover = _either(np.maximum, ground, tops[0])
+            level_cover = knife.along(cover[:, 1].max(), "")
+            tops.insert(0, cover if isinstance(self.layers[0].strength, Clay) else level_cover)
         water = None
         if self.water_table is not None:
             water = knife.thin(knife.along(self.water_table, "the water table", on_ground=True), "the water table")

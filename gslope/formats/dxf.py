@@ -54,9 +54,9 @@ def damaged(path: Path, form: str) -> Iterator[None]:
     """A damaged file can raise nearly anything in a library."""
     try:
         yield
-    except InputError:
+    except (InputError, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
-    except Exception as error:
+    except BaseException as error:  # a panic in Rust is no Exception
         cause = " ".join(str(error).split())[:100] or type(error).__name__
         raise InputError(f"{path} cannot be read as {form} ({cause}); save it again from its program") from None
 

@@ -18,7 +18,7 @@ MAP = np.array([478_000.0, 6_771_000.0])
 WAY, ALONG = np.array([0.6, 0.8]), np.array([-0.8, 0.6])
 WALL = [(0, 100), (100, 100), (115, 130), (125, 130), (140, 160), (300, 160)]
 ROCK = Stratum(25, gs.MohrCoulomb(250, 35))
-QUICK = dict(method="bishop", count=20)
+QUICK = dict(slice_method="bishop", count=20)
 
 
 def place(distance, aside=0.0):
@@ -86,9 +86,14 @@ def test_a_layer_may_stop_at_the_wall_but_not_under_the_ground():
         cut(layers=[ROCK, under(surface([(110, 120), (200, 100)]), name="shale")])
 
 
+def test_the_strength_of_a_clay_at_the_surface_is_measured_from_the_ground():
+    found = cut(layers=[Stratum(20, gs.Undrained(50, gain=2)), under(120.0)])[0]
+    assert same(found.tops[0], [(0, 120), (110, 120), *WALL[2:]])
+
+
 def test_a_top_that_rises_through_another_is_cut_off_with_a_warning():
     found = cut(layers=[ROCK, under(140.0), under(surface([(0, 90), (300, 190)]))])[0]
-    assert same(found.tops[1], [(0, 90), (150, 140), (300, 140)])
+    assert same(found.tops[2], [(0, 90), (150, 140), (300, 140)])
     assert "rises through" in found.doubts[0]
 
 
@@ -142,6 +147,7 @@ def test_an_interrupted_run_is_undecided(monkeypatch):
         (dict(terrain=surface(WALL, length_unit="ft")), "mix metres with feet"),
         (dict(water_table=gs.Normal(120, 5)), "single number"),
         (dict(correlation={("a", "b"): 0.5}), "correlation"),
+        (dict(water_shift=5), "need a water_table"),
         (dict(terrain=surface(WALL[:2])), "level"),
     ],
 )
@@ -184,7 +190,9 @@ def test_layers_water_and_probability_against_a_section_built_by_hand(monkeypatc
     top, water = [(0, 135), (300, 120)], [(0, 100), (100, 100), (300, 150)]
     layers = [gs.Layer([(0, 160), (300, 160)], 25, ROCK.strength), gs.Layer(top, 23, weak, name="shale")]
     pairs = {("section.layers.shale.strength.cohesion", "section.layers.shale.strength.friction"): -0.3}
-    problem = gs.Problem(gs.critical_circle, dict(section=gs.Section(layers, 40, WALL, water), **QUICK), pairs)
+    problem = gs.Problem(
+        gs.critical_circle, dict(section=gs.Section(layers, 40, WALL, water), method="bishop", count=20), pairs
+    )
     by_hand = gs.monte_carlo(problem, 20_000)
 
     strata = [ROCK, Stratum(23, weak, surface(top), name="shale")]

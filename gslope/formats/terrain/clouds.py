@@ -51,7 +51,7 @@ def read_las(path: Path, request: Request) -> Content:
     """Its classes are its layers. Where ground has been classified, that alone is taken."""
     content.start_of(path, content.MOST_BYTES)
     laspy = library("laspy", path)
-    with damaged(path, "LAS"), laspy.open(path) as file:
+    with damaged(path, "LAS"), laspy.open(path, laz_backend=laspy.LazBackend.Lazrs) as file:
         header = file.header
         count_points(path, header.point_count, request)
         if header.are_points_compressed:
