@@ -7,23 +7,21 @@ from typing import Any, Literal
 
 import numpy as np
 
-from gslope.core.errors import InputError
-from gslope.core.pairs import Correlations
+from gslope.core.errors import InputError, unknown
+from gslope.core.pairs import Correlations, as_pairs
 from gslope.core.precision import Precision
 from gslope.core.progress import activity
 from gslope.core.quantities import Acceleration, Depth, Distance, Length, Probability, Real, Seed, UnitWeight
-from gslope.core.record import Named, Uncertain, single
+from gslope.core.record import Named, Uncertain, conform, single
 from gslope.core.result import Interruption, Reservation
 from gslope.design.criteria import Criterion, acceptance, criterion_of, worst
 from gslope.design.section_cuts import Cut, Geology, Stratum, alike, section_of
 from gslope.design.section_results import PitSection, PitSections, reservations_of, warnings_of
-from gslope.distributions.base import Distribution
 from gslope.engine.inputs import named_leaves
 from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.reservations import twin_of
 from gslope.engine.stream import Samples
-from gslope.engine.validation import checked_pairs
 from gslope.geometry.terrain import Terrain
 from gslope.geometry.terrain_walls import wall_lines
 from gslope.mechanics.loads import VerticalAcceleration
@@ -147,8 +145,10 @@ def pit_sections(
     search = {"method": slice_method, **{key: stated[key] for key in _SEARCH}}
     water = _water(geology, water_shift, water_unit_weight)
     leaves = named_leaves(search | {"section": {"layers": Named(layers), **water}})[0]
-    uncertain = {name: leaf for name, leaf in leaves.items() if isinstance(leaf, Uncertain)}
-    checked_pairs(correlation, {name: leaf for name, leaf in uncertain.items() if isinstance(leaf, Distribution)})
+    uncertain = [name for name, leaf in leaves.items() if isinstance(leaf, Uncertain)]
+    for pair in conform(as_pairs(correlation), Mapping[tuple[str, str], Any], "correlation"):
+        for name in (name for name in pair if name not in uncertain):  # or every section would fail for it
+            raise InputError(f"correlation: {unknown('uncertain number', name, uncertain)}")
     if not uncertain and goal.fos is None:
         raise InputError("nothing is uncertain, so the criterion must have a factor of safety; or give distributions")
     goal = goal if uncertain else Criterion(fos=goal.fos, source=goal.source)

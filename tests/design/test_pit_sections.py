@@ -128,6 +128,13 @@ def test_a_section_that_cannot_be_cut_is_never_safe():
     assert result.charts() == []
 
 
+def test_fields_may_be_tied_before_they_have_a_section():
+    fields = (gs.SpatialField(each, (50, 10)) for each in (gs.LogNormal(100, 20), gs.Normal(30, 2)))
+    pair = tuple(f"section.layers.0.strength.{name}" for name in ("cohesion", "friction"))
+    rock, flat = Stratum(25, gs.MohrCoulomb(*fields)), (place(0), place(50))
+    assert pit_sections(surface(WALL), [rock], lines=[flat], correlation={pair: -0.3}).samples == 10_000
+
+
 def test_an_interrupted_run_is_undecided(monkeypatch):
     def stop(*args):
         raise KeyboardInterrupt
