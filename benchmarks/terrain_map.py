@@ -14,9 +14,6 @@ import numpy as np
 from timing import machine, target, timed
 
 import gslope as gs
-from gslope.design.terrain_maps import terrain_map
-from gslope.geometry.simulated_pit import simulated_pit
-from gslope.geometry.terrain import Terrain
 
 SAMPLES, TIMED, SEGMENTS = 10**5, 24, 900
 SETS = {"1": gs.Fisher(62, 130, 70), "2": gs.Fisher(68, 225, 55), "3": gs.Fisher(45, 10, 40)}
@@ -26,14 +23,14 @@ ROCK = dict(unit_weight=26, strength=gs.MohrCoulomb(5, gs.Normal(33, 3)), sample
 def terrain_of(path, times):
     """The simulated pit gets finer. A file's is set down again and again, turned each time so that its faces differ."""
     if not path:
-        return simulated_pit(ramp_width=20, segments=SEGMENTS * times)
+        return gs.simulated_pit(ramp_width=20, segments=SEGMENTS * times)
     one = gs.read_terrain(path)
     points, apart, copies = one.points - one.origin, 2 * np.ptp(one.bounds, axis=0).max(), []
     for i, turn in enumerate(np.radians(37.0 * np.arange(times))):
         cos, sin = np.cos(turn), np.sin(turn)
         copies.append(points @ [[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]] + [i * apart, 0, 0])
     triangles = [one.triangles + i * len(points) for i in range(times)]
-    return Terrain(np.concatenate(copies), np.concatenate(triangles), length_unit=one.length_unit)
+    return gs.Terrain(np.concatenate(copies), np.concatenate(triangles), length_unit=one.length_unit)
 
 
 def against_the_loop(result):
@@ -58,10 +55,10 @@ def measure(path, times):
     warnings.simplefilter("ignore", gs.GslopeWarning)
     start = time.perf_counter()
     terrain = terrain_of(path, times)
-    result = terrain_map(terrain, SETS, **ROCK)
+    result = gs.terrain_map(terrain, SETS, **ROCK)
     found = dict(cold=time.perf_counter() - start, triangles=len(terrain.triangles), error=result.error)
     found["memory"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    found["warm"] = timed(lambda: terrain_map(terrain, SETS, **ROCK))[0]
+    found["warm"] = timed(lambda: gs.terrain_map(terrain, SETS, **ROCK))[0]
     return found | (against_the_loop(result) if times == 1 else {})
 
 

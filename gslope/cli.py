@@ -2,12 +2,10 @@
 
 import contextlib
 import gc
-import io
 import json
 import os
 import re
 import sys
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,7 +13,33 @@ from typing import Annotated, Any
 import typer
 
 from gslope import examples
-from gslope.core.errors import GslopeWarning, InputError, printable
+from gslope.commands import walls
+from gslope.commands.shared import (
+    AngleUnit,
+    Cache,
+    Checkpoints,
+    Columns,
+    Convention,
+    Declination,
+    Device,
+    Downward,
+    Encoding,
+    Hole,
+    Ignore,
+    Json,
+    Out,
+    ReferenceLine,
+    Scanline,
+    Sheet,
+    SideBySide,
+    Surveys,
+    one_message,
+    refuse_existing,
+    run_and_show,
+    survey_options,
+    two_numbers,
+)
+from gslope.core.errors import InputError, printable
 from gslope.core.progress import activity
 
 app = typer.Typer(
@@ -25,36 +49,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-Json = Annotated[bool, typer.Option("--json", help="Print strict JSON in place of the summary.")]
-Out = Annotated[
-    Path | None, typer.Option("--out", metavar="DIR", help="Also write the report, JSON, tables and figures here.")
-]
-
-
-Device = Annotated[str | None, typer.Option(metavar="cpu|gpu", help="Where to work. JAX's default if left out.")]
-Checkpoints = Annotated[
-    Path | None, typer.Option("--checkpoint", metavar="DIR", help="Save long runs here, and go on from what is there.")
-]
-Cache = Annotated[bool, typer.Option(help="Keep compiled programs for next time.")]
-
-
-Surveys = Annotated[list[Path], typer.Argument(help="Surveys, which are added together.")]
-Convention = Annotated[str | None, typer.Option(help="Such as strike/dip, where the file does not say.")]
-Sheet = Annotated[str | None, typer.Option(help="Of a workbook.")]
-Columns = Annotated[list[str] | None, typer.Option(help="Such as dip=Pente or set=4; may be repeated.")]
-Scanline = Annotated[str | None, typer.Option(metavar="TREND/PLUNGE|hole", help="For Terzaghi's correction.")]
-Ignore = Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="A header or number; may be repeated.")]
-SideBySide = Annotated[bool, typer.Option("--side-by-side", help="Each group of angle columns is a set.")]
-AngleUnit = Annotated[str | None, typer.Option(metavar="degrees|radians|gons", help="Of the survey's angles.")]
-Encoding = Annotated[str | None, typer.Option(help="Of a text file, if it is detected wrongly.")]
-Declination = Annotated[float | None, typer.Option(help="Of magnetic north, positive to the east.")]
-ReferenceLine = Annotated[str | None, typer.Option(metavar="top|bottom", help="Of core, from which beta is taken.")]
-Downward = Annotated[
-    str | None, typer.Option(metavar="positive|negative|from_vertical", help="The plunge of a hole that goes down.")
-]
-Hole = Annotated[str | None, typer.Option(metavar="FILE|TREND/PLUNGE", help="The survey of the holes.")]
-_BY_SET = "May be repeated as LABEL=VALUE for single sets."
 
 
 def main() -> None:
@@ -66,89 +60,8 @@ def main() -> None:
         gc.freeze()  # or Python would search them all for garbage as it ends
 
 
-@app.command()
-def wall(
-    files: Surveys,
-    face: Annotated[str, typer.Option(metavar="DIP/DIRECTION", help="Such as 75/280.")],
-    height: Annotated[float, typer.Option(help="Of the wall, in m.")],
-    friction: Annotated[list[str], typer.Option(metavar="DEGREES", help=f"Of the joints. {_BY_SET}")],
-    unit_weight: Annotated[float, typer.Option(help="Of the rock, in kN/m3.")],
-    cohesion: Annotated[list[str] | None, typer.Option(metavar="KPA", help=f"0 if left out. {_BY_SET}")] = None,
-    friction_sd: Annotated[float, typer.Option(help="Its standard deviation.")] = 0,
-    cohesion_sd: Annotated[float, typer.Option(help="Its standard deviation.")] = 0,
-    berm: Annotated[float | None, typer.Option("--berm", "--bench-width", help="Blocks shrink to fit it.")] = None,
-    persistence: Annotated[list[str] | None, typer.Option(metavar="M", help=f"And to fit this. {_BY_SET}")] = None,
-    spacing: Annotated[list[str] | None, typer.Option(metavar="M", help=f"To check the berm. {_BY_SET}")] = None,
-    least_volume: Annotated[float | None, typer.Option(help="Smaller blocks do not count, in m3.")] = None,
-    upper_dip: Annotated[float | None, typer.Option(help="Of the ground behind the crest.")] = None,
-    saturation: Annotated[float | None, typer.Option(help="From 0, dry, to 1.")] = None,
-    seismic: Annotated[float | None, typer.Option(help="Horizontal acceleration, in g.")] = None,
-    criterion: Annotated[
-        str | None,
-        typer.Option(metavar="NAME|POF", help="Such as gibson-haul-road or 0.05; by the height if left out."),
-    ] = None,
-    count: Annotated[
-        str | None, typer.Option("--sets", metavar="N|auto", help="Find the sets, though the file has labels.")
-    ] = None,
-    convention: Convention = None,
-    sheet: Sheet = None,
-    column: Columns = None,
-    scanline: Scanline = None,
-    ignore: Ignore = None,
-    side_by_side: SideBySide = False,
-    angle_unit: AngleUnit = None,
-    encoding: Encoding = None,
-    declination: Declination = None,
-    reference_line: ReferenceLine = None,
-    downward: Downward = None,
-    hole: Hole = None,
-    units: Annotated[str, typer.Option(metavar="SI|US", help="US is ft, pcf and psf.")] = "SI",
-    samples: int | None = None,
-    seed: int | None = None,
-    study: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the study here, to edit.")] = None,
-    as_json: Json = False,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write the report and the study here.")] = None,
-    cache: Cache = True,
-) -> None:
-    """Assess a wall against every plane, wedge and toppling set of a joint survey."""
-    from gslope.core.cache import keep_compilations
-    from gslope.core.files import prepare_folder, write_beside
-    from gslope.study import wall as written
-    from gslope.study.study import parse_study
-
-    with _one_message():
-        if cache:
-            keep_compilations()
-        _refuse_existing(study)
-        options = _survey_options(locals())
-        options["sets"] = int(count) if count and count.isdecimal() else count
-        texts = {"friction": friction, "cohesion": cohesion or ["0"], "persistence": persistence, "spacing": spacing}
-        stated = {name: written.by_set(values or (), f"--{name}") for name, values in texts.items()}
-        stated["cohesion"].setdefault(None, 0)
-        given: dict[str, Any] = {
-            "face": dict(zip(("dip", "dip_direction"), _two_numbers(face, "--face"), strict=True)),
-            "criterion": written.criterion_from(criterion),
-            "bench_width": berm,
-            **{"height": height, "unit_weight": unit_weight, "upper_dip": upper_dip, "least_volume": least_volume},
-            **{"saturation": saturation, "seismic": seismic, "units": units, "samples": samples, "seed": seed},
-        }
-        with activity("finding the sets", shown=True):
-            labels = written.labels_in(files, options) if any(set(each) - {None} for each in stated.values()) else []
-        given |= {name: written.spread_over(each, labels) for name, each in stated.items()}
-        given["strength"] = written.strength_of(given["friction"], given["cohesion"], friction_sd, cohesion_sd)
-        exact = "The strength has no scatter, so the probability comes from the orientations alone."
-
-        def text(folder: Path) -> str:
-            return written.wall_study(files, folder, options, given, exact * (not friction_sd and not cohesion_sd))
-
-        with activity("reading the survey", shown=True):
-            read = parse_study(text(Path()))
-        if study:
-            prepare_folder(study.parent)
-            write_beside(study, text(study.parent))
-        _show(read, as_json, out)
-        if out:
-            write_beside(out / "study.toml", text(out))
+app.command()(walls.wall)
+app.command()(walls.pit)
 
 
 @app.command()
@@ -168,7 +81,7 @@ def run(
 ) -> None:
     """Run a study file."""
     shared = slurm or (coordinator, processes, rank) != (None, None, None)
-    with _one_message(), _joined(coordinator, processes, rank) if shared else contextlib.nullcontext():
+    with one_message(), _joined(coordinator, processes, rank) if shared else contextlib.nullcontext():
         _run(study, as_json, out, device, checkpoints, cache)
 
 
@@ -183,7 +96,7 @@ def example(
     cache: Cache = True,
 ) -> None:
     """Run a bundled study, or list them."""
-    with _one_message():
+    with one_message():
         if name is None:
             titles = examples.titles()
             listing = (f"{name.ljust(max(map(len, titles)))}  {title}" for name, title in titles.items())
@@ -203,12 +116,12 @@ def new(
     from gslope.core.files import write_atomically
     from gslope.study.starter import starter
 
-    with _one_message():
+    with one_message():
         text, path = starter(model, examples.paths().values()), file or Path(f"{model}.toml")
         if path == Path("-"):
             print(text, end="")
             return
-        _refuse_existing(path)
+        refuse_existing(path)
         write_atomically(path, text)
         print(printable(f"Wrote {path}. Put in your own values, then: gslope run {path}"))
 
@@ -221,7 +134,7 @@ def check(
     from gslope.core.cache import keep_compilations
     from gslope.study.study import read_study
 
-    with _one_message():
+    with one_message():
         if cache:
             keep_compilations()
         with activity("checking the study", shown=True):
@@ -280,12 +193,12 @@ def sets(
     from gslope.report.document import dumps
     from gslope.study.wall import starter_study
 
-    with _one_message():
-        wall = gs.Plane(*_two_numbers(face, "--face")) if face else None
-        _refuse_existing(study)
+    with one_message():
+        wall = gs.Plane(*two_numbers(face, "--face")) if face else None
+        refuse_existing(study)
         for folder in filter(None, (out, study and study.parent)):
             prepare_folder(folder)
-        options = _survey_options(locals())
+        options = survey_options(locals())
         reading = {name: value for name, value in options.items() if value is not None and name != "scanline"}
         sources = [each for each in (*files, options["hole"]) if isinstance(each, Path)]
         if out:
@@ -341,7 +254,7 @@ def fit(
     from gslope.learning.sheets import fit_tests
     from gslope.report import learnt as report
 
-    with _one_message():
+    with one_message():
         outputs = out and report.prepare_fit(out, file)
         roles = {role or "value": name for role, _, name in (item.rpartition("=") for item in column or ())}
         given: dict[str, Any] = {
@@ -358,37 +271,6 @@ def fit(
         print(report.fit_text(found) if as_json else f"{found}\n", end="")
         if outputs:
             report.write_fit(found, outputs)
-
-
-def _refuse_existing(path: Path | None) -> None:
-    if path and os.path.lexists(path):
-        raise InputError(f"{path} exists already; choose another name, or remove it")
-
-
-def _survey_options(flags: dict[str, Any]) -> dict[str, Any]:
-    """As a study states them, from a command's own arguments."""
-
-    def column(name: str) -> str | int:
-        return int(name) if name.isdecimal() else name
-
-    plain = "convention", "sheet", "angle_unit", "encoding", "declination", "reference_line", "downward"
-    line, hole = flags["scanline"], flags["hole"]
-    straight = hole and re.fullmatch(r"[0-9.]+/[-+0-9.]+", hole)
-    return {name: flags[name] for name in plain} | {
-        "columns": {role: column(name) for role, _, name in (item.partition("=") for item in flags["column"] or ())},
-        "ignore": [column(name) for name in flags["ignore"] or ()] or None,
-        "side_by_side": flags["side_by_side"] or None,
-        "hole": _two_numbers(hole, "--hole") if straight else hole and Path(hole),
-        "scanline": line if line in (None, "hole") else _two_numbers(line, "--scanline"),
-    }
-
-
-def _two_numbers(text: str, option: str) -> tuple[float, float]:
-    try:
-        first, second = map(float, text.split("/"))
-    except ValueError:
-        raise InputError(f"{option} {text} must be two numbers, such as 75/280") from None
-    return first, second
 
 
 @app.command()
@@ -413,36 +295,7 @@ def _run(path: Path, as_json: bool, out: Path | None, device: Any, checkpoints: 
     with use_device(device) if device else contextlib.nullcontext():
         with activity("reading the study", leads()):
             study = read_study(path)
-        _show(study, as_json, out, checkpoints)
-
-
-def _show(study: Any, as_json: bool, out: Path | None, checkpoints: Path | None = None) -> None:
-    """Run a study, print its results and write any report."""
-    from gslope.engine.cluster import leads
-    from gslope.report.document import document, dumps
-    from gslope.report.text import summary
-    from gslope.study.study import Skipped
-
-    if out and leads():
-        from gslope.report.folder import prepare_report, write_report
-
-        prepare_report(study, out)
-    unsaved = [name for name, analysis in study.analyses.items() if "checkpoint" not in analysis.settings]
-    notices = [f"no checkpoint can be kept of {', '.join(unsaved)}"] if checkpoints and unsaved else []
-    for notice in notices + study.delays() if leads() else ():
-        print(printable(f"gslope: {notice}"), file=sys.stderr)
-    with activity("running", leads()):
-        results = study.run(False, checkpoints)
-        text = leads() and (dumps(document(study, results)) if as_json else summary(study, results))
-    if text:
-        print(text, end="", flush=True)
-    if out and leads():
-        with activity("writing the report", shown=True):
-            write_report(study, results, out)
-    if faults := [result.warnings[0] for result in results.values() if isinstance(result, Skipped) and result.faulty]:
-        raise InputError(*faults)
-    if any(result.interrupted for result in results.values()):
-        raise typer.Exit(130)
+        run_and_show(study, as_json, out, checkpoints)
 
 
 @contextlib.contextmanager
@@ -467,17 +320,3 @@ def _joined(coordinator: str | None, processes: int | None, rank: int | None) ->
             flush=True,
         )
         os._exit(1)  # an ordinary exit would wait for a process that may be lost
-
-
-@contextlib.contextmanager
-def _one_message() -> Iterator[None]:
-    """Turn bad input into one line and exit code 2. Warnings are left to the output, which carries them."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", GslopeWarning)
-            yield
-    except InputError as error:
-        print(f"gslope: {printable(str(error))}", file=sys.stderr)
-        raise typer.Exit(2) from None

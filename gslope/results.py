@@ -16,8 +16,10 @@ from gslope.design.cases import Case, CaseComparison, Option
 from gslope.design.codes import CodeCheck, Combination, Factored
 from gslope.design.criteria import AcceptanceResult
 from gslope.design.earthquake import YieldResult
+from gslope.design.map_results import DomainSummary, FaceMap, Sector, TerrainMap
 from gslope.design.optimisation import History, Optimum
 from gslope.design.pit import PitMap
+from gslope.design.section_results import PitSection, PitSections
 from gslope.design.value import DesignValueResult
 from gslope.engine.pool import PoolStability
 from gslope.estimation.drivers import Driver
@@ -93,11 +95,13 @@ __all__ = [
     "DerivativeResult",
     "DesignPoint",
     "DesignValueResult",
+    "DomainSummary",
     "Draws",
     "Driver",
     "Entry",
     "Envelope",
     "Estimate",
+    "FaceMap",
     "Factored",
     "FailedVolume",
     "FailingSurfaces",
@@ -122,6 +126,8 @@ __all__ = [
     "Optimum",
     "Option",
     "PitMap",
+    "PitSection",
+    "PitSections",
     "PlanarStability",
     "PointEstimateResult",
     "PoolStability",
@@ -134,6 +140,7 @@ __all__ = [
     "SampleSizeResult",
     "ScreenResult",
     "SearchStability",
+    "Sector",
     "Seen",
     "Share",
     "SharesResult",
@@ -152,6 +159,7 @@ __all__ = [
     "SubsetResult",
     "Summary",
     "SweepResult",
+    "TerrainMap",
     "TopplingStability",
     "TrialStability",
     "TwoBlockStability",

@@ -7,7 +7,9 @@ import numpy as np
 
 import gslope as gs
 from gslope.core.compilation import compiled
+from gslope.engine.method import subject_of
 from gslope.report.document import plain
+from gslope.study import catalogue
 from tests.reference import CASES
 
 
@@ -62,6 +64,7 @@ def linear(beta):
 
 
 #: A bundled study of each model.
+OF_A_PROBLEM = [name for name, each in catalogue.methods().items() if subject_of(each) != "terrain"]
 MODEL_EXAMPLES = dict(
     planar="canmet-hand",
     wedge="canmet-wedge",

@@ -188,6 +188,8 @@ def test_each_example_credits_its_inputs_and_agrees_in_both_precisions(name):
     study = gs.read_study(gs.example(name))
     assert "Published" in study.description
     assert "Assumed" in study.description
+    if study.problem is None:  # it is of a terrain
+        return
     if study.problem.model in (gs.critical_circle, gs.critical_surface):  # too slow to sample here
         assert study.problem.central.mode == gs.Mode.SLIDING
         return

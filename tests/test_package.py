@@ -30,6 +30,7 @@ ROWS = [
     {"results"},
     {"report"},
     {"examples"},
+    {"commands"},
 ]
 
 

@@ -32,6 +32,7 @@ from gslope.models.wedge import wedge
 
 _METRE = {"m": 1.0, "ft": 1 / 0.3048}
 _FULL_SIZE = "bolts", "loads", "piezometric_line", "crack_water_depth", "crack_trace_distance"
+_SWELL, _REPOSE, _SAMPLES = 1.5, 38.0, 2**18
 _LEVELS = np.linspace(0, 1, 501)[1:-1]
 _LENGTHS = "joint_length", "length_a", "length_b", "persistence", "persistence_a", "persistence_b"
 _MANY_SHORT = (
@@ -192,10 +193,10 @@ def bench_design(
     reliability: Probability = 0.8,
     stretch: Length | None = None,
     wall_length: Length | None = None,
-    swell: Annotated[Amount, Quantity(1, 3)] = 1.5,
-    repose: Annotated[Amount, Quantity(0, 90, above=True, below=True, unit="degrees")] = 38.0,
+    swell: Annotated[Amount, Quantity(1, 3)] = _SWELL,
+    repose: Annotated[Amount, Quantity(0, 90, above=True, below=True, unit="degrees")] = _REPOSE,
     length_unit: Literal["m", "ft"] | None = None,
-    samples: Annotated[int, Whole(1000, 10**7)] = 2**18,
+    samples: Annotated[int, Whole(1000, 10**7)] = _SAMPLES,
     seed: Seed = 0,
     checkpoint: CheckpointPath = None,
     progress: bool = False,
@@ -237,8 +238,7 @@ def bench_design(
 
     def drawn(varied: Problem) -> tuple[Problem, Failures, Twin | None, Failures]:
         failures = failures_of(varied, layout, samples, seed)
-        # Blocks of every height are tried, so the smaller ones that short joints cut out are counted already.
-        twin = twin_of(varied, tuple(c for c in declared(problem.model).cautions if c is not PAST_THE_BENCH))
+        twin = _twin(varied)
         others = failures_of(twin.problem, layout, samples, seed) if twin else failures
         return (
             varied,
@@ -304,6 +304,22 @@ def bench_design(
     )
 
 
+def _twin(problem: Problem) -> Twin | None:
+    """Blocks of every height are tried, so the smaller ones that short joints cut out are counted already."""
+    return twin_of(problem, tuple(c for c in declared(problem.model).cautions if c is not PAST_THE_BENCH))
+
+
+def catch_width(problem: Problem, spacing: Any, reliability: float, seed: int, cautious: bool = False) -> float:
+    """For a `wall`, that one figure of `bench_design`, or its `cautious_catch_width`, at a fraction of the cost."""
+    layout, twin = Layout(*_densities(problem, spacing), problem["height"], 1), cautious and _twin(problem)
+    found = failures_of(twin.problem if twin else problem, layout, _SAMPLES, seed)
+    if cautious and found.unsolved > SELDOM * _SAMPLES:
+        return math.inf
+    by_loss, by_volume = (each.cautious if cautious else each.by_part.mean(axis=0) for each in found[:2])
+    spills = _spill(found.volumes.sizes, found.solid, problem["face.dip"], _SWELL, _REPOSE)
+    return _together((found.losses.sizes, by_loss), (spills, by_volume), reliability)
+
+
 def _inter_ramp(height: float, face_dip: float, width: float) -> float:
     return math.degrees(math.atan2(height, width + height / math.tan(math.radians(face_dip))))
 
@@ -320,25 +336,26 @@ def _worst(sizes: Real, rates: Real, levels: Real) -> Real:
     return np.append(sizes[order], 0)[np.searchsorted(np.cumsum(rates[order]), -np.log(levels), side="right")]
 
 
-def _sizes(backs: Sized, volumes: Sized, spills: Sized, ritchie: float, reliability: float) -> dict[str, Any]:
-    levels = np.append(_LEVELS, reliability)
+def _together(backs: Sized, spills: Sized, reliability: float, least: float = 0.0) -> float:
+    """The width that holds the spill from above, or the `least`, after losing crest to the face below."""
     # The faces above and below a bench fail independently. Levels crowd towards 1, so that any reliability is resolved.
     edges = 1 - (1 - reliability) * np.concatenate([np.geomspace(1 / (1 - reliability), 1e-3, 500), [0]])
     middles = (edges[1:] + edges[:-1]) / 2
-    lost, spilt = _worst(*backs, middles), _worst(*spills, middles)
+    lost, spilt = _worst(*backs, middles), np.maximum(_worst(*spills, middles), least)
     shares = np.outer(np.diff(edges), np.diff(edges)).clip(0)
+    return np.quantile(lost[:, None] + spilt, reliability, weights=shares, method="inverted_cdf")
 
-    def together(below: Real) -> float:
-        return np.quantile(lost[:, None] + below, reliability, weights=shares, method="inverted_cdf")
 
+def _sizes(backs: Sized, volumes: Sized, spills: Sized, ritchie: float, reliability: float) -> dict[str, Any]:
+    levels = np.append(_LEVELS, reliability)
     losses, sizes = _worst(*backs, levels), _worst(*volumes, levels)
     return {
         "pof": -math.expm1(-backs[1].sum()),
         "crest_loss": losses[-1],
         "volume": sizes[-1],
         "spill": _worst(*spills, reliability),
-        "catch_width": together(spilt),
-        "width": together(np.maximum(spilt, ritchie)),
+        "catch_width": _together(backs, spills, reliability),
+        "width": _together(backs, spills, reliability, ritchie),
         "crest_losses": losses[:-1],
         "volumes": sizes[:-1],
     }

@@ -84,8 +84,8 @@ class Domain(Record):
 
     @property
     def rings(self) -> list[np.ndarray]:
-        several = isinstance(self.polygon, tuple) or np.ndim(self.polygon) == 3
-        return [] if self.polygon is None else list(self.polygon) if several else [self.polygon]
+        given: Any = () if self.polygon is None else self.polygon
+        return list(given) if isinstance(given, tuple) or given.ndim == 3 else [given]
 
     def contains(self, points: Real) -> Real:
         """Whether each of these rows of east, north and up is within its bounds."""

@@ -36,13 +36,13 @@ SURE = 0.999
 ALONE = -1
 
 _FEWEST = 512  # draws, for any face
-_ROOM = 128  # faces in one call of the loop
+_ROOM = 256  # faces in one call of the loop
 _JUDGED, _OF_SLIDING = 5, 3  # the first of the `Counts`: those on which verdicts rest, and those of sliding alone
 _FEWEST_GROUPS = 16
 _SAMPLING = 2.0  # standard errors, about the half-width of an interval
 _AT_LEAST = 2**23  # draws among all the faces of a table, so that a few faces share little or nothing
 _LEADING = 0.35  # the draws of a round's new leaders, over those of its other faces
-_NEAR_THE_LIMIT = 0.25, 0.25  # the error there: as a share of the tolerance, and of the limit
+_NEAR_THE_LIMIT = 0.25  # the error there, as a share of the tolerance and of the limit
 _FEWEST_FAILURES = 20  # that give a face a crest loss of its own
 _GROWTH = 2  # of the draws, from round to round
 _LIKENESS = 1.0, 1.0, 3.0, 1.5  # degrees that count as much as each column's own unit, or a factor of e in a size
@@ -129,7 +129,7 @@ def shared_faces(problem: Problem, table: Real, goal: Criterion, drawing: Drawin
     fewest = max(_FEWEST, _AT_LEAST // round_up(math.ceil(len(first) / share)))
     if not drawing.tolerance or 2 * fewest >= drawing.samples or len(first) <= _FEWEST_GROUPS:
         fewest = drawing.samples
-    finest = min(_NEAR_THE_LIMIT[0] * drawing.tolerance, _NEAR_THE_LIMIT[1] * (goal.pof or 1))
+    finest = _NEAR_THE_LIMIT * min(drawing.tolerance, goal.pof or 1)
     aim = _Aim(goal.pof or math.inf, fewest, drawing.tolerance, finest, places)
     return Faces(*_judged(problem, table[first], goal, drawing, aim), which.ravel())
 
@@ -182,7 +182,7 @@ class _Tally:
         rows = cast(self.table[faces], np.dtype(self.drawing.precision))
         parts = list(zip(rows, leads, map(np.asarray, np.array(lengths, np.int32)), strict=True))
         shared, widest = (self.family.evaluator, self.family.slots), max(_FEWEST, round_up(draws))
-        more = {"width": _FEWEST, "widest": widest, "repeats": 8, "parts": parts}
+        more = {"width": _FEWEST, "widest": widest, "parts": parts}
         return Job.of(self.family.problem, _differences, shared, self.drawing.seed, **more)
 
     def settle(self, chosen: Real, aim: _Aim) -> None:

@@ -6,10 +6,9 @@ import math
 import numpy as np
 
 from gslope.core.quantities import Real
-from gslope.design.bench import BenchFace, bench_design
+from gslope.design.bench import catch_width
 from gslope.design.like_faces import halves, likeness
 from gslope.design.walls import COLUMNS
-from gslope.engine.method import quietly
 from gslope.engine.problem import Problem
 
 _WIDEST_TURN = 10.0  # degrees, between the faces of a group
@@ -24,32 +23,31 @@ def berm_verdicts(problem: Problem, table: Real, widths: Real, **settings: Real)
     """
     places, verdicts = likeness(problem, table), np.full(len(table), "undecided")
 
-    def designed(row: Real) -> BenchFace:
+    def needed(row: Real, *kinds: bool) -> list[float]:
         varied = problem.vary(dict(zip(COLUMNS, row, strict=True)))
-        return quietly(bench_design)(varied, **settings).faces[0]
+        return [catch_width(varied, cautious=each, **settings) for each in kinds]
 
-    def at_both_ends(members: Real, sizes: Real, name: str) -> list[float]:
+    def at_both_ends(members: Real, sizes: Real, *kinds: bool) -> list[float]:
         ends = members[[places[members, 0].argmin(), places[members, 0].argmax()]]
-        return [getattr(designed([direction, *sizes]), name) for direction in np.unique(table[ends, 0])]
+        return [max(needed([direction, *sizes], *kinds)) for direction in np.unique(table[ends, 0])]
 
     groups, parted = collections.deque([np.arange(len(table))]), 0
     while groups:
         members = groups.popleft()
         own = widths[members]
         if not np.ptp(places[members], axis=0).any():
-            face = designed(table[members[0]])
-            held = np.where(face.cautious_catch_width <= own, "pass", "undecided")
-            verdicts[members] = np.where(face.catch_width > own, "fail", held)
+            plain, cautious = needed(table[members[0]], False, True)
+            verdicts[members] = np.where(plain > own, "fail", np.where(cautious <= own, "pass", "undecided"))
             continue
         turns = (table[members, 0] - table[members[0], 0] + 180) % 360
         if np.ptp(turns) > _WIDEST_TURN:
             groups.extend(halves(places[:, :1], members))
             continue
-        needs = at_both_ends(members, table[members, 1:].max(axis=0), "cautious_catch_width")
+        needs = at_both_ends(members, table[members, 1:].max(axis=0), False, True)
         holds = own >= (2 * max(needs) - min(needs) if math.isfinite(max(needs)) else math.inf)
         verdicts[members[holds]] = "pass"
         if len(members := members[~holds]):
-            needs = at_both_ends(members, table[members, 1:].min(axis=0), "catch_width")
+            needs = at_both_ends(members, table[members, 1:].min(axis=0), False)
             spills = widths[members] < (2 * min(needs) - max(needs) if math.isfinite(min(needs)) else math.inf)
             verdicts[members[spills]] = "fail"
             if len(members := members[~spills]) and (parted := parted + 1) <= _MOST_PARTED:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ UNASSESSED, NO_FACE = "unassessed", "not a face"
 GRAVITY = "fail", UNASSESSED, "undecided", "pass", NO_FACE
 SCALES = {"bench": "Bench faces", "inter_ramp": "Inter-ramp slopes"}
 
-_NOT_SAVED = {"saved": False}
+_NOT_SAVED = {"unsaved": True}
 
 
 class FaceMap(Frozen):
@@ -32,7 +32,7 @@ class FaceMap(Frozen):
         most: The upper end with toppling and everything that was set aside counted. A face passes only on this.
         error: The most that sharing work with like faces has changed these, at 99.9 % confidence.
         toppling: That any set could topple.
-        crest_loss: The mean distance behind the crest that a failure reaches.
+        crest_loss: The mean distance behind the crest that a failure reaches, or 0 if no draw fails.
         governing: As for `assess_wall`.
         dip_direction, dip, height, bench_width: Of the wall that was assessed. With no berm, the last is infinite.
     """
@@ -94,6 +94,7 @@ class TerrainMap(Result):
         lengths: Of bench face, by verdict.
         worst, interval: The highest probability of a bench face.
         error: The largest that sharing adds to any probability.
+        berms_checked: The domains whose joints have spacings.
         bench, inter_ramp, berm_verdicts, domain, terrain, lines: All that is known of each triangle, and the crests and
             toes. A result that is loaded from JSON has none of them.
     """
@@ -108,7 +109,7 @@ class TerrainMap(Result):
     interval: tuple[float, float]
     confidence: float
     error: float
-    berms_checked: bool
+    berms_checked: tuple[str, ...]
     length_unit: str
     samples: int
     seed: int
@@ -169,7 +170,7 @@ class TerrainMap(Result):
             ("Length of bench face", self.extent()),
             ("Probability of sliding", finding.text if finding else "unknown"),
             ("Error from sharing", shared if self.error else "none; each face took all the draws"),
-            ("Berms", "checked" if self.berms_checked else "not checked; give the spacing of the joints"),
+            ("Berms", self.berms()),
             ("Not tried", self.not_tried()),
         ]
         for name, domain in self.domains.items():
@@ -183,6 +184,11 @@ class TerrainMap(Result):
                 rows += section(title, [head, *own])
         return rows
 
+    def berms(self) -> str:
+        unchecked = [name for name in self.domains if name not in self.berms_checked]
+        where = f" in {', '.join(unchecked)}" * bool(self.berms_checked)
+        return f"not checked{where}; give the spacing of the joints" if unchecked else "checked"
+
     def not_tried(self) -> str:
         slopes = any(each.scale == "inter_ramp" for each in self.sectors)
         return "blocks that span several benches, " * (not slopes) + f"ground that rises behind a crest, {NOT_TRIED}"
@@ -190,12 +196,14 @@ class TerrainMap(Result):
     def charts(self) -> list[Chart]:
         charts = []
         for scale, title in SCALES.items():
-            series = []
-            for name in self.domains:
-                if own := [each for each in self.sectors if (each.domain, each.scale) == (name, scale)]:
-                    middles, where = [_middle(*each.directions) for each in own], f" in {name}" * bool(name)
-                    series.append(Series(f"Steepest that passes{where}", middles, [s.steepest for s in own], "points"))
-                    series.append(Series(f"As designed{where}", middles, [each.dip for each in own], "dashed"))
+            ordered = sorted((s for s in self.sectors if s.scale == scale), key=lambda s: _middle(*s.directions))
+            groups = {name: [each for each in ordered if each.domain == name] for name in self.domains}
+            series = [
+                _series(f"Steepest that passes{f' in {name}' * bool(name)}", own, "steepest", "points")
+                for name, own in groups.items()
+                if own
+            ]
+            series += [_series("As designed", ordered, "dip", "dashed")] * bool(ordered)
             labels = "Dip direction of the wall (degrees)", "Angle (degrees)"
             charts += [Chart(f"{title} by sector", *labels, series)] * bool(series)
         return charts
@@ -207,6 +215,10 @@ def length_of(length: float, unit: str) -> str:
 
 def _middle(first: float, last: float) -> float:
     return (first + ((last - first) % 360 or 360) / 2) % 360
+
+
+def _series(label: str, sectors: Sequence[Sector], name: str, style: Any) -> Series:
+    return Series(label, [_middle(*each.directions) for each in sectors], [getattr(s, name) for s in sectors], style)
 
 
 def _row(sector: Sector) -> tuple[str, ...]:

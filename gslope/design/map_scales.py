@@ -35,7 +35,7 @@ class Stretches(NamedTuple):
     cut_short: Real
 
     def take(self, rows: Real) -> "Stretches":
-        return self._make(each[rows] for each in self)
+        return Stretches(*(each[rows] for each in self))
 
 
 class Judged(NamedTuple):
@@ -54,7 +54,7 @@ def judge(problem: Problem, stretches: Stretches, goal: Criterion, drawing: Draw
     own, lengths = which[:count], np.bincount(which[:count], stretches.lengths, len(walls.walls))
     governing = np.array([walls.governing(i) for i in range(len(walls.walls))])
     columns = {name: getattr(walls, name)[own] for name in ("pof", "low", "high", "most", "error")}
-    columns |= {"toppling": walls.counts.topples[own] / walls.samples, "crest_loss": losses[own]}
+    columns |= {"toppling": walls.counts.topples[own] / walls.samples, "crest_loss": np.fmax(losses[own], 0)}
     columns |= {"governing": governing[own], "verdicts": walls.verdicts[own].astype("U10")}
     columns |= dict(zip(("dip_direction", "dip", "height", "bench_width"), table.T, strict=True))
     reservations, doubts = _reservations(walls, np.unique(own), lengths, unit)

@@ -58,13 +58,14 @@ class Mapper:
         self.scales: dict[str, dict[str, Real]] = {"bench": self._blank()}
         self.berms = np.full(len(homes), "", "U10")
         self.elsewhere = np.zeros(len(homes))  # the probability off the faces
+        self.berms_checked: list[str] = []
         self.sectors: list[Sector] = []
         self.summaries: dict[str, DomainSummary] = {}
         self.reservations: list[Reservation] = []
         self.doubts: list[str] = []
 
     def _blank(self) -> dict[str, Real]:
-        columns = {field.name: np.full(len(self.homes), np.nan) for field in dataclasses.fields(FaceMap)}  # type: ignore[arg-type]
+        columns = {field.name: np.full(len(self.homes), np.nan) for field in dataclasses.fields(FaceMap)}
         return columns | {name: np.full(len(self.homes), "", object) for name in ("governing", "verdicts")}
 
     def _shares(self, name: str) -> Real:
@@ -122,7 +123,9 @@ class Mapper:
                 ]
             self._keep(scale, stretches.triangles, columns)
             if scale == "bench" and rock.spacing is not None:
-                berms = self._berms(name, rock, stretches, drawing.seed, stated["reliability"])
+                berms = self._berms(
+                    name, rock, stretches, columns["verdicts"] != "fail", drawing.seed, stated["reliability"]
+                )
                 columns["verdicts"] = _gravest(columns["verdicts"], berms)
             elif scale != "bench" and "fail" in columns["verdicts"] and _endless(rock.problem):
                 self.doubts.append(within(name, _ENDLESS))
@@ -143,16 +146,17 @@ class Mapper:
         for key, values in columns.items():
             kept[key][triangles[graver]] = values[graver]
 
-    def _berms(self, name: str, rock: Rock, stretches: Stretches, seed: int, reliability: float) -> Real:
-        """The narrower of the berms above and below each face must hold. Where there is neither, it is ""."""
+    def _berms(
+        self, name: str, rock: Rock, stretches: Stretches, standing: Real, seed: int, reliability: float
+    ) -> Real:
+        """The narrower of the berms above and below a face must hold, if it has either and does not fail already."""
         below = self.benches.berm_below[stretches.triangles]
         widths = np.fmin(stretches.table[:, 3], np.inf if "bench_width" in rock.settings else below)
         verdicts = np.full(len(widths), "", "U10")
-        if (narrow := np.isfinite(widths)).any():
-            settings = {"spacing": rock.spacing, "reliability": reliability, "length_unit": rock.unit or None}
-            verdicts[narrow] = berm_verdicts(
-                rock.problem, stretches.table[narrow], widths[narrow], seed=seed, **settings
-            )
+        self.berms_checked.append(name)
+        if (tried := np.isfinite(widths) & standing).any():
+            settings = {"spacing": rock.spacing, "reliability": reliability, "seed": seed}
+            verdicts[tried] = berm_verdicts(rock.problem, stretches.table[tried], widths[tried], **settings)
         self.berms[stretches.triangles] = _gravest(self.berms[stretches.triangles], verdicts)
         for verdict, words in (("fail", "do not"), ("undecided", "may not")):
             if length := stretches.lengths[verdicts == verdict].sum():
@@ -167,7 +171,9 @@ class Mapper:
         maps = {}
         for scale, columns in self.scales.items():
             verdicts = _gravest(columns["verdicts"], np.where(left, UNASSESSED, NO_FACE if scale == "bench" else ""))
-            hidden = {key: np.where(verdicts == UNASSESSED, self._blank()[key], each) for key, each in columns.items()}
+            hidden: dict[str, Real] = {
+                key: np.where(verdicts == UNASSESSED, self._blank()[key], each) for key, each in columns.items()
+            }
             maps[scale] = FaceMap(**hidden | {"verdicts": verdicts, "governing": hidden["governing"].astype(str)})
         bench = maps["bench"]
         verdicts = _gravest(self.berms, *(each.verdicts for each in maps.values()))
@@ -184,7 +190,7 @@ class Mapper:
             interval=(bench.low[worst], bench.high[worst]),
             confidence=drawing.confidence,
             error=max(np.nan_to_num(each.error).max() for each in maps.values()),
-            berms_checked=bool((self.berms != "").any()),
+            berms_checked=tuple(self.berms_checked),
             length_unit=unit,
             samples=drawing.samples,
             seed=drawing.seed,

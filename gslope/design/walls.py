@@ -78,7 +78,8 @@ def wall_flags(result: WallStability, threshold: Real) -> Sequence[Real]:
 @compiled
 def _at_medians(inputs: dict[str, Any], walls: Real) -> tuple[Real, Real]:
     def one(row: Real) -> WallStability:
-        return wall(**inputs | {"face": Plane(row[1], row[0])} | dict(zip(COLUMNS[2:], row[2:], strict=False)))
+        own: dict[str, Any] = {"face": Plane(row[1], row[0]), **dict(zip(COLUMNS[2:], row[2:], strict=False))}
+        return wall(**inputs | own)
 
     found = jax.vmap(one)(walls)
     return found.each_fos, found.toppling
@@ -124,7 +125,8 @@ class Walls:
         self.problem, self.walls, self.goal, self.samples, self.confidence = problem, walls, goal, samples, confidence
         self.counts, self.cautious, self.twin = counts[0], counts[-1], wall_twin(problem, walls)
         self.error, self.error_of_most = (np.broadcast_to(each, len(walls)) for each in errors)
-        self.pof, _, high = binomial.estimates(counts[0].slides, samples, confidence, counts[0].unsolved)
+        self.pof = np.where(counts[0].unsolved < samples, counts[0].slides / samples, np.nan)
+        high = self._ends(counts[0].slides + counts[0].unsolved)[1]
         most = self._ends(np.max([each.any_of_them for each in counts], axis=0))[1]
         self.high = np.minimum(high + self.error, 1)
         self.most = np.clip(most + self.error_of_most, self.high, 1)
@@ -147,7 +149,13 @@ class Walls:
         return list(labelled(self.problem["sets"]))
 
     def _ends(self, counts: Real) -> tuple[Real, Real]:
-        return binomial.estimates(counts, self.samples, self.confidence, 0 * counts)[1:]
+        distinct, which = np.unique(counts, return_inverse=True)
+        _, low, high = binomial.estimates(distinct, self.samples, self.confidence, 0 * distinct)
+        return low[which], high[which]
+
+    def _cautious_high(self, i: int) -> float:
+        most = self.cautious.slides[i] + self.cautious.unsolved[i]
+        return binomial.interval(most, self.samples, self.confidence)[1] + self.error[i]
 
     def names(self, plane: str = "planar") -> list[str]:
         return sliding_names(self.labels, plane) + [f"toppling {label}" for label in self.labels]
@@ -162,7 +170,7 @@ class Walls:
         if self.verdicts[i] != "pass" and goal.met(self.high[i], np.inf):
             if not goal.met(0, self.cautious_fos[i].min()):
                 blame = np.arange(len(blame)) == self.cautious_fos[i].argmin()
-            elif goal.met(self._ends(self.cautious.slides[i] + self.cautious.unsolved[i])[1] + self.error[i], np.inf):
+            elif goal.met(self._cautious_high(i), np.inf):
                 blame = np.append(0 * blame, np.maximum(self.counts.each[-sets:, i], self.cautious.each[-sets:, i]))
             else:
                 blame = self.cautious.each[:-sets, i]

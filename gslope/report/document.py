@@ -1,11 +1,13 @@
 """A run as strict JSON, which also serves as the study that repeats it."""
 
+import dataclasses
 import importlib.metadata
 import json
 import math
 import platform
 from collections.abc import Mapping
 from enum import IntEnum
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -14,6 +16,8 @@ import numpy as np
 from gslope.core import backend
 from gslope.core.record import Tree, Uncertain
 from gslope.core.result import Frozen, Result
+from gslope.design.domains import Domain
+from gslope.design.section_cuts import Stratum
 from gslope.distributions.updated import Column
 from gslope.engine.problem import Problem
 from gslope.engine.system import System
@@ -23,6 +27,7 @@ from gslope.study.catalogue import spelling
 from gslope.study.checks import FORMAT
 from gslope.study.packing import packed
 from gslope.study.study import Study
+from gslope.study.terrain import path_from
 
 
 def plain(value: Any) -> Any:
@@ -37,7 +42,8 @@ def plain(value: Any) -> Any:
             if item is not None and key[0] != "_" and (key != "warnings" or item)
         }
     if isinstance(value, Frozen):
-        shown = {key: item for key, item in vars(value).items() if key[0] != "_"}
+        unsaved = {each.name for each in dataclasses.fields(value) if each.metadata.get("unsaved")}  # type: ignore[arg-type]
+        shown = {key: item for key, item in vars(value).items() if key[0] != "_" and key not in unsaved}
         return {key: plain(item) for key, item in shown.items() if key not in ("units", "reservations") or item}
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
@@ -85,7 +91,20 @@ def _described(problem: Problem, study: Study) -> dict[str, Any]:
     }
 
 
-def document(study: Study, results: Mapping[str, Result]) -> dict[str, Any]:
+def stated(value: Any, study: Study, folder: Path | None = None) -> Any:
+    """Settings, with each terrain and survey as the table that reads it from this folder, or else from anywhere."""
+    value = next((table for thing, table in study.origins if thing is value), value)
+    if isinstance(value, Path):
+        return path_from(folder, value) if folder else value.as_posix()
+    if isinstance(value, Domain | Stratum):
+        value = {key: item for key, item in vars(value).items() if item is not None}
+    if isinstance(value, Mapping):
+        return {key: stated(item, study, folder) for key, item in value.items()}
+    return tuple(stated(item, study, folder) for item in value) if type(value) in (list, tuple) else value
+
+
+def document(study: Study, results: Mapping[str, Result], folder: Path | None = None) -> dict[str, Any]:
+    """`folder` is where it will lie, if that is known."""
     problem = study.problem
     settings = [analysis.settings for analysis in study.analyses.values()]
     return plain(
@@ -96,15 +115,15 @@ def document(study: Study, results: Mapping[str, Result]) -> dict[str, Any]:
             **({"units": study.units} if study.units else {}),
             "verdict": study.judgement(results).verdict,
             "results": results,
-            "central": problem.central,
+            **({"central": problem.central} if problem else {}),
             "warnings": study.warnings(results),
             **({"kinds": {name: type(each).__name__ for name, each in study.learnt.items()}} if study.learnt else {}),
-            **_described(study.prior or problem, study),
+            **(_described(study.prior or problem, study) if problem else {}),
             **({"update": study.update} if study.update else {}),
             "analysis": {
                 name: {
                     "method": analysis.method.__name__,
-                    **{k: v for k, v in analysis.settings.items() if k != "checkpoint"},
+                    **{k: stated(v, study, folder) for k, v in analysis.settings.items() if k != "checkpoint"},
                 }
                 for name, analysis in study.analyses.items()
             },

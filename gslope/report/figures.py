@@ -5,8 +5,10 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from gslope.core.result import Result
+from gslope.design.map_results import TerrainMap
 from gslope.design.pit import PitMap
-from gslope.report import blocks, charts, pit, sections
+from gslope.design.section_results import PitSections
+from gslope.report import blocks, charts, cut_sections, maps, pit, sections
 from gslope.report.charts import Panel, figure_of
 from gslope.report.nets import stereonet
 from gslope.rockmass.block_stability import BlockStates
@@ -25,6 +27,12 @@ _PICTURES: Mapping[type, Mapping[str, Callable[[Any, Any], None]]] = {
         "Traces of the first network": lambda result, new_axes: blocks.face_traces(result.first, new_axes),
     },
 }
+#: For the kinds whose pictures depend on the result.
+_CHOSEN: Mapping[type, Callable[[Any], Mapping[str, Panel]]] = {
+    FailingSurfaces: sections.pictures,
+    PitSections: cut_sections.pictures,
+    TerrainMap: maps.pictures,
+}
 
 
 def panels(result: Result) -> dict[str, Panel]:
@@ -32,7 +40,7 @@ def panels(result: Result) -> dict[str, Panel]:
     pictures: dict[str, Any] = {
         title: functools.partial(draw, result) for title, draw in _PICTURES.get(type(result), {}).items()
     }
-    pictures |= sections.pictures(result) if isinstance(result, FailingSurfaces) else {}
+    pictures |= _CHOSEN[type(result)](result) if type(result) in _CHOSEN else {}
     return pictures | {chart.title: functools.partial(_chart, chart) for chart in result.labelled_charts()}
 
 

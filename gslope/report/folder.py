@@ -6,6 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from gslope.core.result import Result
+from gslope.design.map_results import TerrainMap
+from gslope.design.section_results import PitSections
+from gslope.report import maps
 from gslope.report.blocks import mesh
 from gslope.report.charts import figure_of, png
 from gslope.report.document import document, dumps
@@ -33,7 +36,7 @@ def write_report(study: Study, results: Mapping[str, Result], folder: str | os.P
 
     The files that an earlier report left in the folder are removed, unless they have been changed since.
     """
-    content, outputs = document(study, results), prepare_report(study, Path(folder))
+    content, outputs = document(study, results, Path(folder)), prepare_report(study, Path(folder))
     outputs.clear(but="result.json")  # which may be the study itself, and is replaced first
     write = outputs.write
 
@@ -46,11 +49,12 @@ def write_report(study: Study, results: Mapping[str, Result], folder: str | os.P
     write("inputs", ".csv", to_csv([("Input", "Value", "Unit"), *input_rows(study)]))
     if learnt := learnt_inputs(results):
         write("learnt", ".json", inputs_text(learnt))
-    drawn = drawings(study.problem, study.labels.get("Height", ""))
+    drawn = drawings(study.problem, study.labels.get("Height", "")) if study.problem else {}
     slope = {title: picture(f"drawing {title}", figure_of(panel)) for title, panel in drawn.items()}
-    if net := net_of(study.problem):
+    if net := study.problem and net_of(study.problem):
         slope["Stereonet"] = picture("stereonet", net)
-    pictures = {}
+    pictures, links = {}, {name: list[str]() for name in results}
+    sections = [line for each in results.values() if isinstance(each, PitSections) for line in each.lines.values()]
     for name, result in results.items():
         for title, table in tables(result).items():
             write(f"{name} {title}", ".csv", to_csv(table))
@@ -59,4 +63,7 @@ def write_report(study: Study, results: Mapping[str, Result], folder: str | os.P
         }
         if isinstance(result, Networks):
             write(f"{name} blocks", ".vtk", mesh(result.first))
-    write("report", ".html", page(study, results, content, slope, pictures))
+        if isinstance(result, TerrainMap):
+            files = maps.files(result, study.title, sections)
+            links[name] = [write(f"{name} {ending}", suffix, data) for ending, suffix, data in files]
+    write("report", ".html", page(study, results, content, slope, pictures, links))

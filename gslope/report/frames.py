@@ -135,6 +135,18 @@ def _pit_map(result: results.PitMap) -> Columns:
 
 
 @columns.register
+def _terrain_map(result: results.TerrainMap) -> Columns:
+    scales = {"bench.": result.bench, "inter_ramp.": result.inter_ramp}
+    found = {prefix + name: each for prefix, scale in scales.items() if scale for name, each in vars(scale).items()}
+    return _arrays(result, "pof", "verdicts", "domain", "berm_verdicts") | found
+
+
+@columns.register
+def _pit_sections(result: results.PitSections) -> Columns:
+    return _each("name", {name: vars(each) | {"section": None} for name, each in result.sections.items()})
+
+
+@columns.register
 def _screen(result: results.ScreenResult) -> Columns:
     faces = _grid({"face_dip": result.face_dips, "dip_direction": result.face_directions})
     return faces | {name: np.ravel(table) for name, table in result.occurrence.items()}

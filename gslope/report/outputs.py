@@ -12,7 +12,7 @@ from typing import Any
 from gslope.core.errors import InputError
 from gslope.core.files import prepare_folder, read_bytes, write_atomically
 
-_NAME = re.compile(r"[a-z0-9_-]+\.(?:csv|png|vtk|html|json|txt)")  # whatever a manifest has come to say
+_NAME = re.compile(r"[a-z0-9_-]+\.(?:csv|png|vtk|vtu|dxf|html|json|txt)")  # whatever a manifest has come to say
 _MOST_BYTES = 2**24
 
 
@@ -80,7 +80,8 @@ class Outputs:
             raise InputError(f"cannot clear {error.filename}: {error.strerror}") from None
         self.digests = {name: known for name, known in self.digests.items() if name == but}
 
-    def write(self, stem: str, suffix: str, content: str | bytes) -> None:
+    def write(self, stem: str, suffix: str, content: str | bytes) -> str:
+        """Give the name that the file took."""
         base = re.sub(r"[^a-z0-9_]+", "-", stem.lower()).strip("-")[:80] or "file"
         path = self.folder / (base + suffix) if base + suffix in self.fixed else self._unused(base, suffix)
         data = content.encode() if isinstance(content, str) else content
@@ -88,6 +89,7 @@ class Outputs:
         self.digests[path.name] = [*self.digests.get(path.name, [])[-2:], hashlib.sha256(data).hexdigest()]
         write_atomically(self.manifest, json.dumps(self.digests))
         write_atomically(path, data)
+        return path.name
 
     def _unused(self, base: str, suffix: str) -> Path:
         paths = (self.folder / f"{base}{f'-{i}' * (i > 1)}{suffix}" for i in itertools.count(1))

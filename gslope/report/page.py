@@ -3,7 +3,7 @@
 import base64
 import datetime
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +25,9 @@ def page(
     content: Mapping[str, Any],
     slope: Pictures,
     pictures: Mapping[str, Pictures],
+    links: Mapping[str, Sequence[str]] | None = None,
 ) -> str:
-    """`content` is the run's `document`, and the pictures are PNG by title."""
+    """`content` is the run's `document`, and the pictures are PNG by title. `links` are files beside it, by result."""
     import jinja2
     from markupsafe import Markup
 
@@ -55,6 +56,7 @@ def page(
             warnings=study.warnings(results),
             slope=slope,
             pictures=pictures,
+            links=links or {},
             inputs=[("Input", "Value", "Unit" if study.units else ""), *input_rows(study)],
             settings=[(name, _settings(each)) for name, each in content["analysis"].items()],
             repeat=repeat.encode(),

@@ -12,6 +12,7 @@ import numpy as np
 from gslope.core.errors import printable
 from gslope.core.record import Record, Uncertain, Varying, keys_of, show
 from gslope.core.result import Result, chance
+from gslope.design.map_results import TerrainMap
 from gslope.design.pit import PitMap
 from gslope.distributions.evidence import Evidence
 from gslope.distributions.linked import Linked
@@ -19,9 +20,12 @@ from gslope.distributions.tabulated import FittedSet
 from gslope.engine.problem import Problem
 from gslope.engine.system import System
 from gslope.geometry.plane import Plane
+from gslope.report.document import stated
 from gslope.study.study import Study
 
 Table = list[Sequence[Any]]
+
+_UNSHOWN = ".file", ".survey", ".checkpoint"  # paths, which the sources name
 
 
 def tables(result: Result) -> dict[str, Table]:
@@ -38,11 +42,22 @@ def tables(result: Result) -> dict[str, Table]:
         columns = *grids, result.pof, result.low, result.high, *result.by_mechanism.values()
         head = "Dip direction", "Face angle", "Probability", "Low", "High", *result.by_mechanism
         found["Every wall"] = [head, *zip(*(column.ravel() for column in columns), strict=True)]
+    if isinstance(result, TerrainMap):
+        head = "Domain", "Scale", "From", "To", "Length", "Fails", "Undecided", "Worst probability", "Governing"
+        found["Sectors"] = [(*head, "Dip", "Height", "Steepest")]
+        for sector in result.sectors:
+            domain, scale, directions, *rest = vars(sector).values()
+            found["Sectors"].append((domain, scale, *directions, *rest))
     return found
 
 
 def input_rows(study: Study) -> list[tuple[str, ...]]:
-    """Each input with its unit, and then the correlations."""
+    """Each input with its unit, and then the correlations. With no problem, the settings are the inputs."""
+    if not study.problem:
+        settings = {name: stated(each.settings, study) for name, each in study.analyses.items()}
+        return [
+            (*row, "") for name, each in settings.items() for row in _parts(each, name) if not row[0].endswith(_UNSHOWN)
+        ]
     units, mechanisms = study.labels, getattr(study.problem, "mechanisms", ())
 
     def unit(name: str) -> str:
@@ -90,7 +105,7 @@ def _parts(value: Any, name: str) -> Iterator[tuple[str, str]]:
         yield name, repr(value)
     elif isinstance(value, FittedSet):
         yield name, _whole(value.fit)
-    elif isinstance(value, tuple) and any(isinstance(item, Record) for item in value):
+    elif isinstance(value, tuple) and any(isinstance(item, Record | dict) for item in value):
         for key, item in zip(keys_of(value), value, strict=True):
             yield from _parts(item, f"{name}.{key}")
     elif value is not None and not (isinstance(value, tuple) and not value):

@@ -22,12 +22,15 @@ _WIDTH = 100
 
 
 def median_rows(study: Study) -> list[tuple[str, ...]]:
+    units: list[tuple[str, ...]] = [("Units", f"{study.units}: {NAMES[study.units]}")] if study.units else []
+    if not study.problem:
+        return units
     problem, central = study.problem, study.problem.central
     rows: list[tuple[str, ...]] = [("Factor of safety", show(central)), ("Failure is below", show(problem.threshold))]
     if isinstance(central, Stability):
         mode = label(next(mode for mode in problem.modes if mode == central.mode)).replace("_", " ")
         rows = [("Factor of safety", f"{central.fos:.4g}, {mode}"), rows[1], *central.details()]
-    return [*rows, ("Units", f"{study.units}: {NAMES[study.units]}")] if study.units else rows
+    return rows + units
 
 
 def _fitted(value: Any) -> str:
@@ -48,7 +51,8 @@ def summary(study: Study, results: Mapping[str, Result]) -> str:
     ]
     blocks += [str(dataclasses.replace(result, warnings=())) for result in results.values()]
 
-    blocks.append("\n".join(["With every input at its median", *aligned(median_rows(study))]))
+    if problem:
+        blocks.append("\n".join(["With every input at its median", *aligned(median_rows(study))]))
     if study.sources:
         apart = "analysis.", "update."
         fits = {

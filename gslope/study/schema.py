@@ -9,6 +9,9 @@ from typing import Any, Literal, get_args, get_origin
 from gslope.core.quantities import Quantity, Whole
 from gslope.core.record import Record, hints, options, rule
 from gslope.engine.method import subject_of
+from gslope.formats.terrain import read_terrain
+from gslope.geometry.simulated_pit import simulated_pit
+from gslope.geometry.terrain import Terrain
 from gslope.learning.updating import update
 from gslope.study import catalogue, installed
 from gslope.study.checks import FORMAT
@@ -64,6 +67,8 @@ def _forms(hint: Any) -> list[Schema]:
         return [{"type": "array", "items": list(map(_of, parts)), "minItems": len(parts), "maxItems": len(parts)}]
     if origin is Mapping:
         return [{"type": "object"}]
+    if hint is Terrain:
+        return [_reference("terrain")]
     if isinstance(hint, type) and issubclass(hint, Record):
         return [*(_reference(kind.__name__) for kind in catalogue.records(hint)), _reference("uncertain")]
     return [{"type": _PLAIN[hint]}] if hint in _PLAIN else [{}] * (hint is Any)
@@ -118,8 +123,10 @@ def study_schema() -> Schema:
             "motion",
             "lab",
             "saved",
+            "file",
         )
     ]
+    from_file = _table(read_terrain, ("path",), file={"type": "string"}, digest={}) | {"required": ["file"]}
     ends = {name: {"type": "number"} for name in ("start", "stop", "count")}
     pair = {"between": {"type": "array", "items": {"type": "string"}}, "value": _number(Quantity(-1, 1))}
     matrix = {"names": pair["between"], "matrix": {"type": "array", "items": {"type": "array", "items": pair["value"]}}}
@@ -158,6 +165,7 @@ def study_schema() -> Schema:
                 ("problem", "observations"),
                 **{k: {"type": "array", "items": _table(v)} for k, v in KINDS.items()},
             ),
+            "terrain": _reference("terrain"),
             "shared": {"type": "array"},
             "by_name": {"type": "boolean"},
             "analysis": {"type": "object", "properties": named, "additionalProperties": _reference("renamed")},
@@ -165,6 +173,7 @@ def study_schema() -> Schema:
         "allOf": inputs,
         "definitions": {
             "uncertain": {"type": "object", "anyOf": [drawn, *others]},
+            "terrain": {"anyOf": [{"type": "string"}, from_file, _exactly({"simulated": _table(simulated_pit)})]},
             "even": _exactly(ends),
             "renamed": renamed,
             **{kind.__name__: _table(kind) for kind in catalogue.records(Record)},

@@ -55,7 +55,7 @@ def starter(name: str, examples: Iterable[Path]) -> str:
     whole = (
         tomllib.loads(text) for text in texts if not re.search(r"\b(survey|lines|grid|motion|lab) =", text)
     )  # with no files
-    studies = [study for study in whole if study["model"] == name]
+    studies = [study for study in whole if study.get("model") == name]
     typical = [study for study in studies if not _ATYPICAL & set(study.get("analysis", ()))]
     plain = [study for study in typical if "evidence" not in str(study["inputs"])] or studies
     chosen: dict[str, Any] = min(

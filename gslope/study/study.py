@@ -17,6 +17,7 @@ from gslope.core.quantities import Number
 from gslope.core.record import conform, hints
 from gslope.core.result import Frozen, Interruption, Result, announce
 from gslope.design.surveyed import Surveyed
+from gslope.design.terrain_maps import rocks_of, terrain_map
 from gslope.engine.method import check_applies, check_settings, delays, quietly, subject_of
 from gslope.engine.problem import Problem
 from gslope.engine.system import Kind, System
@@ -27,6 +28,7 @@ from gslope.models.wall import wall
 from gslope.study import catalogue
 from gslope.study.checks import check_format, check_inputs, check_size, read_table
 from gslope.study.learnt import as_updated, update_settings
+from gslope.study.terrain import PitBuilder, is_of_terrain, only_of_terrain, with_terrain
 from gslope.study.units import DEFAULTS, Units, labels, unit_doubts
 from gslope.study.values import Builder, at, choose, choose_model
 from gslope.study.verdict import Judgement, judgement
@@ -69,18 +71,20 @@ class Study(Frozen):
 
     Attributes:
         units: "SI" or "US", if it declares them.
+        problem: It is None if all its analyses are of a terrain.
         models: The models that it could name.
         sources: For each input that comes from a survey, how the file was read.
         files: Those that it reads.
         notes: Warnings about what it took from a survey.
         learnt: Its fits to tests and any update, by name. They come first among its results.
         prior, update: If it has an `update` table: the problem before that, and the table's settings.
+        origins: Each terrain and survey among the settings, with the table that reads it.
     """
 
     title: str
     description: str
     units: Units | None = None
-    problem: Problem
+    problem: Problem | Any
     analyses: Mapping[str, Analysis]
     models: Models
     sources: Mapping[str, str]
@@ -89,6 +93,7 @@ class Study(Frozen):
     learnt: Mapping[str, Result] = dataclasses.field(default_factory=dict)
     prior: Problem | None = None
     update: Mapping[str, Any] | None = None
+    origins: tuple[tuple[Any, Mapping[str, Any]], ...] = ()
 
     def run(self, progress: bool = False, checkpoints: str | os.PathLike[str] | None = None) -> dict[str, Result]:
         """Each analysis's result, by name. One that does not apply is `Skipped`, unless none applies.
@@ -150,7 +155,7 @@ class Study(Frozen):
     @property
     def labels(self) -> dict[str, str]:
         """The unit of each input and output, by name."""
-        return labels(self.problem, self.units) if self.units else {}
+        return labels(self.problem, self.units) if self.units and self.problem else {}
 
     def judgement(self, results: Mapping[str, Result]) -> Judgement:
         """The verdict of the whole study, and what it rests on."""
@@ -160,7 +165,11 @@ class Study(Frozen):
         """Those of the problem and of these results, once each."""
         texts = [text for result in results.values() for text in result.warnings]
         texts += self.judgement(results).doubts
-        texts += [*self.problem.warnings, *self.notes, *unit_doubts(self.problem, self.units)]
+        texts += (
+            [*self.problem.warnings, *self.notes, *unit_doubts(self.problem, self.units)]
+            if self.problem
+            else self.notes
+        )
         # An input repeats the warnings of the fit or update that it comes of, under its own name.
         learnt = {text for each in self.learnt.values() for text in each.warnings}
         again = {text.partition(": ")[2] for text in texts} & learnt
@@ -191,16 +200,17 @@ def parse_study(text: str) -> Study:
 def _study(table: dict[str, Any], path: Path, models: Models) -> Study:
     check_format(table)
     check_size(table)
-    table = _with_cases(_with_wall(table))
+    table = _with_cases(_with_wall(with_terrain(table)))
     faults, known, system = Faults(), catalogue.models() | dict(models), table.get("model") in get_args(Kind)
     usual: dict[str, Any] = {"title": path.stem, "description": "", "units": None, "analysis": {}}
     hinted = {"title": str, "description": str, "units": Units | None, "analysis": Mapping}
     head = usual | faults.each(lambda key: conform(table.get(key, usual[key]), hinted[key], key), usual)
     with faults.noted():
-        _check_keys(table, [*_HEAD, "cases", "options", *(_SYSTEM if system else _PROBLEM)], "")
+        _check_keys(table, [*_HEAD, "cases", "options", "terrain", *(_SYSTEM if system else _PROBLEM)], "")
     builder, problem = Builder(path.parent, DEFAULTS.get(head["units"])), None
     with faults.noted():
-        problem = (_system if system else _problem)(builder, table, known)
+        if not only_of_terrain(table):
+            problem = (_system if system else _problem)(builder, table, known)
     analyses, surveyed, notes = head["analysis"], None, list[str]()
     with faults.noted():
         if problem and not system and problem.model is wall:
@@ -225,9 +235,19 @@ def _study(table: dict[str, Any], path: Path, models: Models) -> Study:
         notes.extend(more)
         return found
 
-    chosen = faults.each(lambda name: _analysis(builder, name, analyses[name], problem, spacing), analyses)
+    pits = PitBuilder(builder)
+
+    def analysis(name: str) -> Analysis:
+        if not is_of_terrain(name, analyses[name]):
+            return _analysis(builder, name, analyses[name], problem, spacing)
+        found = _analysis(pits, name, analyses[name], None, lambda given: given)
+        if found.method is terrain_map:
+            notes.extend(at(f"analysis.{name}", rocks_of, found.settings)[1])
+        return found
+
+    chosen = faults.each(analysis, analyses)
     faults.report()
-    assert problem is not None
+    learnt = {**builder.fits, **learnt}
     return Study(
         title=head["title"],
         description=head["description"].strip(),
@@ -237,7 +257,8 @@ def _study(table: dict[str, Any], path: Path, models: Models) -> Study:
         models=known,
         sources=builder.sources,
         files=tuple(file.absolute() for file in builder.files),
-        notes=tuple(dict.fromkeys(notes)),
+        notes=tuple(dict.fromkeys([*pits.notes, *notes])),
+        origins=tuple(pits.origins),
         learnt=learnt,
         prior=prior,
         update=settings,

@@ -8,6 +8,10 @@ from gslope.design.assessment import WallAssessment, assess_wall
 from gslope.design.cases import CaseComparison, compare_cases
 from gslope.design.codes import CodeCheck, code_check
 from gslope.design.criteria import AcceptanceResult, Criterion, Verdict, acceptance, worst
+from gslope.design.map_results import TerrainMap
+from gslope.design.pit_sections import pit_sections
+from gslope.design.section_results import PitSections
+from gslope.design.terrain_maps import terrain_map
 from gslope.evidence.cases import CaseBounds
 
 _OF_THE_INPUTS = acceptance, assess_wall, code_check
@@ -42,6 +46,11 @@ def judgement(methods: Mapping[str, object], results: Mapping[str, Result]) -> J
             lines += [("The verdict is on", result.chosen or "the worst option; name one as chosen")] * bool(
                 result.options
             )
+        elif isinstance(result, TerrainMap):
+            lines += [(name, result.verdict), ("Length of bench face", result.extent())]
+            lines += [("Berms", result.berms()), ("Not tried", result.not_tried())]
+        elif isinstance(result, PitSections):
+            lines.append((name, f"{result.verdict}: {result.criterion}"))
         elif isinstance(result, CodeCheck):
             lines.append((result.code, f"{result.verdict}: a utilisation of {result.utilisation:.3f}"))
         else:
@@ -49,7 +58,9 @@ def judgement(methods: Mapping[str, object], results: Mapping[str, Result]) -> J
         verdicts.append(result.verdict)
         lines += [("Set aside", f"{each.text}. Allowing for that: {each.counted()}") for each in result.reservations]
     for name, method in methods.items():
-        if method in (*_OF_THE_INPUTS, compare_cases) and not hasattr(results.get(name), "verdict"):
+        if method in (*_OF_THE_INPUTS, compare_cases, terrain_map, pit_sections) and not hasattr(
+            results.get(name), "verdict"
+        ):
             verdicts.append("undecided")
             lines.append((name, "undecided: this analysis has no result"))
     doubts: list[str] = []
@@ -76,5 +87,6 @@ def _against(result: Result, criteria: list[Criterion]) -> str:
             median = case.quantile(0.5)
             if any(each.fos is not None and sum(median) / 2 < each.fos for each in criteria):
                 return f"a median factor of safety of {sum(median) / 2:.3g} in the case {name}"
-    found = None if isinstance(result, CaseComparison) else result.finding()  # its cases have their own criteria
+    own_criteria = isinstance(result, CaseComparison | TerrainMap | PitSections)
+    found = None if own_criteria else result.finding()
     return f"a probability of {found.text}" if found and found.interval and found.interval[0] > limit else ""

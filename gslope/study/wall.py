@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,10 +11,11 @@ from gslope.geometry.plane import Plane
 from gslope.rockmass.sets import JointSets
 from gslope.study.checks import FORMAT
 from gslope.study.starter import toml
+from gslope.study.terrain import path_from
 from gslope.study.values import Builder
 
 #: Inputs that are shown as comments where they are not given: an example value, and what each means.
-_OPTIONAL: Mapping[str, tuple[Any, str]] = {
+OPTIONAL: Mapping[str, tuple[Any, str]] = {
     "bench_width": (8, "the berm, horizontally and square to the crest; blocks shrink to fit it"),
     "persistence": (10, "of the joints, or a table by label; blocks shrink to fit it. It replaces the survey's"),
     "upper_dip": (10, "of the ground behind the crest, which is otherwise level"),
@@ -23,7 +23,7 @@ _OPTIONAL: Mapping[str, tuple[Any, str]] = {
     "seismic": (0.1, "horizontal acceleration, in g"),
     "least_volume": (1, "a smaller block does not count as a failure"),
 }
-_SETTINGS: Mapping[str, tuple[Any, str]] = {
+SETTINGS: Mapping[str, tuple[Any, str]] = {
     "criterion": ("gibson-bench", "or { pof = 0.1, fos = 1.2 }"),
     "spacing": (2, "of the joints, or a table by label; with it the berm is checked"),
     "samples": (200_000, "draws"),
@@ -81,6 +81,30 @@ def strength_of(friction: Any, cohesion: Any, friction_sd: float, cohesion_sd: f
     return {label: strength_of(phi, c, friction_sd, cohesion_sd * bool(c)) for label, (phi, c) in means.items()}
 
 
+def head_lines(title: str, description: str, given: Mapping[str, Any]) -> list[str]:
+    return [
+        f"format = {FORMAT}",
+        f"title = {toml(printable(title))}",
+        f"description = {toml(printable(description))}",
+        f"units = {json.dumps(given.get('units', 'SI'))}",
+    ]
+
+
+def rock_lines(given: Mapping[str, Any]) -> list[str]:
+    return [
+        f"unit_weight = {toml(given['unit_weight'])}",
+        "# One strength for all the sets, or one for each label: strength.LABEL = { cohesion = 5, friction = 30 }",
+        *(f"strength.{toml({key: value})[2:-2]}" for key, value in given["strength"].items()),
+    ]
+
+
+def optional_lines(known: Mapping[str, tuple[Any, str]], given: Mapping[str, Any]) -> list[str]:
+    return [
+        f"# {name} = {toml(example)}  # {meaning}" if given.get(name) is None else f"{name} = {toml(given[name])}"
+        for name, (example, meaning) in known.items()
+    ]
+
+
 def wall_study(
     surveys: Sequence[Path], folder: Path, options: Mapping[str, Any], given: Mapping[str, Any], description: str
 ) -> str:
@@ -90,32 +114,21 @@ def wall_study(
         options: How to read the surveys and find their sets.
         given: Inputs of the wall and settings of its assessment, with None for those that are left out.
     """
-
-    def lines(known: Mapping[str, tuple[Any, str]]) -> list[str]:
-        return [
-            f"# {name} = {toml(example)}  # {meaning}" if given.get(name) is None else f"{name} = {toml(given[name])}"
-            for name, (example, meaning) in known.items()
-        ]
-
-    face, strength = given["face"], given["strength"]
+    face = given["face"]
     title = f"Wall {face['dip']:g}/{face['dip_direction']:03g} in the joints of {', '.join(p.name for p in surveys)}"
     text = [
-        f"format = {FORMAT}",
-        f"title = {toml(printable(title))}",
-        f"description = {toml(printable(description))}",
-        f"units = {json.dumps(given.get('units', 'SI'))}",
+        *head_lines(title, description, given),
         'model = "wall"',
         "",
         "[inputs]",
         '# Any number but the face may be uncertain: { distribution = "normal", mean = 30, sd = 3 }',
-        f"sets = {toml(_sets(surveys, folder, options))}",
-        *(f"{name} = {toml(given[name])}" for name in ("face", "height", "unit_weight")),
-        "# One strength for all the sets, or one for each label: strength.LABEL = { cohesion = 5, friction = 30 }",
-        *(f"strength.{toml({key: value})[2:-2]}" for key, value in strength.items()),
-        *lines(_OPTIONAL),
+        f"sets = {toml(sets_table(surveys, folder, options))}",
+        *(f"{name} = {toml(given[name])}" for name in ("face", "height")),
+        *rock_lines(given),
+        *optional_lines(OPTIONAL, given),
         "",
         "[analysis.assess_wall]",
-        *lines(_SETTINGS),
+        *optional_lines(SETTINGS, given),
     ]
     return "\n".join(text) + "\n"
 
@@ -139,17 +152,10 @@ def starter_study(
 
 def labels_in(surveys: Sequence[Path], options: Mapping[str, Any]) -> list[str]:
     """Those of the sets that a study of these surveys would have."""
-    return list(Builder(Path()).value(_sets(surveys, Path(), options), Mapping[str, Plane], "sets"))
+    return list(Builder(Path()).value(sets_table(surveys, Path(), options), Mapping[str, Plane], "sets"))
 
 
-def _sets(surveys: Sequence[Path], folder: Path, options: Mapping[str, Any]) -> dict[str, Any]:
-    files = [_from(folder, path) for path in surveys]
-    given = {k: _from(folder, v) if isinstance(v, Path) else v for k, v in options.items() if v not in (None, {})}
+def sets_table(surveys: Sequence[Path], folder: Path, options: Mapping[str, Any]) -> dict[str, Any]:
+    files = [path_from(folder, path) for path in surveys]
+    given = {k: path_from(folder, v) if isinstance(v, Path) else v for k, v in options.items() if v not in (None, {})}
     return {"survey": files if files[1:] else files[0]} | given
-
-
-def _from(folder: Path, path: Path) -> str:
-    try:
-        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
-    except ValueError:  # on another drive
-        return path.resolve().as_posix()

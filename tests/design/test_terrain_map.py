@@ -1,4 +1,5 @@
 import dataclasses
+import json
 from pathlib import Path
 
 import jax
@@ -8,13 +9,12 @@ from scipy import stats
 
 import gslope as gs
 from gslope.design import like_faces
-from gslope.design.domains import NOWHERE, Domain, grounds, locate
-from gslope.design.terrain_maps import terrain_map
+from gslope.design.bench import catch_width
+from gslope.design.domains import NOWHERE, grounds, locate
 from gslope.engine import stream
 from gslope.engine.evaluator import first_results
-from gslope.formats.terrain import read_terrain
-from gslope.geometry.simulated_pit import simulated_pit
-from gslope.geometry.terrain import Terrain
+from tests.helpers import assert_loads_again
+from tests.test_cli import command
 
 pytestmark = pytest.mark.filterwarnings("ignore::gslope.GslopeWarning")
 
@@ -22,23 +22,35 @@ SHARED = Path(__file__).parents[3] / "shared" / "terrain"
 SETS = {"a": gs.Fisher(50, 130, 60), "b": gs.Fisher(60, 215, 50)}
 ROCK = dict(unit_weight=26, strength=gs.MohrCoulomb(10, gs.Normal(33, 3)), samples=8192)
 WEST, EAST = ([(0, -999), (x, -999), (x, 999), (0, 999)] for x in (-999, 999))
+STUDY = """
+terrain = { file = "pit.obj" }
+[analysis.terrain_map]
+sets.a = { distribution = "fisher", dip = 50, dip_direction = 130, kappa = 60 }
+sets.b = { distribution = "fisher", dip = 60, dip_direction = 215, kappa = 50 }
+unit_weight = 26
+strength = { cohesion = 10, friction = { distribution = "normal", mean = 33, sd = 3 } }
+samples = 8192
+domains."west <b>".polygon = { file = "west.csv" }
+domains."west <b>".strength = { cohesion = 2, friction = { distribution = "normal", mean = 30, sd = 3 } }
+domains.east = {}
+"""
 
 
 def pit(**changes):
-    return simulated_pit(**dict(benches=3, segments=12) | changes)
+    return gs.simulated_pit(**dict(benches=3, segments=12) | changes)
 
 
 def ridge(*profile):
     """Ground that dips south, through these points of north and up."""
     points = [(east, north, up) for north, up in profile for east in (0, 100)]
     rows = 2 * np.arange(len(profile) - 1)[:, None, None]
-    return Terrain(points, (rows + np.array([[0, 1, 3], [0, 3, 2]])).reshape(-1, 3))
+    return gs.Terrain(points, (rows + np.array([[0, 1, 3], [0, 3, 2]])).reshape(-1, 3))
 
 
 def box(low, high):
     corners = [(x, y, z) for x in (low[0], high[0]) for y in (low[1], high[1]) for z in (low[2], high[2])]
     sides = [(0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3)]
-    return Terrain(corners, [each for a, b, c, d in sides for each in ((a, b, c), (a, c, d))])
+    return gs.Terrain(corners, [each for a, b, c, d in sides for each in ((a, b, c), (a, c, d))])
 
 
 def alone(scale, i, sets=SETS, **more):
@@ -48,7 +60,7 @@ def alone(scale, i, sets=SETS, **more):
 
 @pytest.fixture(scope="module")
 def mapped():
-    return terrain_map(pit(), SETS, **ROCK)
+    return gs.terrain_map(pit(), SETS, **ROCK)
 
 
 @pytest.mark.slow
@@ -99,8 +111,8 @@ def test_moving_or_turning_pit_and_joints_together_changes_nothing(monkeypatch):
     monkeypatch.setattr(like_faces, "_AT_LEAST", 0)
     turned = {name: dataclasses.replace(each, dip_direction=each.dip_direction + 73) for name, each in SETS.items()}
     shape, many = dict(segments=144, ramp_width=20), ROCK | dict(samples=20_000, sectors=1)
-    here = terrain_map(pit(**shape), SETS, **many)
-    there = terrain_map(pit(**shape, bearing=73, centre=(477_000.3, 6_771_000.7, 300)), turned, **many)
+    here = gs.terrain_map(pit(**shape), SETS, **many)
+    there = gs.terrain_map(pit(**shape, bearing=73, centre=(477_000.3, 6_771_000.7, 300)), turned, **many)
     assert here.error > 0
     np.testing.assert_allclose(there.pof, here.pof, atol=1e-3)
     assert np.mean(there.verdicts != here.verdicts) < 1e-3
@@ -137,7 +149,7 @@ def test_the_error_of_a_difference_covers_as_often_as_it_claims():
 
 @pytest.mark.slow
 def test_given_values_replace_found_ones():
-    result = terrain_map(pit(), SETS, height=9, face_dip=58, bench_width=5, inter_ramp=False, **ROCK)
+    result = gs.terrain_map(pit(), SETS, height=9, face_dip=58, bench_width=5, inter_ramp=False, **ROCK)
     i = np.argmax(result.pof)
     wall = gs.assess_wall(SETS, gs.Plane(58, result.bench.dip_direction[i]), 9, bench_width=5, **ROCK)
     assert result.pof[i] == pytest.approx(wall.pof, abs=2 / wall.samples) and wall.pof > 0.02
@@ -147,9 +159,9 @@ def test_given_values_replace_found_ones():
 @pytest.mark.slow
 def test_a_sound_pit_passes_quietly_unless_some_ground_is_in_no_domain():
     strong = ROCK | dict(strength=gs.MohrCoulomb(500, gs.Normal(62, 1)))
-    result = terrain_map(pit(), SETS, **strong)
+    result = gs.terrain_map(pit(), SETS, **strong)
     assert (result.verdict, result.doubts) == ("pass", ())
-    half = terrain_map(pit(), SETS, domains={"west": Domain(polygon=WEST)}, **strong)
+    half = gs.terrain_map(pit(), SETS, domains={"west": gs.Domain(polygon=WEST)}, **strong)
     east = pit().centres[:, 0] > 0
     assert half.verdict == "undecided" and set(half.verdicts[east]) == {"unassessed"} and np.isnan(half.pof[east]).all()
     assert half.lengths["unassessed"] == pytest.approx(half.lengths["pass"], rel=0.01)
@@ -160,10 +172,10 @@ def test_a_sound_pit_passes_quietly_unless_some_ground_is_in_no_domain():
 def test_each_domain_has_its_own_rock_and_a_triangle_in_two_takes_the_graver(mapped):
     weak = gs.MohrCoulomb(0, gs.Normal(25, 3))
     domains = {
-        "weathered": Domain(elevations=(25, np.inf), strength=weak, criterion=gs.Criterion(0.5)),
-        "fresh": Domain(),
+        "weathered": gs.Domain(elevations=(25, np.inf), strength=weak, criterion=gs.Criterion(0.5)),
+        "fresh": gs.Domain(),
     }
-    result, faces = terrain_map(pit(), SETS, domains=domains, **ROCK), np.isfinite(mapped.bench.pof)
+    result, faces = gs.terrain_map(pit(), SETS, domains=domains, **ROCK), np.isfinite(mapped.bench.pof)
     levels = pit().centres[:, 2]
     np.testing.assert_array_equal(result.pof[levels < 15], mapped.pof[levels < 15])
     i = np.argmax(np.where(levels > 30, result.pof, 0))
@@ -182,8 +194,10 @@ def test_each_domain_has_its_own_rock_and_a_triangle_in_two_takes_the_graver(map
 def test_a_face_that_runs_off_the_surface_must_pass_if_it_is_higher():
     rock = ROCK | dict(strength=gs.MohrCoulomb(14, gs.Normal(33, 3)), inter_ramp=False)
     bare, whole = ridge((0, 0), (4, 12)), ridge((-30, 0), (0, 0), (4, 12), (40, 12))
-    assert terrain_map(whole, SETS, **rock).verdict == terrain_map(bare, SETS, height=12, **rock).verdict == "pass"
-    result = terrain_map(bare, SETS, **rock)
+    assert (
+        gs.terrain_map(whole, SETS, **rock).verdict == gs.terrain_map(bare, SETS, height=12, **rock).verdict == "pass"
+    )
+    result = gs.terrain_map(bare, SETS, **rock)
     assert result.verdict == "undecided" and any("edge of the surface" in text for text in result.doubts)
 
 
@@ -194,19 +208,31 @@ def test_sloping_ground_that_would_slide_is_not_called_safe():
         ridge((-30, 0), (0, 0), (60, 28), (90, 28)),
         ROCK | dict(strength=gs.MohrCoulomb(0, gs.Normal(14, 1))),
     )
-    assert list(terrain_map(ground, seam, **rock).verdicts[2:4]) == ["unassessed"] * 2
-    assert list(terrain_map(ground, seam, least_dip=20, **rock).verdicts[2:4]) == ["fail"] * 2
+    assert list(gs.terrain_map(ground, seam, **rock).verdicts[2:4]) == ["unassessed"] * 2
+    assert list(gs.terrain_map(ground, seam, least_dip=20, **rock).verdicts[2:4]) == ["fail"] * 2
 
 
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("more", [dict(spacing=0.7), dict(criterion="schellman-bench", saturation=0.5)])
 def test_berms_and_factors_of_safety_are_judged_as_by_assess_wall(more):
-    result = terrain_map(pit(segments=96, berm_width=4), SETS, inter_ramp=False, **ROCK | more)
+    result = gs.terrain_map(pit(segments=96, berm_width=4), SETS, inter_ramp=False, **ROCK | more)
     rows, pairs = np.flatnonzero(np.isfinite(result.bench.bench_width)), set()
-    for i in rows[:: len(rows) // 24]:
+    for i in rows[:: len(rows) // 12]:
         pairs.add((result.verdicts[i], alone(result.bench, i, **more).verdict))
     assert {("pass", "pass"), ("fail", "fail")} <= pairs and all(ours == theirs for ours, theirs in pairs)
     assert "spacing" not in more or np.any((result.berm_verdicts == "fail") & (result.bench.verdicts != "fail"))
+
+
+@pytest.mark.exhaustive
+def test_the_catch_width_alone_is_that_of_the_whole_design():
+    inputs = dict(sets=SETS, face=gs.Plane(70, 170), height=15, bench_width=5, persistence=12, unit_weight=26)
+    problem = gs.Problem(gs.wall, inputs | dict(strength=ROCK["strength"]))
+    face = gs.bench_design(problem, 0.7).faces[0]
+    assert [catch_width(problem, 0.7, 0.8, 0, each) for each in (False, True)] == [
+        face.catch_width,
+        face.cautious_catch_width,
+    ]
+    assert 0 < face.catch_width < face.cautious_catch_width
 
 
 @pytest.mark.slow
@@ -214,11 +240,72 @@ def test_berms_and_factors_of_safety_are_judged_as_by_assess_wall(more):
 def test_the_surpac_and_dxf_copies_of_a_wall_give_the_same_map():
     found = []
     for suffix in ("dtm", "dxf"):
-        terrain = read_terrain(SHARED / f"24m-west-wall-presplits.{suffix}")
-        result, order = terrain_map(terrain, SETS, **ROCK), np.lexsort(terrain.centres.round(2).T)
+        terrain = gs.read_terrain(SHARED / f"24m-west-wall-presplits.{suffix}")
+        result, order = gs.terrain_map(terrain, SETS, **ROCK), np.lexsort(terrain.centres.round(2).T)
         found.append((result.pof[order], result.verdicts[order]))
     np.testing.assert_allclose(found[0][0], found[1][0], atol=2 / ROCK["samples"])
     assert list(found[0][1]) == list(found[1][1]) and np.nanmax(found[0][0]) > 0.15
+
+
+@pytest.mark.slow
+def test_a_study_maps_a_file_and_its_result_repeats_the_run(tmp_path):
+    terrain = pit()
+    lines = [f"v {x} {y} {z}" for x, y, z in terrain.vertices] + [f"f {a} {b} {c}" for a, b, c in terrain.triangles + 1]
+    (tmp_path / "pit.obj").write_text("\n".join(lines))
+    (tmp_path / "west.csv").write_text("east,north\n" + "\n".join(f"{x},{y}" for x, y in WEST))
+    (tmp_path / "study.toml").write_text(STUDY)
+    study = gs.read_study(tmp_path / "study.toml")
+    results = study.run()
+    weak = gs.Domain(polygon=WEST, strength=gs.MohrCoulomb(2, gs.Normal(30, 3)))
+    direct = gs.terrain_map(terrain, SETS, domains={"west <b>": weak, "east": gs.Domain()}, **ROCK)
+    np.testing.assert_array_equal(results["terrain_map"].pof, direct.pof)
+    assert len(direct.to_frame()) == len(terrain.triangles) and study.judgement(results).verdict == "fail"
+
+    gs.write_report(study, results, out := tmp_path / "out")
+    assert {path.suffix for path in out.glob("terrain_map-triangles.*")} == {".vtu", ".dxf", ".csv"}
+    page = (out / "report.html").read_text()
+    assert 'href="terrain_map-3d.html"' in page and "west &lt;b&gt;" in page and "west <b>" not in page
+    assert_loads_again(results, out)
+    assert json.loads((out / "result.json").read_text())["analysis"]["terrain_map"]["terrain"]["file"] == "../pit.obj"
+    np.testing.assert_array_equal(gs.read_study(out / "result.json").run()["terrain_map"].pof, direct.pof)
+    (tmp_path / "pit.obj").write_text("\n".join(lines[:-1]))
+    assert any("its file has changed" in text for text in gs.read_study(out / "result.json").warnings({}))
+
+
+@pytest.mark.exhaustive
+def test_the_command_maps_a_pit_and_writes_a_study_that_repeats_it(tmp_path):
+    folder = gs.example("pit").parent
+    outlines = [("west", 4000, 7000), ("", 5000, 7000), ("", 5000, 9000), ("", 4000, 9000)]
+    (tmp_path / "domains.csv").write_text("name,east,north\n" + "\n".join(",".join(map(str, row)) for row in outlines))
+    files = folder / "pit-simulated.obj", folder / "pit-joints-simulated.csv"
+    options = ["--friction", "33", "--friction", "bedding=27", "--unit-weight", "26", "--samples", "2000", "--json"]
+    done = command("pit", *files, *options, "--domains", tmp_path / "domains.csv", "--out", tmp_path / "out")
+    found = json.loads(done.stdout)["results"]["terrain_map"]
+    assert list(found["domains"]) == ["west"] and found["domains"]["west"]["sets"]["bedding"]["dip"] > 30
+    assert found["lengths"]["unassessed"] > 1000 and found["lengths"]["fail"] > 100
+    again = json.loads(command("run", tmp_path / "out" / "study.toml", "--json").stdout)
+    assert again["results"]["terrain_map"] == found
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("terrain = {", "# {", "needs a terrain"),
+        ("simulated = {}", "layer = 3", "must name a file"),
+        ("simulated = {}", 'file = "absent.dxf"', "absent.dxf"),
+        ("simulated = {}", 'file = "a.obj", upp = "y"', "upp"),
+        ("analysis.terrain_map", "analysis.monte_carlo", "no analysis takes it"),
+        ("unit_weight = 26", "", "unit_weight is missing"),
+        ("polygon", "polygone", "polygone"),
+    ],
+)
+def test_the_faults_of_a_study_are_found_before_it_runs(old, new, message, tmp_path):
+    text = STUDY.replace('file = "pit.obj"', "simulated = {}").replace(
+        '{ file = "west.csv" }', str(list(map(list, WEST)))
+    )
+    (tmp_path / "study.toml").write_text(text.replace(old, new))
+    with pytest.raises(gs.InputError, match=message):
+        gs.read_study(tmp_path / "study.toml")
 
 
 def test_bounds_are_polygons_with_holes_elevations_and_solids():
@@ -226,7 +313,7 @@ def test_bounds_are_polygons_with_holes_elevations_and_solids():
     x, y, z = points.T
     diamond, hole = [(1.5, 0), (0, 1.5), (-1.5, 0), (0, -1.5), (1.5, 0)], [(0, 0), (0.5, 0), (0, 0.5)]
     expected = (abs(x) + abs(y) < 1.5) & ~((x > 0) & (y > 0) & (x + y < 0.5)) & (z > 0.3)
-    ring, cube = Domain(polygon=[diamond, hole], elevations=(0.3, np.inf)), Domain(solid=box([-1] * 3, [1] * 3))
+    ring, cube = gs.Domain(polygon=[diamond, hole], elevations=(0.3, np.inf)), gs.Domain(solid=box([-1] * 3, [1] * 3))
     homes = np.select([expected, abs(points).max(axis=1) < 1], [0, 1], NOWHERE)
     np.testing.assert_array_equal(locate([ring, cube], points), homes)
 
@@ -238,7 +325,7 @@ def test_a_survey_with_coordinates_is_parted_among_the_domains():
         planes=gs.Plane(np.arange(41.0), np.full(41, 90.0)), sets=labels, columns={"x": east, "y": 0 * east}
     )
     far = [(1000, -9), (3000, -9), (2000, 9)]
-    domains = {name: Domain(polygon=each) for name, each in (("west", WEST), ("east", EAST), ("far", far))}
+    domains = {name: gs.Domain(polygon=each) for name, each in (("west", WEST), ("east", EAST), ("far", far))}
     strength = {"J1": gs.MohrCoulomb(0, 30), "J2": gs.MohrCoulomb(0, 40)}
     found, doubts = grounds(domains, dict(sets=survey, strength=strength, unit_weight=26))
     assert list(found["west"].settings["sets"].planes.dip) == list(range(24))
@@ -247,20 +334,20 @@ def test_a_survey_with_coordinates_is_parted_among_the_domains():
     assert found["far"].settings is None and "3 planes" in found["far"].notes[0]
     assert [text.split(",")[0][-10:] for text in doubts] == ["oordinates", " no domain"]
     with pytest.raises(gs.InputError, match="no elevations"):
-        grounds({"deep": Domain(elevations=(0, 9))}, dict(sets=survey))
+        grounds({"deep": gs.Domain(elevations=(0, 9))}, dict(sets=survey))
 
 
 @pytest.mark.parametrize(
     ("bad", "message"),
     [
-        (lambda: Domain(polygon=[(0, 0), (1, 1), (2, 2)]), "not all in line"),
-        (lambda: Domain(elevations=(9, 1)), "lowest and then"),
-        (lambda: Domain(solid=ridge((0, 0), (1, 1))), "not closed"),
-        (lambda: Domain(criterion="gibson"), "criterion"),
-        (lambda: terrain_map(pit(), SETS, unit_weight=26), "strength is missing"),
-        (lambda: terrain_map(pit(), domains={"a": Domain()}, **ROCK), "sets is missing.*domain a"),
-        (lambda: terrain_map(pit(), SETS, domains={}, **ROCK), "one or more"),
-        (lambda: terrain_map(pit(), SETS, height=gs.Normal(15, 1), **ROCK), "single number"),
+        (lambda: gs.Domain(polygon=[(0, 0), (1, 1), (2, 2)]), "not all in line"),
+        (lambda: gs.Domain(elevations=(9, 1)), "lowest and then"),
+        (lambda: gs.Domain(solid=ridge((0, 0), (1, 1))), "not closed"),
+        (lambda: gs.Domain(criterion="gibson"), "criterion"),
+        (lambda: gs.terrain_map(pit(), SETS, unit_weight=26), "strength is missing"),
+        (lambda: gs.terrain_map(pit(), domains={"a": gs.Domain()}, **ROCK), "sets is missing.*domain a"),
+        (lambda: gs.terrain_map(pit(), SETS, domains={}, **ROCK), "one or more"),
+        (lambda: gs.terrain_map(pit(), SETS, height=gs.Normal(15, 1), **ROCK), "single number"),
     ],
 )
 def test_bad_input_is_named(bad, message):

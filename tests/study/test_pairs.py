@@ -9,7 +9,7 @@ import gslope as gs
 from gslope.numerics.search import minimise
 from gslope.report.document import document
 from gslope.study import catalogue
-from tests.helpers import MODEL_EXAMPLES, assert_loads_again
+from tests.helpers import MODEL_EXAMPLES, OF_A_PROBLEM, assert_loads_again
 
 SEARCH = """
 model = "%s"
@@ -64,7 +64,7 @@ def short_searches(monkeypatch):
 
 @pytest.mark.exhaustive
 @pytest.mark.usefixtures("short_searches")
-@pytest.mark.parametrize("method", catalogue.methods())
+@pytest.mark.parametrize("method", OF_A_PROBLEM)
 @pytest.mark.parametrize("model", catalogue.models())
 def test_a_pair_works_or_says_why_not(model, method, tmp_path):
     (tmp_path / "search.toml").write_text(SEARCH % (model, "bishop" if model == "critical_circle" else "janbu"))

@@ -10,7 +10,7 @@ from gslope.report.document import document, dumps
 from gslope.report.page import page
 from gslope.report.text import summary
 from gslope.study import catalogue
-from tests.helpers import assert_loads_again, margin
+from tests.helpers import OF_A_PROBLEM, assert_loads_again, margin
 
 OWN = """
 model = "mine"
@@ -49,7 +49,7 @@ def repeated(study, results, tmp_path, **options):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", catalogue.methods())
+@pytest.mark.parametrize("method", OF_A_PROBLEM)
 def test_every_method_runs_from_a_study_or_says_why_not(method, tmp_path):
     (tmp_path / "study.toml").write_text(
         f"{OWN}[analysis.harr]\n[analysis.it]\nmethod = '{method}'\n{SETTINGS.get(method, '')}"

@@ -1,0 +1,1 @@
+"""The parts of the `gslope` command. They import JAX only once there is work to do."""

@@ -1,0 +1,40 @@
+"""The map of a terrain: in plan, in three dimensions, and for other programs."""
+
+import functools
+from collections.abc import Iterator, Sequence
+
+from gslope.core.quantities import Real
+from gslope.design.map_results import TerrainMap
+from gslope.report import viewer
+from gslope.report.charts import Panel
+from gslope.report.exports import exports
+from gslope.report.plans import plan
+
+#: How the titles start of the fields that are drawn in plan.
+_DRAWN = (
+    "Verdict",
+    "Probability of",
+    "Governing",
+    "Crest loss",
+    "Inter-ramp probability",
+    "Inter-ramp verdict",
+    "Domain",
+)
+
+
+def pictures(result: TerrainMap) -> dict[str, Panel]:
+    """By title. A result that was loaded from JSON has no terrain to draw."""
+    if result.terrain is None:
+        return {}
+    fields = {title: values for title, values in result.fields().items() if title.startswith(_DRAWN)}
+    return {title: functools.partial(plan, result.terrain, values, title) for title, values in fields.items()}
+
+
+def files(result: TerrainMap, title: str, sections: Sequence[Real] = ()) -> Iterator[tuple[str, str, str | bytes]]:
+    """The end of the name, the suffix and the content of each. A terrain too large for a browser gets no page."""
+    if result.terrain is None:
+        return
+    fields, lines = result.fields(), dict(result.lines or {}) | ({"Sections": list(sections)} if sections else {})
+    if viewer.fits(result.terrain, len(fields)):
+        yield "3d", ".html", viewer.viewer(result.terrain, fields, title, lines, result.doubts)
+    yield from (("triangles", suffix, data) for suffix, data in exports(result.terrain, fields, lines).items())
