@@ -73,10 +73,14 @@ def environment() -> dict[str, Any]:
     }
 
 
+def _listed(pairs: Mapping[tuple[str, str], Any]) -> list[dict[str, Any]]:
+    return [{"between": pair, "value": value} for pair, value in pairs.items()]
+
+
 def _described(problem: Problem, study: Study) -> dict[str, Any]:
     """A problem as a study states it."""
     pairs = problem.between if isinstance(problem, System) else problem.correlation
-    correlation = [{"between": pair, "value": value} for pair, value in pairs.items()]
+    correlation = _listed(pairs)
     if isinstance(problem, System):
         mechanisms = {name: _described(member, study) for name, member in problem.mechanisms.items()}
         ties = {"shared": problem.shared} | ({} if problem.assumed else {"by_name": False})
@@ -91,16 +95,23 @@ def _described(problem: Problem, study: Study) -> dict[str, Any]:
     }
 
 
-def stated(value: Any, study: Study, folder: Path | None = None) -> Any:
+def stated(settings: Mapping[str, Any], study: Study, folder: Path | None = None) -> dict[str, Any]:
     """Settings, with each terrain and survey as the table that reads it from this folder, or else from anywhere."""
+    kept = {
+        key: _listed(each) if key == "correlation" else each for key, each in settings.items() if key != "checkpoint"
+    }
+    return _stated(kept, study, folder)
+
+
+def _stated(value: Any, study: Study, folder: Path | None) -> Any:
     value = next((table for thing, table in study.origins if thing is value), value)
     if isinstance(value, Path):
         return path_from(folder, value) if folder else value.as_posix()
     if isinstance(value, Domain | Stratum):
         value = {key: item for key, item in vars(value).items() if item is not None}
     if isinstance(value, Mapping):
-        return {key: stated(item, study, folder) for key, item in value.items()}
-    return tuple(stated(item, study, folder) for item in value) if type(value) in (list, tuple) else value
+        return {key: _stated(item, study, folder) for key, item in value.items()}
+    return tuple(_stated(item, study, folder) for item in value) if type(value) in (list, tuple) else value
 
 
 def document(study: Study, results: Mapping[str, Result], folder: Path | None = None) -> dict[str, Any]:
@@ -123,7 +134,7 @@ def document(study: Study, results: Mapping[str, Result], folder: Path | None = 
             "analysis": {
                 name: {
                     "method": analysis.method.__name__,
-                    **{k: stated(v, study, folder) for k, v in analysis.settings.items() if k != "checkpoint"},
+                    **stated(analysis.settings, study, folder),
                 }
                 for name, analysis in study.analyses.items()
             },

@@ -25,7 +25,7 @@ from gslope.study.study import Study
 
 Table = list[Sequence[Any]]
 
-_UNSHOWN = ".file", ".survey", ".checkpoint"  # paths, which the sources name
+_UNSHOWN = ".file", ".survey"  # paths, which the sources name
 
 
 def tables(result: Result) -> dict[str, Table]:

@@ -97,6 +97,8 @@ def _table(target: Callable[..., Any], without: Collection[str] = (), **more: Sc
 
 def _method(method: Callable[..., Any]) -> Schema:
     table = _table(method, ("problem", "progress"), method={})
+    if "correlation" in table["properties"]:
+        table["properties"]["correlation"] = {"$ref": "#/properties/correlation"}
     at_the_top = subject_of(method), "cases" if method.__name__ == "compare_cases" else None
     return table | {"required": [name for name in table["required"] if name not in at_the_top]}
 

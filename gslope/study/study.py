@@ -403,7 +403,8 @@ def _analysis(
         rest["changes"] = _of_the_day(builder, rest["changes"], problem, f"{place}.changes")
     if "spacing" in parameters and subject not in rest and (found := spacing(rest.get("spacing"))) is not None:
         rest["spacing"] = found
-    settings = builder.arguments(rest, method, place, [*_SUPPLIED, *[subject] * (subject not in rest)])
+    tied = {"correlation": at(place, _pairs, rest.pop("correlation", []))} if "correlation" in parameters else {}
+    settings = builder.arguments(rest, method, place, [*_SUPPLIED, *[subject] * (subject not in rest)]) | tied
     if subject not in rest and "water_unit_weight" not in rest:  # the problem has its own
         settings.pop("water_unit_weight", None)
     supplied = {subject: problem} if problem and subject in parameters else {}

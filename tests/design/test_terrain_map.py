@@ -13,6 +13,7 @@ from gslope.design.bench import catch_width
 from gslope.design.domains import NOWHERE, grounds, locate
 from gslope.engine import stream
 from gslope.engine.evaluator import first_results
+from gslope.report.document import document, dumps
 from tests.helpers import assert_loads_again
 from tests.test_cli import command
 
@@ -306,6 +307,27 @@ def test_the_faults_of_a_study_are_found_before_it_runs(old, new, message, tmp_p
     (tmp_path / "study.toml").write_text(text.replace(old, new))
     with pytest.raises(gs.InputError, match=message):
         gs.read_study(tmp_path / "study.toml")
+
+
+def test_the_settings_of_sections_are_read_and_saved_with_their_surfaces(tmp_path):
+    names = [f"section.layers.0.strength.{part}" for part in ("cohesion", "friction")]
+    scattered = '{ distribution = "normal", mean = 35, sd = 3 }'
+    (tmp_path / "study.toml").write_text(f"""
+        terrain = {{ simulated = {{ benches = 2 }} }}
+        [analysis.pit_sections]
+        spacing = 300
+        beyond = "level"
+        correlation = [{{ between = {names}, value = -0.4 }}]
+        layers = [
+          {{ unit_weight = 26, strength = {{ cohesion = {scattered}, friction = {scattered} }} }},
+          {{ top = {{ simulated = {{ height = 5 }} }}, unit_weight = 26, strength = {{ cohesion = 9, friction = 9 }} }},
+        ]""")
+    (tmp_path / "result.json").write_text(dumps(document(gs.read_study(tmp_path / "study.toml"), {}, tmp_path)))
+    again = gs.read_study(tmp_path / "result.json")
+    settings = again.analyses["pit_sections"].settings
+    assert (settings["correlation"], settings["beyond"]) == ({tuple(names): -0.4}, "level")
+    assert [each.bounds[1, 2] for each in (settings["terrain"], settings["layers"][1].top)] == [30, 20]
+    assert again.judgement({}).verdict == "undecided" and (tmp_path / "result.json").stat().st_size < 5000
 
 
 def test_bounds_are_polygons_with_holes_elevations_and_solids():
