@@ -71,7 +71,7 @@ class PitSections(Result):
         sampled = [PROBABILITY] * bool(self.samples)
         rows = [("Section", "From", "To", "Height", "Slides towards", FOS, *sampled, "Verdict")]
         for name, each in self.sections.items():
-            line = [f"{east:.0f}, {north:.0f}" for east, north in (each.start, each.end)]
+            line = [f"{east:z.0f}, {north:z.0f}" for east, north in (each.start, each.end)]
             numbers = [f"{each.height:.0f}", f"{each.dip_direction:03.0f}", f"{each.fos:.3f}"]
             numbers += [f"{chance(each.pof)} ({' to '.join(map(chance, each.interval))})" for _ in sampled]
             rows.append((name, *line, *([""] * len(numbers) if each.fault else numbers), each.verdict))
