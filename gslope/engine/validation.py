@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from gslope.core.compilation import compiled
-from gslope.core.errors import InputError, unknown
+from gslope.core.errors import InputError, NotApplicableError, unknown
 from gslope.core.pairs import as_pairs
 from gslope.core.precision import is_float, is_traced
 from gslope.core.quantities import Quantity, Real
@@ -122,6 +122,7 @@ def examined(problem: "Problem") -> tuple[Any, list[str]]:
     """What the model returns at the median inputs, and its doubts about them."""
     if not is_traced(problem):
         linked.check_groups(problem.distributions)
+        _check_sets(problem)
         _check_ranges(problem)
     if not is_model(problem.model):
         return _run(problem.program, as_drawn(problem.inputs)), []
@@ -135,6 +136,15 @@ def examined(problem: "Problem") -> tuple[Any, list[str]]:
             "random field set average to true"
         )
     return result, doubts
+
+
+def _check_sets(problem: "Problem") -> None:
+    learnt = (name for name, each in problem.distributions.items() if isinstance(each, linked.Linked))
+    if any(map(problem.repeats, learnt)):
+        raise NotApplicableError(
+            "a joint was updated as the plane of one block, so it cannot stand for a whole set in a wall. Update with "
+            "the joints drawn afresh"
+        )
 
 
 def _check_ranges(problem: "Problem") -> None:

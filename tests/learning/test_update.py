@@ -224,6 +224,8 @@ def test_water_is_drawn_afresh_and_the_planes_of_the_block_are_shared():
     second[:, water] = first[::-1, water]
     expected = np.mean(problem(second)[problem(first) >= 1] < 1)
     assert_sampled(gs.monte_carlo(posterior, 10**5, summaries=False), expected, 0.004)
+    with pytest.raises(gs.NotApplicableError, match="plane of one block"):
+        gs.assess_wall(posterior)
 
 
 @pytest.mark.parametrize(
