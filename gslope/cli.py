@@ -237,6 +237,7 @@ def fit(
     jcs: Annotated[float | None, typer.Option(help="For Barton-Bandis, in kPa or psf.")] = None,
     residual_friction: Annotated[float | None, typer.Option(help="For Barton-Bandis, if it is known.")] = None,
     scale: Annotated[float | None, typer.Option(help="The block's length over the specimens'.")] = None,
+    scatter: Annotated[str | None, typer.Option(metavar="even|proportion", help="Of specimens.")] = None,
     regression: Annotated[str | None, typer.Option(metavar="hoek|least_squares", help="For triaxial tests.")] = None,
     gsi: Annotated[float | None, typer.Option(help="Of the rock mass, for triaxial tests.")] = None,
     disturbance: float | None = None,
@@ -263,7 +264,7 @@ def fit(
             "feels": float(feels) if re.fullmatch(r"[0-9]+\.?[0-9]*", feels) else feels,
             **{"criterion": criterion, "jcs": jcs, "residual_friction": residual_friction, "scale": scale},
             **{"regression": regression, "gsi": gsi, "disturbance": disturbance, "candidates": candidate or None},
-            **{"unit": unit, "units": units, "sheet": sheet, "encoding": encoding},
+            **{"unit": unit, "units": units, "sheet": sheet, "encoding": encoding, "scatter": scatter},
         }
         if len(roles) < len(column or ()) or len(given["where"]) < len(where or ()):
             raise InputError("--column or --where names the same thing twice; keep one")

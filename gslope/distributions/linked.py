@@ -18,7 +18,7 @@ SCORES = np.linspace(-8.5, 8.5, 2177)
 class Linked(Distribution):
     """One part of a joint distribution. By itself it is that part's marginal distribution.
 
-    A `Problem` draws all the parts that have the same `link` as one, so a part that is used twice is one variable.
+    A `Problem` draws all the parts that have the same `link` as one, whatever inputs they are put in.
     Each also has `stresses`: for a strength, the least and greatest at which it is known.
     """
 
@@ -26,8 +26,8 @@ class Linked(Distribution):
 
         def __getattr__(self, name: str) -> Any: ...
 
-    def together(self, parts: Sequence[Self]) -> Partial:
-        """The function of a variate for each of these parts that gives all their values."""
+    def together(self, parts: Sequence[Self], uses: Sequence[int]) -> Partial:
+        """The function of a variate for each of these parts that gives all their values. See `uses_of`."""
         raise NotImplementedError
 
     def shares_with(self, other: Any) -> bool:
@@ -37,10 +37,6 @@ class Linked(Distribution):
     def quantiles(self) -> Real | None:
         """Its values at the `SCORES`, if it is a number."""
         return None
-
-    def secant(self, cohesion: Self) -> Self:
-        """Of a friction: that which alone gives the same strength at the least of the `stresses`."""
-        raise NotImplementedError
 
     def truths(self, parts: Sequence[Self], count: int, random: np.random.Generator) -> list[list[Self]]:
         """What these parts may turn out to be once their doubt is gone, so many times over."""
@@ -54,6 +50,16 @@ def groups(distributions: Mapping[str, Any]) -> list[list[str]]:
         if isinstance(each, Linked):
             found.setdefault(each.link, []).append(name)
     return list(found.values())
+
+
+def uses_of(names: Sequence[str], parts: Sequence[Any]) -> list[int]:
+    """For the parts of one group, a number for each separate use, such as the strengths of two joints."""
+    which = [getattr(each, "part", name) for name, each in zip(names, parts, strict=True)]
+    if len(set(which)) == len(which):
+        return [0] * len(which)
+    held = [(name.rpartition(".")[0], part) for name, part in zip(names, which, strict=True)]
+    uses = [(holder, held[:i].count((holder, part))) for i, (holder, part) in enumerate(held)]
+    return [list(dict.fromkeys(uses)).index(each) for each in uses]
 
 
 def quantiles_of(distributions: Mapping[str, Any]) -> dict[int, Real]:

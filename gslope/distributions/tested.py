@@ -3,7 +3,6 @@
 Each law is a straight line in one or two coefficients, whose doubt is Student's t on the fit's degrees of freedom.
 """
 
-import dataclasses
 import math
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
@@ -13,15 +12,17 @@ import numpy as np
 from jax.tree_util import Partial
 from scipy import special
 
+from gslope.core.compilation import compiled
 from gslope.core.errors import InputError, NotApplicableError
 from gslope.core.precision import is_traced
 from gslope.core.quantities import Number, Positive, Quantity, Real, Whole
 from gslope.core.record import Tree, derived, static
 from gslope.core.typed import Amount
 from gslope.distributions.base import Scalar, Spread
+from gslope.distributions.correlation import lower_factor
 from gslope.distributions.linked import SCORES, Linked
 from gslope.numerics import student
-from gslope.numerics.elementary import angle, once
+from gslope.numerics.elementary import angle, once, root
 from gslope.numerics.normal import Variate
 
 Law = Literal["mohr_coulomb", "friction", "barton_bandis", "roughness", "hoek_brown", "number"]
@@ -42,7 +43,7 @@ _FURTHEST = 12.0  # sd, along a family
 
 
 class _Drawn(Tree):
-    """Coefficients at `centre` + `factor` times a t vector, and the `parts` that they give."""
+    """For each use of a fit, coefficients at `centre` + its `factor` times a t vector. `parts` are a use and a part."""
 
     centre: Real
     factor: Real
@@ -51,15 +52,18 @@ class _Drawn(Tree):
     scale: Real
     family: Partial | None
     law: Law = static("number")
-    parts: tuple[int, ...] = static(())
+    parts: tuple[tuple[int, int], ...] = static(())
 
     def values(self, *variates: Variate) -> list[Real]:
-        used = variates[: self.factor.shape[1]]
+        used = variates[: self.factor.shape[-1]]
         t = student.student([each.normal for each in used], self.freedom, self.series)
         t = [once(each) for each in t]
-        line = [self.centre[i] + sum(self.factor[i, k] * x for k, x in enumerate(t)) for i in range(len(self.centre))]
-        found = self._inputs(*line)
-        return [once(found[part]) for part in self.parts]
+
+        def coefficient(use: int, i: int) -> Real:
+            return self.centre[i] + sum(self.factor[use, i, k] * x for k, x in enumerate(t))
+
+        found = [self._inputs(*(coefficient(u, i) for i in range(len(self.centre)))) for u in range(len(self.factor))]
+        return [once(found[use][part]) for use, part in self.parts]
 
     def value(self, variate: Variate) -> Real:
         return self.values(variate)[0]
@@ -146,20 +150,25 @@ class Tested(Linked, Scalar):
         low, middle, high = self.quantile(np.array([0.05, 0.5, 0.95]))
         return f"Tested(median={middle:.4g}, 90 % from {low:.4g} to {high:.4g})"
 
-    def _drawn(self, factor: Real, parts: tuple[int, ...]) -> _Drawn:
+    def _drawn(self, factor: Real, parts: tuple[tuple[int, int], ...]) -> _Drawn:
         family = self.family.transform() if self.family else None
         return _Drawn(self.estimate, factor, self.freedom, self._series, self.scale, family, self.law, parts)
 
     def build(self, short: bool) -> Partial:
         """Exact for every part but mi, whose own quantiles are those along one line of the coefficients."""
-        return Partial(_Drawn.value, self._drawn(self._axis, (self.part,)))
+        return Partial(_Drawn.value, self._drawn(self._axis[None], ((0, self.part),)))
 
     def transform(self, short: bool = False) -> Partial:
         return self.build(short)
 
-    def together(self, parts: Sequence[Self]) -> Partial:
-        which = tuple(each.part for each in parts)
-        return Partial(_Drawn.values, self._drawn(self._factor if len(set(which)) > 1 else self._axis, which))
+    def together(self, parts: Sequence[Self], uses: Sequence[int]) -> Partial:
+        """Separate uses share the doubt in the fit, and each has its own scatter."""
+        own = [[each for each, its in zip(parts, uses, strict=True) if its == use] for use in range(max(uses) + 1)]
+        blocks = [self._factor if each[1:] else each[0]._axis for each in own]
+        which = tuple(zip(uses, (each.part for each in parts), strict=True))
+        if not blocks[1:]:
+            return Partial(_Drawn.values, self._drawn(blocks[0][None], which))
+        return Partial(_Drawn.values, self._drawn(_of_uses(blocks, self.doubt, self.scatter, self.averaged), which))
 
     def shares_with(self, other: Any) -> bool:
         names = "estimate", "doubt", "scatter", "freedom", "averaged", "scale", "law"
@@ -179,11 +188,6 @@ class Tested(Linked, Scalar):
         self.check_variance()
         return super().spread()
 
-    def secant(self, cohesion: Self) -> Self:
-        row = np.array([[1 / np.asarray(self.stresses)[0], 1]])
-        line = {"estimate": row @ self.estimate, "doubt": row @ self.doubt @ row.T, "scatter": row @ self.scatter}
-        return dataclasses.replace(self, **line, law="friction", part=0, link=f"{self.link} secant")
-
     def plausible(self, count: int, random: np.random.Generator) -> tuple[Real, Real]:
         """Rows of true coefficients, and the true scatter of each over the one that was found."""
         ratios = np.sqrt(self.freedom / special.chdtri(self.freedom, (random.permutation(count) + 0.5) / count))
@@ -198,3 +202,19 @@ class Tested(Linked, Scalar):
 
     def truths(self, parts: Sequence[Self], count: int, random: np.random.Generator) -> list[list[Self]]:
         return [[each.known(*row) for each in parts] for row in zip(*self.plausible(count, random), strict=True)]
+
+
+@compiled
+def _of_uses(blocks: Sequence[Real], doubt: Real, scatter: Real, averaged: Real) -> Real:
+    """From the factor that each use would have alone, one of them all, with a column for each of theirs."""
+    covariance = doubt + jnp.outer(scatter, scatter) / averaged
+    sds = root(jnp.diag(covariance))
+    sds = jnp.where(sds > 0, sds, 1)
+    inverse = jnp.linalg.pinv(covariance / jnp.outer(sds, sds), rtol=1e-12, hermitian=True) / jnp.outer(sds, sds)
+    # Each use's own standard variables are these rows times its coefficients.
+    rows = [block.T @ inverse for block in blocks]
+    correlations = jnp.block(
+        [[jnp.eye(len(a)) if i == k else a @ doubt @ b.T for k, b in enumerate(rows)] for i, a in enumerate(rows)]
+    )
+    shares = jnp.split(lower_factor(correlations), np.cumsum([len(each) for each in rows])[:-1])
+    return jnp.stack([block @ share for block, share in zip(blocks, shares, strict=True)])

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import jax
 import jax.numpy as jnp
@@ -13,12 +13,27 @@ from scipy import special
 from gslope.core.errors import InputError, NotApplicableError
 from gslope.core.quantities import NonNegative, Number, Positive, Quantity, Real
 from gslope.core.record import derived, static
+from gslope.core.typed import Amount
 from gslope.distributions.base import Scalar, Spread, Widened, check_weights
 from gslope.distributions.linked import SCORES, Linked
 from gslope.distributions.tabulated import MeasuredPlanes
 from gslope.geometry.plane import Plane, PlaneOfPole
 from gslope.numerics.elementary import once
 from gslope.numerics.normal import Variate
+
+Because = Literal["contradicted", "scattered"]
+Bias = Annotated[Amount, Quantity(high=0)]
+
+_REASONS = {
+    "contradicted": (
+        "the update rests on observations that the inputs before it could hardly explain, and may be unsound",
+        "Check the model and the conditions of each observation, or widen the inputs or the model's error",
+    ),
+    "scattered": (
+        "this slope is taken to have the strength of those observed, though specimens differ from joint to joint",
+        "If they are all on one joint, name that strength under shared in the update",
+    ),
+}
 
 
 class Column(Linked):
@@ -41,7 +56,7 @@ class Column(Linked):
     def transform(self, short: bool = False) -> Partial:
         return self.build(short)
 
-    def together(self, parts: Sequence[Self]) -> Partial:
+    def together(self, parts: Sequence[Self], uses: Sequence[int]) -> Partial:
         return Partial(_row, self._edges, [each.column() for each in parts])
 
     def shares_with(self, other: Any) -> bool:
@@ -54,21 +69,17 @@ class Column(Linked):
         )
 
     def widened(self, limits: Quantity | None) -> Widened | None:
-        if self.prior is None:
+        if self.otherwise is None:
             return None
         own = "planes" if self.yields is Plane else "values"
         changes: Any = {
-            own: self.prior,
-            "weights": np.ones(len(self.prior)),
-            "effective": len(self.prior),
-            "prior": None,
+            own: self.otherwise,
+            "weights": np.ones(len(self.otherwise)),
+            "effective": len(self.otherwise),
+            "otherwise": None,
         }
-        changes["link"] = f"{self.link} prior"
-        return Widened(
-            dataclasses.replace(self, **changes),
-            "the update rests on observations that the inputs before it could hardly explain, and may be unsound",
-            "Check the model and the conditions of each observation, or widen the inputs or the model's error",
-        )
+        changes["link"] = f"{self.link} otherwise"
+        return Widened(dataclasses.replace(self, **changes), *_REASONS[self.because])
 
     def truths(self, parts: Sequence[Self], count: int, random: np.random.Generator) -> list[list[Self]]:
         rows = np.searchsorted(self._edges, special.ndtri((random.permutation(count) + random.random(count)) / count))
@@ -97,20 +108,23 @@ class Updated(Column, Scalar):
 
     Args:
         effective: How many independent draws the table is worth. Every interval that is built on it allows for that.
-        prior: Draws from before the update, if the observations contradicted them. A pass must then hold on them too.
+        otherwise: Even draws on which a pass must hold too, `because` the update was "contradicted" or "scattered".
+        bias: The error that the model was found to have in slopes that failed. A pass must hold with it added.
     """
 
     values: Number
     weights: NonNegative
     effective: Positive
     stresses: Number | None = None
-    prior: Number | None = None
+    otherwise: Number | None = None
+    bias: Bias = 0.0
+    because: Because = static("contradicted")
     link: str = static("")
     warnings: tuple[str, ...] = static(())
     _edges: Real = derived()
     _quantiles: Real = derived()
 
-    tables = ("values", "weights", "stresses", "prior")
+    tables = ("values", "weights", "stresses", "otherwise")
 
     def check(self) -> None:
         self._settle(np.shape(self.values))
@@ -128,7 +142,7 @@ class Updated(Column, Scalar):
         return self.values
 
     def at_rows(self, rows: Real) -> Self:
-        return dataclasses.replace(self, values=self.values[rows], weights=np.ones(len(rows)), prior=None)
+        return dataclasses.replace(self, values=self.values[rows], weights=np.ones(len(rows)), otherwise=None)
 
     def build(self, short: bool) -> Partial:
         return Partial(_between, self._quantiles)
@@ -144,13 +158,6 @@ class Updated(Column, Scalar):
     def moments(self) -> tuple[Real, Real]:
         return self.build_moments()
 
-    def secant(self, cohesion: Self) -> Self:
-        before: Any = self.widened(None), cohesion.widened(None)
-        if all(before):  # the twin is then drawn from the prior
-            return before[0].distribution.secant(before[1].distribution)
-        tangents = np.tan(np.radians(self.values)) + cohesion.values / np.asarray(self.stresses)[0]
-        return dataclasses.replace(self, values=np.degrees(np.arctan(tangents)))
-
 
 class UpdatedPlane(Column):
     """An orientation as `update` leaves it. The arguments are those of `Updated`."""
@@ -158,14 +165,16 @@ class UpdatedPlane(Column):
     planes: Plane
     weights: NonNegative
     effective: Positive
-    prior: Plane | None = None
+    otherwise: Plane | None = None
+    bias: Bias = 0.0
+    because: Because = static("contradicted")
     link: str = static("")
     warnings: tuple[str, ...] = static(())
     _edges: Real = derived()
 
     yields = Plane
     stresses = None
-    tables = ("planes", "weights", "prior")
+    tables = ("planes", "weights", "otherwise")
 
     def check(self) -> None:
         if not isinstance(self.planes, Plane):
@@ -180,7 +189,7 @@ class UpdatedPlane(Column):
         return PlaneOfPole.of(self.planes.pole)
 
     def at_rows(self, rows: Real) -> Self:
-        return dataclasses.replace(self, planes=self.planes[rows], weights=np.ones(len(rows)), prior=None)
+        return dataclasses.replace(self, planes=self.planes[rows], weights=np.ones(len(rows)), otherwise=None)
 
     def build(self, short: bool) -> Partial:
         return Partial(_row, self._edges, self.column())

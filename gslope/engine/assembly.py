@@ -1,6 +1,7 @@
 """From a problem to the evaluators that compiled code takes."""
 
 import dataclasses
+import itertools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -37,7 +38,8 @@ def normal_evaluator(problem: "Problem", precision: Precision, general: bool) ->
     if groups := linked.groups(problem.distributions):
         parts: Any = [[problem.distributions[name] for name in group] for group in groups]
         places = tuple(tuple(map(list(problem.distributions).index, group)) for group in groups)
-        evaluator = dataclasses.replace(evaluator, links=tuple(each[0].together(each) for each in parts), linked=places)
+        links = (own[0].together(own, linked.uses_of(names, own)) for names, own in zip(groups, parts, strict=True))
+        evaluator = dataclasses.replace(evaluator, links=tuple(links), linked=places)
         for effective in (each[0].effective for each in parts if isinstance(each[0], Column) and not is_traced(each)):
             binomial.rest_on(effective)
     return cast(evaluator, np.float32) if short else evaluator
@@ -59,22 +61,23 @@ def linked_correlations(distributions: Mapping[str, Any]) -> nataf.Pairs:
     for names in linked.groups(distributions):
         parts = [distributions[name] for name in names]
         parts[0].check_variance()
-        if names[1:]:
-            matrix = _correlations(parts[0].together(parts), len(parts))
-            pairs |= {(names[i], names[k]): matrix[i, k] for i in range(len(names)) for k in range(i)}
+        uses = linked.uses_of(names, parts)
+        for k, i in itertools.combinations(range(len(names)), 2):
+            link = parts[k].together([parts[k], parts[i]], [0, int(uses[k] != uses[i])])
+            pairs[names[k], names[i]] = _correlation(link)
     return pairs
 
 
 @compiled
-def _correlations(link: Partial, count: int) -> Real:
-    """Of a smooth link, which reads at most two variates."""
+def _correlation(link: Partial) -> Real:
+    """Between the two parts of a smooth link."""
     nodes, weights = (each[32::64] for each in normal_grid())
     dtype = working_dtype(link)
     first, second = (Variate.from_normal(jnp.asarray(each.ravel(), dtype)) for each in np.meshgrid(nodes, nodes))
-    values = jnp.stack(link(first, *[second] * (count - 1)))
+    values = jnp.stack(link(first, second))
     covariance = jnp.cov(values, aweights=np.outer(weights, weights).ravel().astype(dtype), ddof=0)
     sds = root(jnp.diag(covariance))
-    return ratio(covariance, sds[:, None] * sds, sds[:, None] * sds > 0)
+    return ratio(covariance[0, 1], sds.prod(), sds.prod() > 0)
 
 
 def normal_correlations(distributions: Mapping[str, Any], correlation: nataf.Pairs) -> nataf.Pairs:

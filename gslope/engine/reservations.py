@@ -17,6 +17,7 @@ from gslope.core.precision import Precision
 from gslope.core.quantities import Real
 from gslope.core.record import Uncertain
 from gslope.core.result import Reservation
+from gslope.distributions.updated import Column
 from gslope.engine import stresses
 from gslope.engine.family import Family, Spans
 from gslope.engine.jobs import PASS
@@ -36,7 +37,7 @@ _NOTABLE = 1e-3, 0.02  # a rise in the probability that earns a warning: in itse
 _WEAK = 0.001  # the fractile of a strength at which a rival is tried too
 _NEAR_FAILURE = 1.2  # the factor of safety below which it matters there
 _MUCH_WEAKER = 0.95  # a rival's factor of safety, as a share of the problem's
-_BELOW_THE_TESTS = "the cohesion comes of tests at higher stresses than the slope's, and may vanish below them"
+_BELOW_THE_TESTS = "the cohesion may vanish below the lowest normal stress that was tested"
 
 
 class Twin(NamedTuple):
@@ -124,17 +125,20 @@ def _plain_twin(problem: Problem, without: tuple[Caution, ...]) -> Twin | None:
     cautions *= not problem.inputs.get("cautious")
     limits = {name: each for name, _, each in ranged(problem, Uncertain)}
     wider = {name: found for name, d in problem.uncertain.items() if (found := d.widened(limits.get(name)))}
-    secants = stresses.secants(problem)
-    if not cautions and not wider and not secants:
+    biases = [each.bias for each in problem.distributions.values() if isinstance(each, Column) and each.bias]
+    if not (cautions or wider or biases or stresses.faded(problem)):
         return None
     named: dict[tuple[str, str], list[str]] = {}
     for name, each in wider.items():
         named.setdefault((each.text, each.remedy), []).extend([name] * (not problem.repeats(name)))
-    changes = {name: each.distribution for name, each in wider.items()}
-    for outside, line in secants.items():
-        named.setdefault((_BELOW_THE_TESTS, "Test it at the slope's own stresses"), []).append(outside.name)
-        changes |= line
-    twin = problem.with_leaves(changes)
+    twin = problem.with_leaves({name: each.distribution for name, each in wider.items()})
+    if faded := stresses.faded(twin):
+        named[_BELOW_THE_TESTS, "Test it at the slope's own stresses"] = list(faded)
+        twin = twin.replace(faded)
+    if biases:
+        text = f"the model was about {-min(biases):.2g} too high in the factor of safety of slopes that failed"
+        named[text, "Find what the model lacks, or update with a smaller model_sd"] = ["the update"]
+        twin = Problem(twin.model, dict(twin.inputs), twin.correlation, twin.threshold - min(biases))
     return Twin(
         twin.replace({"cautious": True}) if cautions else twin,
         (*(c.text for c in cautions), *(f"for {_listed(names)}, {text}" for (text, _), names in named.items())),

@@ -16,7 +16,7 @@ from gslope.core.result import amount
 from gslope.distributions.linked import Linked
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator, evaluate
-from gslope.mechanics.strength import BartonBandis, HoekBrown, MohrCoulomb
+from gslope.mechanics.strength import BartonBandis, FadingCohesion, HoekBrown, MohrCoulomb
 
 if TYPE_CHECKING:
     from gslope.engine.problem import Problem
@@ -62,17 +62,20 @@ def _outside(problem: "Problem") -> Iterator[Outside]:
             yield Outside(name, stress, float(low), float(high), isinstance(problem[name], HoekBrown))
 
 
-def secants(problem: "Problem") -> dict[Outside, dict[str, Any]]:
-    """For each straight envelope that is used below its tests, the inputs of a line from the lowest to the origin."""
-    found = {}
-    for each in (each for each in outside(problem) if each.stress < each.low):
-        strength = problem[each.name]
-        cohesion: Any = getattr(strength, "cohesion", None)
-        friction: Any = getattr(strength, "friction", None)
-        together = isinstance(cohesion, Linked) and isinstance(friction, Linked) and cohesion.link == friction.link
-        if together and cohesion.central() > 0:
-            found[each] = {f"{each.name}.cohesion": 0.0, f"{each.name}.friction": friction.secant(cohesion)}
-    return found
+def faded(problem: "Problem") -> dict[str, Any]:
+    """For each fitted cohesion whose tests start above no stress, a strength that takes nothing on trust below them.
+
+    A model that needs a straight envelope loses that cohesion altogether, if it works below the tests.
+    """
+    found: dict[str, Any] = {}
+    for name, (low, _) in ranges(problem).items():
+        strength = problem[name]
+        if low > 0 and isinstance(strength, MohrCoulomb) and isinstance(strength.cohesion, Linked):
+            found[name] = FadingCohesion(strength.cohesion, strength.friction, float(low))
+    with contextlib.suppress(InputError):
+        return found if not found or problem.replace(found) else {}
+    below = (each.name for each in outside(problem) if each.stress < each.low)
+    return {name: MohrCoulomb(0.0, found[name].friction) for name in below if name in found}
 
 
 def stress_on(problem: "Problem", name: str) -> float:

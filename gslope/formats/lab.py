@@ -1,6 +1,7 @@
 """A laboratory's sheet: direct shear tests, triaxial tests, or one column of numbers."""
 
 import contextlib
+import itertools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -40,13 +41,18 @@ _ROLES = {
     "sigma1": rf"{_SIGMA}1(?![0-9])|axial|major princ|peak (stress|strength)|failure stress",
     "normal": rf"normal|{_SIGMA}[nv](?![a-z])|vertical|^(sigma|\u03c3)\b",
     "shear": r"shear|(?<![a-z])tau|\u03c4|cort(e|ante)|cisail|cisalh|scher|taglio|tangen|^(peak|residual|ultimate)\b",
-    "specimen": r"specimen|sample|probeta|muestra|probe\b|chantillon|amostra|campione",
+    "specimen": r"specimen|samp|probeta|muestra|probe\b|chantillon|amostra|campione",
 }
+_NUMBERED = re.compile(r"(test|lab|laboratory|core|ensayo|id)\W*(no|nr|id|ref|number)?\W*")  # and so may be a specimen
+_STAGE = re.compile(r"(stage|etapa|stufe|palier)\W*(no|nr|number)?\W*")
+#: To kN/m3.
+_WEIGHTS = {"kn/m3": 1.0, "pcf": 0.15708746, "lb/ft3": 0.15708746, "kg/m3": 9.80665e-3}
+_WEIGHTS |= dict.fromkeys(["t/m3", "mg/m3", "g/cm3", "g/cc"], 9.80665)
 _NEEDED = {"shear": ("normal", "shear"), "triaxial": ("sigma3", "sigma1"), "column": ("value",)}
 _GROUP = re.compile(r"rock|lith|\bset\b|joint|domain|unit|material|type|formation|weather|condition|infill|roca|tipo")
 _TOTAL = re.compile(
     r"(mean|average|avg|median|min|max|minimum|maximum|total|count|s\.?d|st\w*\.? ?dev\w*|cov|media|promedio"
-    r"|moyenne|mittel\w*)\W*( value\W*)?"
+    r"|moyenne|mittel\w*)\W*( (value|of|all|for)\b.*)?"
 )
 _MOST_GROUPS = 20
 
@@ -126,6 +132,8 @@ def _place(header: Sequence[str], name: str | int, width: int) -> int:
             if places[1:]:
                 raise InputError(f"several columns are headed {name!r}; give the number of one, counting from 1")
             return places[0]
+    if len(places := [i for i, each in enumerate(header) if _plain(each).startswith(f"{_plain(str(name))} ")]) == 1:
+        return places[0]
     raise InputError(unknown("column", name, [each for each in header if each] or map(str, range(1, width + 1))))
 
 
@@ -167,6 +175,9 @@ def _tests(
         doubts.append(Remark(f"{counted(len(gaps), 'row')} with no result left out, from {table.unit} {gaps[0][0]}"))
     decimal = _decimal_mark([row[1][place] for row in rows for place in numeric.values()])
     found = {role: _numbers(rows, place, header[place], decimal, table.unit) for role, place in numeric.items()}
+    titled = {_SPELLINGS[each] for cells in table.above for each in _UNIT.findall(_plain(" ".join(cells)))}
+    if len(titled) == 1 and kind != "column" and not any(_UNIT.search(_plain(header[i])) for i in numeric.values()):
+        unit = unit or titled.pop()  # type: ignore[assignment]
     units = {role: _unit(header[place], unit, kind) for role, place in numeric.items()}
     if len(set(map(bool, units.values()))) > 1:
         raise InputError("only one column of stress states its unit; state it in both, or give unit")
@@ -175,9 +186,16 @@ def _tests(
     }
     if "deviator" in found:
         found["sigma1"] = found.pop("deviator") + found["sigma3"]
-    labels = _specimens(rows, places.get("specimen"))
+    if kind == "triaxial" and (pores := [each for each in header if re.search(r"\bpore\b", _plain(each))]):
+        doubts.append(f"{pores[0]!r} is not taken off; the stresses are fitted as they stand, and should be effective")
+    labels = _specimens(header, rows, places.get("specimen"))
     used = " and ".join(f"{header[place] or f'column {place + 1}'!r}" for place in numeric.values())
     given = {each for each in units.values() if each}
+    weights = [each for each in _WEIGHTS if kind == "column" and each in _spaced(header[places["value"]])]
+    if weights and not given:
+        given, into = set(weights[:1]), "pcf" if into == "psf" else "kN/m3"
+        found["value"] = found["value"] * _WEIGHTS[weights[0]] / _WEIGHTS[into.lower()]
+        given = {into if each == into.lower() else each for each in given}
     converted = f", converted from {' and '.join(sorted(given))} to {into}" * bool(given - {into})
     chosen = "".join(f", where {key} is {value}" for key, value in where.items())
     return Tests(
@@ -264,8 +282,16 @@ def _numbers(rows: Sequence[Row], place: int, header: str, decimal: str, row: st
     return np.array(values)
 
 
+def _spaced(header: str) -> str:
+    return re.sub(r" ?/ ?", "/", _plain(header))
+
+
 def _unit(header: str, given: StressUnit | None, kind: Kind) -> str:
-    text = re.sub(r" ?/ ?", "/", _plain(header))
+    text = _spaced(header)
+    if _UNIT.search(text) and re.search(
+        r"(?<![a-z0-9])x? ?10+(?![0-9])|\u00d7", text.partition("(")[2] + text.partition("[")[2]
+    ):
+        raise InputError(f"the unit of {header!r} has a multiplier; give the stresses in a plain unit")
     stated = _SPELLINGS[found[1]] if (found := _UNIT.search(text)) else ""
     if stated and given and stated != given:
         raise InputError(f"{header!r} is in {stated}, but unit = {given!r}")
@@ -277,13 +303,20 @@ def _unit(header: str, given: StressUnit | None, kind: Kind) -> str:
     return stated or given or ""
 
 
-def _specimens(rows: Sequence[Row], place: int | None) -> list[str] | None:
-    """An empty cell, as under a merged one, goes with the label above."""
-    labels = list[str]()
-    if place is not None and rows and rows[0][1][place]:
-        for _, cells in rows:
-            labels.append(cells[place] or labels[-1])
-    return labels if len(set(labels)) < len(labels) else None
+def _specimens(header: Sequence[str], rows: Sequence[Row], place: int | None) -> list[str] | None:
+    """From a column of specimens, or else one that numbers the tests or their stages. None if none repeats."""
+
+    def labels_in(column: int) -> list[str]:
+        """An empty cell, as under a merged one, goes with the label above."""
+        return list(itertools.accumulate((cells[column] for _, cells in rows), lambda last, cell: cell or last))
+
+    tried = [labels_in(place)] if place is not None and any(labels_in(place)) else []
+    for i, each in enumerate(map(_plain, header)):
+        if _NUMBERED.fullmatch(each) and len(set(labels_in(i))) > 2:  # or it is the kind of test
+            tried.append(labels_in(i))
+        elif _STAGE.fullmatch(each) and len(set(stages := labels_in(i))) > 1:
+            tried.append(list(map(str, np.cumsum([stage == stages[0] for stage in stages]))))
+    return next((each for each in tried if len(set(each)) < len(each)), None)
 
 
 def _mixtures(header: Sequence[str], rows: Sequence[Row], used: set[int]) -> list[str]:

@@ -37,6 +37,7 @@ class Seen(Frozen):
     Attributes:
         surprise: The chance, before the update, of an outcome at least so far out on this side.
         misfit: The same afterwards. If it is small, the observation is at odds with the others or with the model.
+        error: The mean of the model's error in this event, afterwards. It is negative if the model was too hopeful.
     """
 
     words: str
@@ -44,6 +45,7 @@ class Seen(Frozen):
     afresh: tuple[str, ...]
     surprise: float
     misfit: float
+    error: float = 0.0
 
 
 class Envelope(Frozen):
@@ -106,6 +108,7 @@ class Updating(Result):
             seen += [(f"   Beforehand, the chance of an outcome so far out was {_rough(each.surprise)}",)] * bool(
                 self.rounds
             )
+            seen += [(f"   The model's error came out at {each.error:+.2g}",)] * bool(each.error)
         moved = [(name, *each.cells()) for name, each in self.shifts.items()]
         head: list[tuple[str, ...]] = [("Median (5 % to 95 %)", "Before", "After")]
         strong = [(name, f"{value:.2f}") for name, value in self.correlations.items() if abs(value) >= 0.1]

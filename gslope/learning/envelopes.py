@@ -16,6 +16,7 @@ from gslope.learning.fits import Feels, Fit, Labels, Line, averaged, columns_of,
 from gslope.mechanics.strength import BartonBandis, HoekBrown, MohrCoulomb
 
 ShearCriterion = Literal["mohr_coulomb", "friction", "barton_bandis"]
+Scatter = Literal["even", "proportion"]
 Regression = Literal["hoek", "least_squares"]
 
 _SAME_STRESS = 0.02  # the spread of stresses, as a share of the greatest, within which they count as one
@@ -23,6 +24,8 @@ _FRICTIONS = 5, 70  # degrees, of any joint
 _LEAST_NORMAL, _LEAST_AXIAL = 15, 1000  # the greatest stress in a test is above these, in kPa or psf
 _MOST_NORMAL, _MOST_AXIAL = 1e5, 3e6  # and below these, in kPa
 _CAP = 70  # degrees, of Barton and Bandis's angle
+_REWEIGHINGS = 8
+_TO_CHOOSE, _FAVOURED = 6, 0.5  # the tests, and the gain in log likelihood, that show a scatter in proportion
 _CURVE = 60  # points
 
 
@@ -55,6 +58,7 @@ def fit_shear(
     jcs: Positive | None = None,
     residual_friction: Friction | None = None,
     scale: Annotated[Amount, Quantity(1)] | None = None,
+    scatter: Scatter | None = None,
     specimens: Labels = None,
 ) -> Fit:
     """Fit the strength of a joint to direct shear tests.
@@ -67,6 +71,8 @@ def fit_shear(
         jcs: For Barton-Bandis, the strength of the joint's wall, which shear tests cannot tell.
         residual_friction: For Barton-Bandis, if it is known. Left out, it is fitted with the roughness.
         scale: For Barton-Bandis, the length of the block in the slope over that of the specimens.
+        scatter: For Mohr-Coulomb, whether specimens differ by an "even" stress, or in "proportion" to their strength.
+            Left out, it is even unless six or more tests favour the other.
         specimens: A label for each test, if several stages were run on one specimen.
     """
     found = shear_fit(Source(), **conform_all(fit_shear, locals()))
@@ -83,11 +89,14 @@ def shear_fit(
     jcs: Real = None,
     residual_friction: Real = None,
     scale: Real = None,
+    scatter: Scatter | None = None,
     specimens: Labels = None,
 ) -> Fit:
     curved = criterion == "barton_bandis"
     if not curved and (jcs, residual_friction, scale) != (None, None, None):
         raise InputError('jcs, residual_friction and scale are for criterion = "barton_bandis"')
+    if scatter and criterion != "mohr_coulomb":
+        raise InputError('scatter is for criterion = "mohr_coulomb"; the others scatter in their friction')
     one = criterion == "friction" or residual_friction is not None
     normal, shear = columns_of(2 if one else 3, normal=normal, shear=shear)
     if not one:
@@ -98,7 +107,7 @@ def shear_fit(
     if curved:
         found = _barton_bandis(normal, shear, specimens, x, jcs, residual_friction)
     else:
-        found = (_friction if one else _mohr_coulomb)(normal, shear, specimens, x)
+        found = _friction(normal, shear, specimens, x) if one else _mohr_coulomb(normal, shear, specimens, x, scatter)
     secant = math.degrees(math.atan2(shear[normal.argmax()], normal.max()))
     doubts = {
         f"at the highest stress, shear over normal gives a friction of {secant:.1f} degrees, which no joint has; check "
@@ -120,8 +129,16 @@ def shear_fit(
     )
 
 
-def _mohr_coulomb(normal: Real, shear: Real, specimens: Labels, x: Real) -> _Envelope:
-    line = line_through(np.column_stack([normal**0, normal]), shear, specimens)
+def _mohr_coulomb(normal: Real, shear: Real, specimens: Labels, x: Real, scatter: Scatter | None) -> _Envelope:
+    rows = np.column_stack([normal**0, normal])
+    line = uneven = line_through(rows, shear, specimens)
+    for _ in range(_REWEIGHINGS * (scatter != "even" and shear.min() > 0)):
+        sizes = np.maximum(rows @ uneven.estimate, shear.min() / 2)
+        uneven = line_through(rows, shear, specimens, sizes, weighted=True)
+    if uneven is not line and (even := np.std(shear - rows @ line.estimate)) > 0:
+        # The logarithm of the ratio of their likelihoods.
+        gain = len(shear) * math.log(even / _rms(shear - rows @ uneven.estimate, sizes))
+        line = uneven if scatter or (len(shear) >= _TO_CHOOSE and gain > _FAVOURED) else line
     cohesion, tangent = line.estimate
     if tangent <= 0:
         raise InputError("the shear stress does not rise with the normal stress, so there is no friction to fit")
@@ -129,7 +146,13 @@ def _mohr_coulomb(normal: Real, shear: Real, specimens: Labels, x: Real) -> _Env
     doubts = {f'the cohesion is negative, {amount(cohesion)}; fit criterion = "friction" for none': cohesion < -1e-9}
     band = np.vstack([x, line.bands(np.column_stack([x**0, x]))])
     slopes = np.diag([1, math.degrees(1 / (1 + tangent**2))])
-    return _Envelope("mohr_coulomb", line, estimates, slopes, "shear stress", band, doubts)
+    scattered = "each unit of shear strength" if line is uneven and line.scatter[1] > 1e-9 else "shear stress"
+    return _Envelope("mohr_coulomb", line, estimates, slopes, scattered, band, doubts)
+
+
+def _rms(residuals: Real, sizes: Real) -> float:
+    """Of residuals that scatter in proportion to these sizes, at the geometric mean of the sizes."""
+    return max(math.sqrt(np.mean((residuals / sizes) ** 2)) * math.exp(np.log(sizes).mean()), 1e-300)
 
 
 def _friction(normal: Real, shear: Real, specimens: Labels, x: Real) -> _Envelope:
@@ -278,6 +301,7 @@ def _fields(
         "scattered": found.scattered,
         "tests": len(x),
         "freedom": found.line.freedom,
+        "specimens": found.line.specimens,
         "feels": averaged(feels),
         "x": x,
         "y": y,

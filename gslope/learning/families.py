@@ -141,6 +141,7 @@ def distribution_fit(
         scatter=plain.sd,
         scattered=name or "value",
         tests=len(values),
+        specimens=line.specimens,
         freedom=line.freedom,
         feels=feels,
         x=ordered,

@@ -65,6 +65,7 @@ class Fit(Result):
     scatter: float
     scattered: str
     tests: int
+    specimens: int
     freedom: int
     feels: float
     x: Real
@@ -89,7 +90,8 @@ class Fit(Result):
         return self.input
 
     def heading(self) -> str:
-        return f"{self.criterion} fit to {counted(self.tests, 'test')}" + f", in {self.unit}" * bool(self.unit)
+        stages = f" on {self.specimens} specimens" * (self.specimens < self.tests)
+        return f"{self.criterion} fit to {counted(self.tests, 'test')}{stages}" + f", in {self.unit}" * bool(self.unit)
 
     def rows(self) -> list[tuple[str, ...]]:
         rows: list[tuple[str, ...]] = [("Read", self.reading)] * bool(self.reading)
@@ -137,6 +139,7 @@ class Line(NamedTuple):
     scatter: Real
     freedom: int
     r2: float
+    specimens: int
 
     def bands(self, rows: Real) -> Real:
         """At these rows of regressors: the line, the ends of the band of the mean, and those for one specimen."""
@@ -184,7 +187,7 @@ def line_through(rows: Real, y: Real, specimens: Labels, sds: Real = None, weigh
         sd *= math.sqrt(distinct / (distinct - 1) * (count - size) / count)
     total = np.sum((y - y.mean()) ** 2)
     r2 = 1 - residuals @ residuals / total if size > 1 and total else math.nan
-    return Line(estimate, doubt, sd, sd * solver @ sds, int(freedom), r2)
+    return Line(estimate, doubt, sd, sd * solver @ sds, int(freedom), r2, distinct)
 
 
 def averaged(feels: Any) -> float:

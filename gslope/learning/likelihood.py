@@ -43,6 +43,7 @@ class Fit(NamedTuple):
         guide: The same with hard thresholds softened, so that it leads towards rare events.
         below: The chance of a factor of safety, or a measurement, below the one observed.
         margin: One draw of the distance from it.
+        error: The model's error, as far as the observation shows it.
         unsolved: The share of draws in which the model gave no number.
     """
 
@@ -50,6 +51,7 @@ class Fit(NamedTuple):
     guide: Real
     below: Real
     margin: Real
+    error: Real
     unsolved: Real
 
 
@@ -93,20 +95,24 @@ class _Event(Tree):
             lost = jnp.isnan(margin)
             return *self._added(sums[:3], jnp.where(lost, jnp.inf, margin)), margin, sums[4] + lost
 
-        start = zero, zero + jnp.inf, zero - jnp.inf, zero, zero
+        start = zero, zero + (0 if self.of is None else jnp.inf), zero - jnp.inf, zero, zero
         below, least, most, margin, lost = jax.lax.fori_loop(np.int32(0), np.int32(self.trials), trial, start)
         if self.of is None:
             exact = guide = most - jnp.log(self.sd * self.trials)
+            error = -least
         else:
             exact, guide = self._of_count(below), self._guide(below, least / scale, most / scale)
-        return Fit(exact, guide, below / self.trials, margin, lost / self.trials)
+            error = sum((self.sd * points[place] for own, place in self.hidden if own == len(keys) - 1), zero)
+        return Fit(exact, guide, below / self.trials, margin, error, lost / self.trials)
 
     def _added(self, sums: Sequence[Real], margin: Real) -> tuple[Real, Real, Real]:
-        """For a count: the failures, and the least and greatest margins. For a value, the last is its log density."""
+        """The failures, and the least and greatest margins; or for a value, its likely margin and its log density."""
         below, least, most = sums
         if self.of is None:
             error = margin / self.sd
-            return below + normal_cdf(-error), least, jnp.logaddexp(most, normal_log_density(error))
+            total = jnp.logaddexp(most, own := normal_log_density(error))
+            likely = jnp.where(own > -jnp.inf, least + (margin - least) * jnp.exp(own - total), least)
+            return below + normal_cdf(-error), likely, total
         return below + (margin < 0), jnp.minimum(least, margin), jnp.maximum(most, margin)
 
     def _of_count(self, failures: Real) -> Real:

@@ -14,6 +14,7 @@ from gslope.formats.lab import StressUnit, read_tests
 from gslope.formats.tables import FRAME
 from gslope.learning.envelopes import (
     Regression,
+    Scatter,
     ShearCriterion,
     Source,
     fit_shear,
@@ -42,6 +43,7 @@ def fit_tests(
     jcs: Positive | None = None,
     residual_friction: Friction | None = None,
     scale: Annotated[Amount, Quantity(1)] | None = None,
+    scatter: Scatter | None = None,
     regression: Regression | None = None,
     gsi: Annotated[Amount, Quantity(0, 100)] | None = None,
     disturbance: Annotated[Amount, Quantity(0, 1)] | None = None,
@@ -56,7 +58,7 @@ def fit_tests(
         columns: Any whose headers are not known, by role: normal, shear, sigma3, sigma1, deviator or specimen.
         where: Keep the rows that have these values in these columns, such as {"rock": "granite"}.
         unit: Of the stresses, unless the headers state it.
-        units: Stresses whose unit is known are converted to kPa, or for "US" to psf. Give `jcs` in that unit.
+        units: Stresses and unit weights whose unit is known are converted to these. Give `jcs` in kPa, or psf for US.
     """
     options = conform_all(fit_tests, {**locals(), "source": ""})
     if not (isinstance(source, str | os.PathLike) or is_frame(source)):

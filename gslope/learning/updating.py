@@ -7,14 +7,13 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
-from scipy import special
 
 from gslope.core.errors import InputError, NotApplicableError
 from gslope.core.precision import is_traced
 from gslope.core.progress import activity
 from gslope.core.quantities import Positive, Real, Seed, Whole
 from gslope.core.record import Uncertain, conform_all
-from gslope.core.result import Remark, announce, chance
+from gslope.core.result import announce
 from gslope.distributions.linked import Linked, link_of
 from gslope.distributions.tested import Tested
 from gslope.distributions.updated import Column, Updated, UpdatedPlane
@@ -28,19 +27,17 @@ from gslope.estimation.mixture import effective
 from gslope.geometry.plane import Plane
 from gslope.learning.account import LEVELS, Seen, Shift, Updating
 from gslope.learning.curves import envelopes, strengths_in
+from gslope.learning.fallbacks import as_doubted, on_other_joints
+from gslope.learning.judging import SURPRISING, bias_of, doubts_of, has_failures, judged, remarks_on
 from gslope.learning.likelihood import Likelihood
-from gslope.learning.observations import Changes, Counted, Failed, Observation, Survived
-from gslope.learning.posterior import Posterior, Weighed, normalised, sampled
+from gslope.learning.observations import Changes, Counted, Failed, Observation
+from gslope.learning.posterior import sampled
 from gslope.learning.sharing import Scene, learnt, scenes_of
 from gslope.mechanics.strength import Strength
 
 Rows = Annotated[int, Whole(2**8, 2**20)]
 
-_SURPRISING = 0.005  # the chance of an outcome so far out, below which it contradicts the inputs
-_IMPOSSIBLE = 1e-9  # and below which, even after the update, nothing explains it
-_FURTHEST = 8.0  # sd, as far as distributions are exact
 _FEWEST_EFFECTIVE, _MOST_WEIGHT = 200, 0.02
-_NOTABLE = 1e-3  # a share of unsolved draws
 
 
 def update(
@@ -96,7 +93,7 @@ def updated(
     prior = _with_tails(problem, names)
     likelihood = Likelihood(prior, scenes, names, seed)
     found = sampled(likelihood, rows, seed)
-    seen = _judged(scenes, found, len(likelihood.learnt.coordinates))
+    seen = judged(scenes, found, len(likelihood.learnt.coordinates))
 
     random = np.random.default_rng(seed)
     normals = random.standard_normal(found.table.points.shape)
@@ -104,17 +101,21 @@ def updated(
     earlier = {each.link: each for name in names if isinstance(each := problem.distributions[name], Column)}
     worth = 1 / (1 / effective(found.weights) + sum(1 / (e.effective * found.efficiency) for e in earlier.values()))
     converged = worth >= min(_FEWEST_EFFECTIVE, rows / 8) and found.weights.max() <= max(_MOST_WEIGHT, 16 / rows)
-    contradicted = any(min(each.surprise, each.misfit) < _SURPRISING for each in seen)
-    doubts = [*_doubts(seen, found), *_inherited(problem, names)]
+    contradicted = any(min(each.surprise, each.misfit) < SURPRISING for each in seen)
+    doubts = [*doubts_of(seen, found), *_inherited(problem, names)]
     if not converged:
         doubts.insert(0, f"the update did not converge: it is worth only {worth:,.0f} draws. Raise its samples")
 
-    fallback = before if contradicted else {}
-    if doubted := {
-        n: w.distribution for n in names if isinstance(d := prior.distributions[n], Column) and (w := d.widened(None))
-    }:
-        fallback = dict(
-            zip(names, Likelihood(prior.with_leaves(doubted), (), names, seed).values(normals), strict=True)
+    because, fallback = "contradicted", before if contradicted else {}
+    scattered = [n for n in names if isinstance(d := prior.distributions[n], Tested) and d.averaged < math.inf]
+    if doubted := [each for each in earlier.values() if each.otherwise is not None]:
+        because, fallback = because if contradicted else doubted[0].because, as_doubted(prior, names, normals)
+    elif scattered and shared is None and not contradicted:
+        because, fallback = "scattered", on_other_joints(prior, likelihood, found, after, random)
+    elif scattered and not contradicted:
+        doubts.append(
+            "every slope is taken to have the very strength of those observed, with none of the scatter between "
+            "specimens. That holds only on the same joint"
         )
     known = _stresses(problem, scenes)
     weights = found.weights.astype(np.float32).astype(float)
@@ -124,13 +125,14 @@ def updated(
         "link": link_of(weights, names),
         "warnings": tuple(doubts),
     }
+    common |= {"because": because, "bias": min([bias_of(scenes, seen), *(each.bias for each in earlier.values())])}
     columns = {
-        name: UpdatedPlane(_planes(values), prior=_planes(fallback[name]) if fallback else None, **common)
+        name: UpdatedPlane(_planes(values), otherwise=_planes(fallback[name]) if fallback else None, **common)
         if isinstance(values, Plane)
         else Updated(
             _shortened(values),
             stresses=known.get(name.rpartition(".")[0]),
-            prior=_shortened(fallback[name]) if fallback else None,
+            otherwise=_shortened(fallback[name]) if fallback else None,
             **common,
         )
         for name, values in after.items()
@@ -150,7 +152,7 @@ def updated(
         rounds=found.rounds,
         evaluations=likelihood.evaluations,
         seed=seed,
-        warnings=(*doubts, *_remarks(problem, scenes, names)),
+        warnings=(*doubts, *remarks_on(scenes)),
         _inputs={key: posterior[key] for key in (_holder(problem, name) for name in names)},
     )
     return posterior
@@ -163,7 +165,7 @@ def _check(scenes: Sequence[Scene]) -> None:
         if isinstance(seen, Counted) and 0 < seen.failed < seen.of and not scenes[i - 1].afresh:
             raise InputError(
                 f"observation {i} is impossible: every uncertain input is shared, so those slopes would all fail or "
-                "all stand. Say under afresh what differs between them"
+                "all stand. Give their joints or their water a distribution, and list it under afresh"
             )
 
 
@@ -175,86 +177,16 @@ def _with_tails(problem: Problem, names: Sequence[str]) -> Problem:
     return problem.replace(wider) if wider else problem
 
 
-def _tail(seen: Observation, found: Weighed, weights: Real, row: int, several: bool) -> float:
-    """The chance of an outcome at least as far out as the one that was seen, on the rarer side."""
-    below = found.fit.below[row].clip(0, 1)
-    if isinstance(seen, Survived):
-        return float(weights @ (1 - below))
-    if not isinstance(seen, Counted):
-        return float(min(weights @ below, weights @ (1 - below)))
-    failed, of = (seen.failed, seen.of) if several else (min(seen.failed, 1), 1)
-    return float(min(weights @ special.bdtr(failed, of, below), weights @ special.bdtrc(failed - 1, of, below)))
-
-
-def _judged(scenes: Sequence[Scene], found: Posterior, variables: int) -> tuple[Seen, ...]:
-    """Refuses observations that nothing explains."""
-    prior, seen = normalised(found.first.log_ratio), []
-    for row, scene in enumerate(scenes):
-        surprise, misfit = (
-            _tail(scene.observation, *each, row, bool(scene.afresh))
-            for each in ((found.first, prior), (found.table, found.weights))
-        )
-        words = scene.observation.words()
-        seen.append(Seen(words=words, shared=scene.shared, afresh=scene.afresh, surprise=surprise, misfit=misfit))
-    beyond = found.weights @ (np.abs(found.table.points[:variables]).max(axis=0) > _FURTHEST) > 0.5
-    if beyond or any(each.misfit < _IMPOSSIBLE for each in seen):
-        odd = [i for i, each in enumerate(seen) if each.surprise < _IMPOSSIBLE]
-        which = "; ".join(f"observation {i + 1} ({seen[i].words})" for i in odd)
-        raise InputError(
-            f"{which + ' is' if odd else 'the observations together are'} impossible: no values that the inputs can "
-            f"take explain {'it' if odd else 'them'}. Check the conditions and their units, widen the inputs, or allow "
-            "a model error"
-        )
-    return tuple(seen)
-
-
-def _doubts(seen: Sequence[Seen], found: Posterior) -> list[str]:
-    doubts = []
-    for i, each in enumerate(seen, 1):
-        rough = chance(float(f"{max(each.surprise, _IMPOSSIBLE):.2g}"))
-        if each.surprise < _SURPRISING:
-            doubts.append(
-                f"observation {i} contradicts the prior, which gave an outcome so far out a chance of at most {rough}. "
-                "The update rests on the far tails of the inputs; check the model and the conditions of that day"
-            )
-        elif each.misfit < _SURPRISING:
-            doubts.append(f"observation {i} contradicts the others: no one set of inputs explains them all well")
-        lost = max(normalised(found.first.log_ratio) @ found.first.fit.unsolved[i - 1], 0)
-        if (lost := max(lost, found.weights @ found.table.fit.unsolved[i - 1])) > _NOTABLE:
-            doubts.append(
-                f"in observation {i}, about {chance(float(f'{lost:.2g}'))} of draws are invalid or unsolved, and were "
-                "taken to stand"
-            )
-    return doubts
-
-
-def _remarks(problem: Problem, scenes: Sequence[Scene], names: Sequence[str]) -> list[str]:
-    exact = [
-        str(i)
-        for i, each in enumerate(scenes, 1)
-        if isinstance(seen := each.observation, Survived) and not seen.model_sd and not each.afresh
-    ]
-    text = (
-        f"observation {', '.join(exact)} has no model error and draws nothing afresh, so it rules out failure under "
-        "any milder conditions. That holds only if the strength has not fallen since"
-    )
-    scattered = [n for n in names if isinstance(each := problem.distributions[n], Tested) and each.averaged < math.inf]
-    alike = (
-        f"every event is taken to have the same {', '.join(scattered)} as this slope, with the same share of the "
-        "scatter between specimens. If they were on other joints, let model_sd cover how joints differ"
-    )
-    return [Remark(each) for each, due in ((text, exact), (alike, scattered)) if due]
-
-
 def _inherited(problem: Problem, names: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(text for name in names for text in getattr(problem.distributions[name], "warnings", ())))
 
 
 def _stresses(problem: Problem, scenes: Sequence[Scene]) -> dict[str, Real]:
-    """A tested strength is now known at the stresses of the events as well."""
+    """A tested strength is now known at the stresses of any failures too. A survival may have needed little of it."""
     found = {}
     for name, tested in stresses.ranges(problem).items():
-        events = (each.problem for each in scenes if any(key.startswith(f"{name}.") for key in each.shared))
+        failures = (each for each in scenes if has_failures(each.observation))
+        events = (each.problem for each in failures if any(key.startswith(f"{name}.") for key in each.shared))
         felt = [*tested, *(stresses.stress_on(each, name) for each in events if each)]
         found[name] = np.array([np.nanmin(felt).clip(0), np.nanmax(felt)])
     return found

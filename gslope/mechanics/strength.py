@@ -57,6 +57,21 @@ class MohrCoulomb(Strength):
         return self.cohesion != 0
 
 
+class FadingCohesion(Strength):
+    """Mohr-Coulomb, with a cohesion that falls in step with the normal stress below `stress`, the lowest tested."""
+
+    cohesion: Stress
+    friction: Friction
+    stress: Positive
+
+    def resistance(self, normal_force: Real, area: Real) -> Real:
+        bonded = jnp.where(self.cohesion > 0, at_most(positive(normal_force) / self.stress, area), area)
+        return self.cohesion * bonded + normal_force * tan(self.friction)
+
+    def has_size_effect(self) -> Real:
+        return self.cohesion != 0
+
+
 class BartonBandis(Strength):
     """Shear strength = normal stress x tan(residual_friction + jrc x log10(jcs / normal stress)).
 

@@ -1,4 +1,4 @@
-"""Student's t as a smooth function of a standard normal variable, in one or two dimensions."""
+"""Student's t as a smooth function of a standard normal variable, in one or more dimensions."""
 
 import functools
 from collections.abc import Sequence
@@ -33,9 +33,13 @@ def series(freedom: float) -> Real:
 
 
 def student(normals: Sequence[Real], freedom: Real, terms: Real) -> list[Real]:
-    """A round t vector from independent normal variables, by Rosenblatt's map. Its projections are all Student's t."""
+    """A round t vector from independent normal variables, by Rosenblatt's map. Its projections are all Student's t.
+
+    That is exact in two dimensions. Any more are drawn as the second is.
+    """
     found: list[Real] = []
-    for k, z in enumerate(normals):
+    for i, z in enumerate(normals):
+        k = min(i, 1)
         z = jnp.clip(z, -_REACH, _REACH)
         w = once(z * chebyshev(2 * (z / _REACH) ** 2 - 1, terms[k]))
         y = w * w / (freedom + k)

@@ -48,7 +48,7 @@ def write_report(study: Study, results: Mapping[str, Result], folder: str | os.P
     write("summary", ".txt", summary(study, results))
     write("inputs", ".csv", to_csv([("Input", "Value", "Unit"), *input_rows(study)]))
     if learnt := learnt_inputs(results):
-        write("learnt", ".json", inputs_text(learnt))
+        write("learnt", ".json", inputs_text(learnt, study.units))
     drawn = drawings(study.problem, study.labels.get("Height", "")) if study.problem else {}
     slope = {title: picture(f"drawing {title}", figure_of(panel)) for title, panel in drawn.items()}
     if net := study.problem and net_of(study.problem):

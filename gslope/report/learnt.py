@@ -19,22 +19,27 @@ from gslope.report.document import dumps, environment, plain
 from gslope.report.outputs import Outputs
 from gslope.report.saved import results_text
 from gslope.study.checks import FORMAT, SAVED_INPUTS
+from gslope.study.units import Units
 
 _MANIFEST = ".fit-written-by-gslope"
 
 
-def save_inputs(inputs: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
+def save_inputs(inputs: Mapping[str, Any], path: str | os.PathLike[str], units: Units | None = None) -> None:
     """Write strengths, planes, numbers and distributions by name, for `load_inputs` or for a study's `saved`.
 
     Those that were fitted or updated together stay tied, and keep their warnings.
+
+    Args:
+        units: "SI" or "US". If they are stated, a study in the others refuses the file.
     """
     if not (inputs := conform(inputs, Mapping[str, Strength | Plane | Number], "inputs")):
         raise InputError("inputs must hold one or more, by name")
-    write_atomically(Path(path), inputs_text(inputs))
+    write_atomically(Path(path), inputs_text(inputs, conform(units, Units | None, "units")))
 
 
-def inputs_text(inputs: Mapping[str, Any]) -> str:
-    return dumps(plain({"format": FORMAT, "kind": SAVED_INPUTS, "inputs": inputs, **environment()}))
+def inputs_text(inputs: Mapping[str, Any], units: str | None) -> str:
+    stated = {"units": units} if units else {}
+    return dumps(plain({"format": FORMAT, "kind": SAVED_INPUTS, **stated, "inputs": inputs, **environment()}))
 
 
 def learnt_inputs(results: Mapping[str, Result]) -> dict[str, Any]:
@@ -58,4 +63,4 @@ def write_fit(fit: Fit, outputs: Outputs) -> None:
     outputs.clear()
     outputs.write("fit", ".json", fit_text(fit))
     outputs.write("fit", ".png", picture)
-    outputs.write("learnt", ".json", inputs_text(inputs))
+    outputs.write("learnt", ".json", inputs_text(inputs, fit.unit and ("US" if fit.unit in ("psf", "pcf") else "SI")))

@@ -12,7 +12,7 @@ from gslope.core.chart import PROBABILITY, Chart, Series
 from gslope.core.errors import InputError, NotApplicableError, unknown
 from gslope.core.precision import to_host
 from gslope.core.quantities import Probability, Real, Seed, Whole
-from gslope.core.result import Finding, Remark, Result, chance, counted
+from gslope.core.result import Finding, Result, chance, counted
 from gslope.distributions.fitting import MOST_OVAL, fit_poles
 from gslope.distributions.linked import groups
 from gslope.distributions.mixture import JointMixture
@@ -152,7 +152,7 @@ def bootstrap(
         f"no number of planes is given for {name}, so it is taken as exact": True
         for name in _joints(problem, None)
         if name not in sizes
-    } | {coarse if high * samples < 25 or len(sources) == len(sizes) else Remark(coarse): low * samples < 25}
+    } | {coarse: (low if len(sources) == len(sizes) else high) * samples < 25}
     return BootstrapResult(
         pof=given.pof,
         interval=(float(low), float(high or given.interval[1])),

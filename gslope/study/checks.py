@@ -61,11 +61,16 @@ def check_format(table: Mapping[str, Any]) -> None:
         raise InputError(f"format = {table['format']!r} must be {FORMAT}; a higher one needs a newer gslope")
 
 
-def saved_table(path: Path) -> dict[str, Any]:
-    """The inputs in a file from `save_inputs`, as it writes them."""
+def saved_table(path: Path, units: str | None = None) -> dict[str, Any]:
+    """The inputs in a file from `save_inputs`, as it writes them. It must not state other `units` than these."""
     table = read_table(path, MOST_SAVED_BYTES)
     if table.get("kind") != SAVED_INPUTS or not isinstance(table.get("inputs"), dict) or not table["inputs"]:
         raise InputError(f"{path} holds no saved inputs; save_inputs writes them, and so does a report, as learnt.json")
+    if units and table.get("units", units) != units:
+        raise InputError(
+            f"{path} is in {str(table['units'])[:20]} units, and this is in {units}; nothing is converted, so work in "
+            "the units of the file, or learn the inputs again"
+        )
     try:
         check_format(table)
         check_size(table)

@@ -14,6 +14,7 @@ from gslope.engine.problem import Problem
 from gslope.learning.observations import Counted, Failed, Measured, Observation, Survived
 from gslope.learning.updating import update, updated
 from gslope.study.checks import saved_table
+from gslope.study.units import Units
 from gslope.study.values import Builder, at, revived
 
 #: The lists of observations in an `update` table, in the order in which results number them.
@@ -26,10 +27,14 @@ KINDS: Mapping[str, type[Observation]] = {
 _DEFAULTS = {name: p.default for name, p in inspect.signature(update).parameters.items() if p.default is not p.empty}
 
 
-def load_inputs(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The inputs that `save_inputs` wrote, or that a report's folder holds, by name."""
+def load_inputs(path: str | os.PathLike[str], units: Units = "SI") -> dict[str, Any]:
+    """The inputs that `save_inputs` wrote, or that a report's folder holds, by name.
+
+    Args:
+        units: Those that you work in. A file that states others is refused.
+    """
     path = Path(path) / "learnt.json" if Path(path).is_dir() else Path(path)
-    table = saved_table(path)
+    table = saved_table(path, conform(units, Units, "units"))
     return at(str(path), for_each, lambda name: revived(table[name], name), table)
 
 

@@ -213,11 +213,16 @@ class Builder:
         )
         return motion
 
+    @property
+    def _units(self) -> str:
+        """A study that declares none has the defaults of SI."""
+        return "US" if self.defaults.get("length_unit") == "ft" else "SI"
+
     def _from_tests(self, raw: dict[str, Any], place: str) -> Any:
         rest = dict(raw)
         path, part = self.path(rest.pop("lab"), f"{place}.lab"), rest.pop("part", None)
         given = self.arguments(rest, fit_tests, place, ["source", "units"])
-        fit = at(place, fitted, path, units="US" if self.defaults.get("length_unit") == "ft" else "SI", **given)
+        fit = at(place, fitted, path, units=self._units, **given)
         self.sources[_source(place)] = fit.reading
         if not any(each.parts == fit.parts for each in self.fits.values()):
             self.fits[f"fit of {_source(place)}"] = fit
@@ -228,7 +233,7 @@ class Builder:
     def _saved(self, raw: dict[str, Any], place: str) -> Any:
         given = self.arguments(raw, _learnt, place)
         path = self.path(given["saved"], f"{place}.saved")
-        table = at(place, saved_table, path)
+        table = at(place, saved_table, path, self._units)
         names = [given["name"]] if "name" in given else list(table) * (len(table) == 1)
         if not names:
             raise InputError(f"{place}: {path.name} holds several inputs; add name = one of {', '.join(table)}")

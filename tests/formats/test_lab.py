@@ -38,8 +38,9 @@ def fitted(tmp_path, content, **options):
         text("Normal load (kN),Normal stress (kPa),Peak shear (kPa),Shear displacement (mm)", "{2},{0},{1},0.{2}"),
         text(f"Test,{PLAIN}", 'T{2},"{0:,}",{1}', end="T6,300,n/a\n# a note\nMean,390,292.7"),
         text("normal (kPa) shear (kPa)", "{0}  {1}"),
+        text("All stresses in MPa\nTest,Normal,Shear", "T{2},{0},{1}", (1e-3, 1e-3), "Average of all,0.39,0.29"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_sheets_as_laboratories_write_them(tmp_path, content):
     fit = fitted(tmp_path, content)
@@ -71,7 +72,17 @@ def test_stages_of_one_specimen_are_known_by_its_label(tmp_path):
     rows = [
         f"{label * (k == 1)},{100 * k},{70 * k + 3 * i + k % 2}" for i, label in enumerate("ABCD") for k in (1, 2, 3)
     ]
-    assert fitted(tmp_path, "\n".join([f"Specimen,{PLAIN}", *rows])).freedom == 3
+    for header in "Specimen", "Test No.", "SAMP_ID":
+        assert fitted(tmp_path, "\n".join([f"{header},{PLAIN}", *rows])).specimens == 4
+    staged = [f"{i % 3 + 1},{row.partition(',')[2]}" for i, row in enumerate(rows)]
+    assert "12 tests on 4 specimens" in str(fitted(tmp_path, "\n".join([f"Stage,{PLAIN}", *staged])))
+
+
+@pytest.mark.parametrize(("unit", "factor"), [("kN/m³", 1), ("pcf", 6.36588), ("g/cm3", 0.101972)])
+def test_unit_weights_are_converted(tmp_path, unit, factor):
+    content = "\n".join([f"Weight ({unit})", *(f"{each * factor:.6f}" for each in (25, 26, 27))])
+    means = [fitted(tmp_path, content, units=units).estimates["mean"] for units in ("SI", "US")]
+    assert means == pytest.approx([26, 165.513], rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -90,9 +101,10 @@ def test_stages_of_one_specimen_are_known_by_its_label(tmp_path):
         (text(PLAIN), dict(column="Sheer stress"), "Did you mean"),
         (text(PLAIN), dict(gsi=50), "gsi does not apply to direct shear"),
         (text(f"Set,{PLAIN}", "J1,{0},{1}"), dict(where=dict(set="J2")), "Choose from: J1"),
+        (text("Normal (x10 kPa),Shear (x10 kPa)"), {}, "has a multiplier"),
         ("", {}, "it is empty"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_a_sheet_that_could_mislead_is_refused(tmp_path, content, options, message):
     with pytest.raises(gs.InputError, match=message):

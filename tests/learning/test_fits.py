@@ -96,10 +96,27 @@ def test_a_fit_carries_its_own_correlation():
         fitted.replace({"strength.cohesion.averaged": 9})
 
 
-def test_a_fit_that_is_used_twice_is_one_variable():
-    strength = gs.fit_shear(NORMAL, SHEAR).strength
-    problem = gs.Problem(lambda a, b: a.resistance(99.0, 1.0) - b.resistance(99.0, 1.0), dict(a=strength, b=strength))
-    np.testing.assert_allclose(problem(np.random.default_rng(0).normal(size=(5, 4))), 0, atol=1e-9)
+@pytest.mark.slow
+@pytest.mark.parametrize(("feels", "share"), [("mean", 0), ("specimen", 1)])
+def test_two_joints_share_the_doubt_in_a_fit_and_each_has_its_own_scatter(feels, share):
+    fit = gs.fit_shear(np.tile(NORMAL, 2), np.tile(SHEAR, 2), feels=feels)
+
+    def both(a, b, sign):
+        return a.resistance(NORMAL.mean(), 1.0) + sign * b.resistance(NORMAL.mean(), 1.0)
+
+    normals, unit = np.random.default_rng(0).normal(size=(10**5, 4)), fit.scatter * stats.t(14).std()
+    for sign, variance in (-1.0, 2 * share), (1.0, 2 * share + 4 / 16):
+        problem = gs.Problem(both, dict(a=fit.strength, b=fit.strength, sign=sign))
+        assert np.std(problem(normals)) == pytest.approx(unit * np.sqrt(variance), rel=0.015, abs=1e-4)
+    assert gs.fosm(problem).sd == pytest.approx(unit * np.sqrt(variance), rel=0.02)
+
+
+def test_scatter_that_grows_with_the_stress_is_found():
+    random, normal = np.random.default_rng(0), np.tile([50, 100, 200, 400, 800], 40)
+    fit = gs.fit_shear(normal, shear := (10 + 0.65 * normal) * random.normal(1, 0.12, 200))
+    x, line, *_, low, _ = fit.band.T
+    np.testing.assert_allclose(low[x > 50], line[x > 50] * (1 - 1.645 * 0.12), rtol=0.03)
+    assert gs.fit_shear(normal, shear, scatter="even").scattered == "shear stress" != fit.scattered
 
 
 @pytest.mark.parametrize("residual", [None, 28])
@@ -197,9 +214,20 @@ def test_cohesion_from_tests_at_high_stress_does_not_pass_a_low_bench():
     truth = gs.planar(**PLANE | dict(height=6, plane_dip=50), strength=gs.BartonBandis(6, 50_000, 25))
     result = gs.acceptance(problem, "gibson-bench", samples=20_000)
     assert (truth.fos < 1, result.pof < 0.05, result.verdict) == (True, True, "undecided")
-    secant = twin_of(problem).problem.nominal["strength"]
-    assert secant.cohesion == 0
-    np.testing.assert_allclose(secant.resistance(250.0, 1.0), problem.nominal["strength"].resistance(250.0, 1.0), 1e-5)
+    faded, line = (each.nominal["strength"] for each in (twin_of(problem).problem, problem))
+    expected = [line.resistance(250.0, 1.0) * 0.4, line.resistance(900.0, 1.0)]
+    np.testing.assert_allclose(faded.resistance(np.array([100.0, 900.0]), 1.0), expected, 1e-5)
+    assert twin_of(problem.replace({"strength.friction": 31}))
+    stood = gs.update(problem, [gs.Survived({"height": 3, "plane_dip": 15})], samples=2**12)
+    assert stood["strength.cohesion"].stresses[0] == 250
+    assert gs.design_value(problem, "face_dip", pof=0.15, bounds=(40, 70), samples=5000).acceptable[0][1] < 55
+
+
+@pytest.mark.slow
+def test_a_model_with_a_straight_envelope_loses_a_cohesion_that_it_uses_below_the_tests():
+    problem = gs.read_study(gs.example("canmet-two-block")).problem.nominal
+    strength = gs.fit_shear(1000 * NORMAL, 1000 * SHEAR).strength
+    assert twin_of(problem.replace({"strength_base": strength})).problem["strength_base.cohesion"] == 0
 
 
 def test_a_fit_is_saved_and_shown(tmp_path):

@@ -105,6 +105,7 @@ def test_a_damaged_or_foreign_file_of_inputs_is_refused(survived, tmp_path):
     column = good["inputs"]["resistance"]
     for changes, message in [
         (dict(format=2), "needs a newer gslope"),
+        (dict(units="US"), "is in US units"),
         (dict(kind="other"), "holds no saved inputs"),
         (dict(inputs=dict(r=column | dict(values=dict(packed="f4:@")))), "damaged"),
         (dict(inputs=dict(r=column | dict(values=[1, 2]))), "must give each"),
@@ -194,6 +195,29 @@ def test_a_rare_survival_is_reached_and_cannot_earn_a_pass():
     assert result.reservations[0].pof == pytest.approx(0.01267, rel=0.2)
     again = gs.update(posterior, [gs.Survived({"load": 8.0})])
     assert gs.acceptance(again, gs.Criterion(0.001), samples=10**5).verdict == "undecided"
+
+
+@pytest.mark.parametrize("seen", [gs.Counted(30, 40, model_sd=3), gs.Failed(model_sd=3)])
+def test_failures_that_were_put_down_to_the_models_error_still_withhold_a_pass(seen):
+    posterior = gs.update(BEAM.replace({"resistance.sd": 0.5}), [seen], afresh=["load"], samples=2**12)
+    result = gs.acceptance(posterior, "gibson-bench", samples=10**5)
+    assert (result.pof < 0.01, result.verdict, result.reservations[0].pof > 0.25) == (True, "undecided", True)
+    if isinstance(seen, gs.Failed):  # the error takes its share of the variance, 9 of 10.25, of the margin of 5
+        assert posterior.updating.observations[0].error == pytest.approx(-5 * 9 / 10.25, rel=0.02)
+
+
+def test_another_joint_keeps_the_scatter_between_specimens():
+    tests = np.array([8.2, 12.9, 9.1, 11.0, 7.5, 10.4, 12.0, 8.9] * 2)
+    problem = BEAM.replace({"resistance": gs.fit_distribution(tests).distribution})
+    posterior = gs.update(problem, [gs.Measured("resistance", 10, 0.01)], samples=2**14)
+    refitted = gs.fit_distribution(np.append(tests, 10)).distribution
+    np.testing.assert_allclose(
+        np.quantile(posterior["resistance"].otherwise, 0.05), refitted.quantile(0.05), rtol=0.015
+    )
+    assert gs.acceptance(posterior, gs.Criterion(0.001), samples=10**5).verdict == "undecided"
+    same = gs.update(problem, [gs.Measured("resistance", 10, 0.01)], shared=["resistance"], samples=2**14)
+    result = gs.acceptance(same, gs.Criterion(0.001), samples=10**5)
+    assert (result.verdict, "only on the same joint" in result.warnings[0]) == ("pass", True)
 
 
 def test_updating_twice_is_updating_once_with_both(survived):
