@@ -25,7 +25,7 @@ _LEAST_NORMAL, _LEAST_AXIAL = 15, 1000  # the greatest stress in a test is above
 _MOST_NORMAL, _MOST_AXIAL = 1e5, 3e6  # and below these, in kPa
 _CAP = 70  # degrees, of Barton and Bandis's angle
 _REWEIGHINGS = 8
-_TO_CHOOSE, _FAVOURED = 6, 0.5  # the tests, and the gain in log likelihood, that show a scatter in proportion
+_TO_CHOOSE, _FAVOURED = 6, 1.0  # the tests, and the gain in log likelihood, that show a scatter in proportion
 _CURVE = 60  # points
 
 

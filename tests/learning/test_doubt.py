@@ -67,7 +67,7 @@ def test_the_worth_of_testing_a_number_has_its_closed_form():
 def test_the_worth_of_more_specimens_is_what_refitting_them_gives():
     random = np.random.default_rng(1)
     normal, shear = sheet(random)
-    fit = gs.fit_shear(normal, shear)
+    fit = gs.fit_shear(normal, shear, scatter="even")
 
     def width(fit):
         lines, ratios = fit.strength.cohesion.plausible(400, random)
@@ -75,6 +75,8 @@ def test_the_worth_of_more_specimens_is_what_refitting_them_gives():
 
     truths = zip(*fit.strength.cohesion.plausible(150, random), strict=True)
     more = ((c + tangent * normal + random.normal(0, ratio * fit.scatter, 8)).clip(0) for (c, tangent), ratio in truths)
-    refitted = np.mean([width(gs.fit_shear(np.tile(normal, 2), np.append(shear, each))) for each in more])
+    refitted = np.mean(
+        [width(gs.fit_shear(np.tile(normal, 2), np.append(shear, each), scatter="even")) for each in more]
+    )
     (gain,) = gs.what_to_test(shear_problem(fit.strength, 150, 138), tests=8).gains.values()
     assert gain.widths.mean() == pytest.approx(refitted, rel=0.12)
