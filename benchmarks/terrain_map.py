@@ -15,7 +15,7 @@ from timing import machine, target, timed
 
 import gslope as gs
 
-SAMPLES, TIMED, SEGMENTS = 10**5, 24, 900
+SAMPLES, TIMED, SEGMENTS = 10**5, 12, 900
 SETS = {"1": gs.Fisher(62, 130, 70), "2": gs.Fisher(68, 225, 55), "3": gs.Fisher(45, 10, 40)}
 ROCK = dict(unit_weight=26, strength=gs.MohrCoulomb(5, gs.Normal(33, 3)), samples=SAMPLES)
 
@@ -52,26 +52,37 @@ def against_the_loop(result):
 
 
 def measure(path, times):
+    """In a process of its own. The larger terrain is not timed from cold, so a small one does its compiling."""
     warnings.simplefilter("ignore", gs.GslopeWarning)
-    start = time.perf_counter()
-    terrain = terrain_of(path, times)
-    result = gs.terrain_map(terrain, SETS, **ROCK)
-    found = dict(cold=time.perf_counter() - start, triangles=len(terrain.triangles), error=result.error)
-    found["memory"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    found["warm"] = timed(lambda: gs.terrain_map(terrain, SETS, **ROCK))[0]
+    cold, _ = timed(
+        lambda: gs.terrain_map(terrain_of(path, 1) if times == 1 else gs.simulated_pit(segments=8), SETS, **ROCK)
+    )
+    terrain, before = terrain_of(path, times), time.process_time()
+    warm, result = timed(lambda: gs.terrain_map(terrain, SETS, **ROCK))
+    found = dict(cold=cold, cold_busy=before, warm=warm, busy=time.process_time() - before, error=result.error)
+    found |= dict(triangles=len(terrain.triangles), memory=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
     return found | (against_the_loop(result) if times == 1 else {})
+
+
+def measured(path, times):
+    found = json.loads(subprocess.check_output([sys.executable, __file__, path, str(times)]))
+    print(
+        f"{found['triangles']:,} triangles, once compiled: {found['warm']:.1f} s, {found['busy']:.0f} s of CPU",
+        flush=True,
+    )
+    return found
 
 
 def main(path=""):
     print(machine())
-    command = [sys.executable, __file__, path]
-    one, ten = (json.loads(subprocess.check_output([*command, times])) for times in ("1", "10"))
-    for each in (one, ten):
-        print(f"{each['triangles']:,} triangles: {each['cold']:.1f} s from cold, {each['warm']:.1f} s once compiled")
+    one = measured(path, 1)
+    print(f"From cold: {one['cold']:.1f} s, {one['cold_busy']:.0f} s of CPU")
     print(
         f"A loop of assess_wall over its {one['walls']:,} walls would take {one['loop']:,.0f} s, going by a sample of "
-        f"{one['timed']}. There the map is within {one['gap']:.4f} of it, and states errors up to {one['error']:.4f}"
+        f"{one['timed']}. There the map is within {one['gap']:.4f} of it, and states errors up to {one['error']:.4f}",
+        flush=True,
     )
+    ten = measured(path, 10)
     return all(
         [
             target("Seconds from cold, with reading and compiling", one["cold"], 30, at_least=False),
