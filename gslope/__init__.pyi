@@ -128,8 +128,11 @@ from .geometry.benches import Benches as Benches
 from .geometry.benches import find_benches as find_benches
 from .geometry.discs import Bench as Bench
 from .geometry.discs import Discs as Discs
+from .geometry.ellipsoid import Ellipsoid as Ellipsoid
 from .geometry.grid import Grid as Grid
 from .geometry.plane import Plane as Plane
+from .geometry.relief import Incline as Incline
+from .geometry.simulated_nose import simulated_nose as simulated_nose
 from .geometry.simulated_pit import simulated_pit as simulated_pit
 from .geometry.simulated_pit import simulated_scan as simulated_scan
 from .geometry.stepping import StepPath as StepPath
@@ -151,6 +154,9 @@ from .learning.updating import back_analysis as back_analysis
 from .learning.updating import update as update
 from .learning.worth import Priorities as Priorities
 from .learning.worth import what_to_test as what_to_test
+from .mechanics.columns.site import Site as Site
+from .mechanics.columns.site import SiteLayer as SiteLayer
+from .mechanics.columns.site import WeakPlane as WeakPlane
 from .mechanics.loads import Bolt as Bolt
 from .mechanics.loads import Load as Load
 from .mechanics.model import Caution as Caution
@@ -174,8 +180,10 @@ from .mechanics.strength import Wavy as Wavy
 from .mechanics.support import BoltPattern as BoltPattern
 from .mechanics.support import Shotcrete as Shotcrete
 from .models.block_sliding import block_sliding as block_sliding
+from .models.columns import columns as columns
 from .models.critical import critical_circle as critical_circle
 from .models.critical import critical_surface as critical_surface
+from .models.critical_ellipsoid import critical_ellipsoid as critical_ellipsoid
 from .models.key_block import key_block as key_block
 from .models.kinematic import KinematicMode as KinematicMode
 from .models.kinematic import kinematic as kinematic
@@ -224,6 +232,11 @@ from .rockmass.sets import find_sets as find_sets
 from .rockmass.survey import Survey as Survey
 from .sampling.importance import ImportanceResult as ImportanceResult
 from .sampling.importance import importance_sampling as importance_sampling
+from .sampling.masses import FailingMasses as FailingMasses
+from .sampling.masses import MassMap as MassMap
+from .sampling.masses import WeakestMasses as WeakestMasses
+from .sampling.masses import failing_masses as failing_masses
+from .sampling.masses import weakest_masses as weakest_masses
 from .sampling.monte_carlo import MonteCarloResult as MonteCarloResult
 from .sampling.monte_carlo import monte_carlo as monte_carlo
 from .sampling.planning import SampleSizeResult as SampleSizeResult

@@ -35,7 +35,9 @@ from gslope.learning.worth import Gain, Priorities
 from gslope.mechanics.slab import SlabStability
 from gslope.mechanics.stability import SlidingStability
 from gslope.models.block_sliding import BlockStability
+from gslope.models.columns import ColumnsStability
 from gslope.models.critical import SearchStability, TrialStability
+from gslope.models.critical_ellipsoid import EllipsoidStability
 from gslope.models.key_block import KeyBlockStability
 from gslope.models.kinematic import KinematicStability
 from gslope.models.planar import PlanarStability
@@ -56,6 +58,7 @@ from gslope.rockmass.resampling import BootstrapResult
 from gslope.rockmass.screening import ScreenResult
 from gslope.rockmass.sets import FoundSet, JointSets
 from gslope.sampling.importance import ImportanceResult
+from gslope.sampling.masses import FailingMasses, MassMap, SlidingMass, WeakestMasses
 from gslope.sampling.monte_carlo import Draws, MonteCarloResult
 from gslope.sampling.planning import SampleSizeResult, WallResult
 from gslope.sampling.shares import Share, SharesResult
@@ -87,6 +90,7 @@ __all__ = [
     "CaseBounds",
     "CaseComparison",
     "CodeCheck",
+    "ColumnsStability",
     "Combination",
     "CombinationsResult",
     "Comparison",
@@ -98,12 +102,14 @@ __all__ = [
     "DomainSummary",
     "Draws",
     "Driver",
+    "EllipsoidStability",
     "Entry",
     "Envelope",
     "Estimate",
     "FaceMap",
     "Factored",
     "FailedVolume",
+    "FailingMasses",
     "FailingSurfaces",
     "Fit",
     "FormBatchResult",
@@ -118,6 +124,7 @@ __all__ = [
     "JointSizes",
     "KeyBlockStability",
     "KinematicStability",
+    "MassMap",
     "MomentResult",
     "MonteCarloResult",
     "NetworkSpread",
@@ -149,6 +156,7 @@ __all__ = [
     "Skipped",
     "SlabStability",
     "SlicesStability",
+    "SlidingMass",
     "SlidingStability",
     "SobolResult",
     "SormResult",
@@ -167,6 +175,7 @@ __all__ = [
     "WallAssessment",
     "WallResult",
     "WallStability",
+    "WeakestMasses",
     "WedgeStability",
     "YieldResult",
 ]

@@ -78,4 +78,6 @@ MODEL_EXAMPLES = dict(
     slices="canmet-slices",
     critical_circle="rock-mass",
     critical_surface="weak-seam",
+    columns="nose-on-a-fault",
+    critical_ellipsoid="pit-nose",
 )

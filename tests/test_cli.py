@@ -190,7 +190,7 @@ def test_each_example_credits_its_inputs_and_agrees_in_both_precisions(name):
     assert "Assumed" in study.description
     if study.problem is None:  # it is of a terrain
         return
-    if study.problem.model in (gs.critical_circle, gs.critical_surface):  # too slow to sample here
+    if "site" in study.problem.inputs or study.problem.model in (gs.critical_circle, gs.critical_surface):  # too slow
         assert study.problem.central.mode == gs.Mode.SLIDING
         return
     if study.problem.evidence:

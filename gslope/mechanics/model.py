@@ -115,7 +115,7 @@ def model(
 
         # The command's cache knows a program by this name.
         guarded.__module__, guarded.__qualname__ = statics.__module__, f"{statics.__qualname__}.guarded"
-        evaluate = compiled(guarded, "long" if on_candidate else None)
+        evaluate = compiled(guarded, "long" if on_candidate or "site" in parameters else None)
 
         def tried(inputs: dict[str, Any], point: Real) -> Stability:
             assert on_candidate
@@ -196,7 +196,7 @@ def _refuse_uncertain(inputs: dict[str, Any]) -> None:
 
 def _check_shapes(inputs: dict[str, Any], along: Collection[str]) -> None:
     leaves = jax.tree.leaves(inputs, lambda leaf: isinstance(leaf, Varying))
-    if "section" not in inputs and any(isinstance(leaf, Varying) for leaf in leaves):
+    if not {"section", "site"} & set(inputs) and any(isinstance(leaf, Varying) for leaf in leaves):
         raise InputError("a grid varies across a section, so only the layers of a Section take one")
     shapes = {name: {np.shape(leaf) for leaf in jax.tree.leaves(value)} - {()} for name, value in inputs.items()}
     for name, found in shapes.items():

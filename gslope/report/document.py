@@ -22,6 +22,7 @@ from gslope.distributions.updated import Column
 from gslope.engine.problem import Problem
 from gslope.engine.system import System
 from gslope.geometry.plane import Plane
+from gslope.geometry.relief import Relief
 from gslope.mechanics.stability import label
 from gslope.study.catalogue import spelling
 from gslope.study.checks import FORMAT
@@ -77,18 +78,27 @@ def _listed(pairs: Mapping[tuple[str, str], Any]) -> list[dict[str, Any]]:
     return [{"between": pair, "value": value} for pair, value in pairs.items()]
 
 
-def _described(problem: Problem, study: Study) -> dict[str, Any]:
+def _described(problem: Problem, study: Study, folder: Path | None) -> dict[str, Any]:
     """A problem as a study states it."""
+
+    def read_again(leaf: Any) -> Any:
+        source = bytes(leaf.source).hex() if isinstance(leaf, Relief) else ""
+        return next((stated(table, study, folder) for _, table in study.origins if table.get("digest") == source), leaf)
+
     pairs = problem.between if isinstance(problem, System) else problem.correlation
     correlation = _listed(pairs)
     if isinstance(problem, System):
-        mechanisms = {name: _described(member, study) for name, member in problem.mechanisms.items()}
+        mechanisms = {name: _described(member, study, folder) for name, member in problem.mechanisms.items()}
         ties = {"shared": problem.shared} | ({} if problem.assumed else {"by_name": False})
         return {"model": problem.kind, "mechanisms": mechanisms, **ties, "correlation": correlation}
     return {
         "model": next(name for name, model in study.models.items() if model is problem.model),
         "inputs": {
-            name: value for name, value in problem.inputs.items() if value is not None and not problem.repeats(name)
+            name: jax.tree.map(read_again, value, is_leaf=lambda leaf: isinstance(leaf, Relief))
+            if name == "site"
+            else value
+            for name, value in problem.inputs.items()
+            if value is not None and not problem.repeats(name)
         },
         "correlation": correlation,
         "threshold": problem.threshold,
@@ -129,7 +139,7 @@ def document(study: Study, results: Mapping[str, Result], folder: Path | None = 
             **({"central": problem.central} if problem else {}),
             "warnings": study.warnings(results),
             **({"kinds": {name: type(each).__name__ for name, each in study.learnt.items()}} if study.learnt else {}),
-            **(_described(study.prior or problem, study) if problem else {}),
+            **(_described(study.prior or problem, study, folder) if problem else {}),
             **({"update": study.update} if study.update else {}),
             "analysis": {
                 name: {

@@ -14,7 +14,9 @@ from gslope.engine.system import System
 from gslope.geometry.plane import Plane
 from gslope.geometry.polyline import central
 from gslope.models.block_sliding import block_sliding
+from gslope.models.columns import columns
 from gslope.models.critical import critical_circle, critical_surface
+from gslope.models.critical_ellipsoid import critical_ellipsoid
 from gslope.models.key_block import key_block
 from gslope.models.planar import planar
 from gslope.models.slices import slices
@@ -23,7 +25,7 @@ from gslope.models.toppling import BlockMode, toppling
 from gslope.models.two_block import two_block
 from gslope.models.wall import labelled, pairs, per_set, sliding_names, wall
 from gslope.models.wedge import wedge
-from gslope.report import sections, solids
+from gslope.report import masses, sections, solids
 from gslope.report.charts import CRITICAL, Panel, literal
 
 _ROCK, _BLOCK, _WATER = "#e8e2d6", "#f0b98d", "#0072b2"
@@ -150,7 +152,12 @@ _SECTIONS: Mapping[Any, Callable[[Problem, Any, Any], None]] = {
     critical_circle: _section,
     critical_surface: _section,
 }
-_SOLIDS = {wedge: solids.wedge_view, key_block: solids.key_block_view}
+_SOLIDS = {
+    wedge: solids.wedge_view,
+    key_block: solids.key_block_view,
+    columns: masses.mass_in_plan,
+    critical_ellipsoid: masses.mass_in_plan,
+}
 
 
 def drawings(problem: Problem, unit: str = "") -> dict[str, Panel]:

@@ -40,7 +40,7 @@ def exports(terrain: Terrain, fields: Mapping[str, Any], lines: Lines | None = N
     titled = conform(fields, Mapping[str, Any], "fields")
     columns = {title: field(terrain, values, title) for title, values in titled.items()}
     drawing = _dxf(terrain, columns.get(VERDICT), lines)
-    return {".vtu": _vtu(terrain, columns), ".dxf": drawing, ".csv": _csv(terrain, columns)}
+    return {".vtu": vtu(terrain, columns), ".dxf": drawing, ".csv": _csv(terrain, columns)}
 
 
 def _coded(texts: np.ndarray, first: Iterable[str] = ()) -> tuple[list[str], np.ndarray]:
@@ -50,7 +50,7 @@ def _coded(texts: np.ndarray, first: Iterable[str] = ()) -> tuple[list[str], np.
     return list(numbers), np.array([numbers[str(text)] for text in found], "<i4")[places]
 
 
-def _vtu(terrain: Terrain, columns: Mapping[str, np.ndarray]) -> bytes:
+def vtu(terrain: Terrain, columns: Mapping[str, np.ndarray]) -> bytes:
     """Texts become numbers, which can be coloured and thresholded. The field data say which is which."""
     cells, key, count = [], [], len(terrain.triangles)
     for title, values in columns.items():

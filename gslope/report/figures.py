@@ -8,12 +8,13 @@ from gslope.core.result import Result
 from gslope.design.map_results import TerrainMap
 from gslope.design.pit import PitMap
 from gslope.design.section_results import PitSections
-from gslope.report import blocks, charts, cut_sections, maps, pit, sections
+from gslope.report import blocks, charts, cut_sections, maps, masses, pit, sections
 from gslope.report.charts import Panel, figure_of
 from gslope.report.nets import stereonet
 from gslope.rockmass.block_stability import BlockStates
 from gslope.rockmass.networks import Networks
 from gslope.rockmass.sets import JointSets
+from gslope.sampling.masses import FailingMasses, WeakestMasses
 from gslope.sampling.surfaces import FailingSurfaces
 
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ _CHOSEN: Mapping[type, Callable[[Any], Mapping[str, Panel]]] = {
     FailingSurfaces: sections.pictures,
     PitSections: cut_sections.pictures,
     TerrainMap: maps.pictures,
+    WeakestMasses: masses.pictures,
+    FailingMasses: masses.pictures,
 }
 
 

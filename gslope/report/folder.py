@@ -8,7 +8,8 @@ from typing import Any
 from gslope.core.result import Result
 from gslope.design.map_results import TerrainMap
 from gslope.design.section_results import PitSections
-from gslope.report import maps
+from gslope.models.columns import ColumnsStability
+from gslope.report import maps, masses
 from gslope.report.blocks import mesh
 from gslope.report.charts import figure_of, png
 from gslope.report.document import document, dumps
@@ -21,6 +22,7 @@ from gslope.report.page import page
 from gslope.report.tables import input_rows, tables, to_csv
 from gslope.report.text import summary
 from gslope.rockmass.networks import Networks
+from gslope.sampling.masses import MassMap
 from gslope.study.study import Study
 
 _MANIFEST = ".written-by-gslope"
@@ -53,6 +55,9 @@ def write_report(study: Study, results: Mapping[str, Result], folder: str | os.P
     slope = {title: picture(f"drawing {title}", figure_of(panel)) for title, panel in drawn.items()}
     if net := study.problem and net_of(study.problem):
         slope["Stereonet"] = picture("stereonet", net)
+    if isinstance(mass := study.problem and study.problem.central, ColumnsStability) and not mass.surface.endless:
+        for ending, suffix, data in masses.surface_files([mass]):
+            write(f"slip {ending}", suffix, data)
     pictures, links = {}, {name: list[str]() for name in results}
     sections = [line for each in results.values() if isinstance(each, PitSections) for line in each.lines.values()]
     for name, result in results.items():
@@ -63,7 +68,11 @@ def write_report(study: Study, results: Mapping[str, Result], folder: str | os.P
         }
         if isinstance(result, Networks):
             write(f"{name} blocks", ".vtk", mesh(result.first))
-        if isinstance(result, TerrainMap):
-            files = maps.files(result, study.title, sections)
+        if isinstance(result, TerrainMap | MassMap):
+            files = (
+                masses.files(result, study.title)
+                if isinstance(result, MassMap)
+                else maps.files(result, study.title, sections)
+            )
             links[name] = [write(f"{name} {ending}", suffix, data) for ending, suffix, data in files]
     write("report", ".html", page(study, results, content, slope, pictures, links))

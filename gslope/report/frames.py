@@ -292,3 +292,10 @@ columns.register(results.Fit, lambda result: dict(zip(result.axes, (result.x, re
 columns.register(results.Priorities, lambda result: _each("input", result.gains))
 columns.register(results.SharesResult, lambda result: _each("mechanism", result.mechanisms))
 columns.register(results.StatisticsResult, lambda result: _each("output", result.outputs))
+
+
+@columns.register
+def _places(result: results.MassMap) -> Columns:
+    there = np.isfinite(result.nodes[..., 2])
+    grids = {name: getattr(result, name)[there] for name in ("least", "probability") if hasattr(result, name)}
+    return dict(zip(("east", "north", "up"), result.nodes[there].T, strict=True)) | grids

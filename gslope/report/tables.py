@@ -20,6 +20,7 @@ from gslope.distributions.tabulated import FittedSet
 from gslope.engine.problem import Problem
 from gslope.engine.system import System
 from gslope.geometry.plane import Plane
+from gslope.geometry.relief import Relief
 from gslope.report.document import stated
 from gslope.study.study import Study
 
@@ -94,10 +95,10 @@ def _parts(value: Any, name: str) -> Iterator[tuple[str, str]]:
             name,
             f"a grid of {np.size(value.values):,} values, from {np.min(value.values):g} to {np.max(value.values):g}",
         )
-    elif isinstance(value, Record) and not isinstance(value, Uncertain):
+    elif isinstance(value, Record) and not isinstance(value, Uncertain | Relief):
         fields = {"dip": value.dip, "dip_direction": value.dip_direction} if isinstance(value, Plane) else vars(value)
         for key, item in fields.items():
-            yield from _parts(item, f"{name}.{key}")
+            yield from () if key.startswith("_") else _parts(item, f"{name}.{key}")
     elif isinstance(value, dict):
         for key, item in value.items():
             yield from _parts(item, f"{name}.{key}")

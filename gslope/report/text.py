@@ -12,6 +12,7 @@ from gslope.core.record import Varying, show
 from gslope.core.result import Result, aligned
 from gslope.distributions.linked import Linked
 from gslope.distributions.tabulated import FittedSet
+from gslope.geometry.relief import Relief
 from gslope.mechanics.stability import Stability, label
 from gslope.mechanics.strength import Strength
 from gslope.seismic.motion import Motion
@@ -34,7 +35,7 @@ def median_rows(study: Study) -> list[tuple[str, ...]]:
 
 
 def _fitted(value: Any) -> str:
-    if isinstance(value, np.ndarray | Varying | Motion | Strength | Linked):
+    if isinstance(value, np.ndarray | Varying | Motion | Strength | Linked | Relief):
         return ""
     if isinstance(value, Mapping):
         return "".join(

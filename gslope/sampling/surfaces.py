@@ -77,8 +77,11 @@ class FailingSurfaces(Result):
 
 
 def _need_pool(problem: Problem) -> None:
-    if not problem.pooled:
-        raise NotApplicableError("failing_surfaces needs critical_circle or critical_surface, with uncertain inputs")
+    if not problem.pooled or "section" not in problem.inputs:
+        raise NotApplicableError(
+            "failing_surfaces needs critical_circle or critical_surface, with uncertain inputs"
+            + "; for a site, use failing_masses" * ("site" in problem.inputs)
+        )
 
 
 @method_with(needs=_need_pool)

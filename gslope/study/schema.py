@@ -10,12 +10,12 @@ from gslope.core.quantities import Quantity, Whole
 from gslope.core.record import Record, hints, options, rule
 from gslope.engine.method import subject_of
 from gslope.formats.terrain import read_terrain
-from gslope.geometry.simulated_pit import simulated_pit
 from gslope.geometry.terrain import Terrain
 from gslope.learning.updating import update
 from gslope.study import catalogue, installed
 from gslope.study.checks import FORMAT
 from gslope.study.learnt import KINDS
+from gslope.study.terrain import SIMULATED
 from gslope.study.units import Units
 
 Schema = dict[str, Any]
@@ -129,6 +129,7 @@ def study_schema() -> Schema:
         )
     ]
     from_file = _table(read_terrain, ("path",), file={"type": "string"}, digest={}) | {"required": ["file"]}
+    simulated = [_exactly({key: _table(make)}) for key, make in SIMULATED.items()]
     ends = {name: {"type": "number"} for name in ("start", "stop", "count")}
     pair = {"between": {"type": "array", "items": {"type": "string"}}, "value": _number(Quantity(-1, 1))}
     matrix = {"names": pair["between"], "matrix": {"type": "array", "items": {"type": "array", "items": pair["value"]}}}
@@ -175,7 +176,7 @@ def study_schema() -> Schema:
         "allOf": inputs,
         "definitions": {
             "uncertain": {"type": "object", "anyOf": [drawn, *others]},
-            "terrain": {"anyOf": [{"type": "string"}, from_file, _exactly({"simulated": _table(simulated_pit)})]},
+            "terrain": {"anyOf": [{"type": "string"}, from_file, *simulated]},
             "even": _exactly(ends),
             "renamed": renamed,
             **{kind.__name__: _table(kind) for kind in catalogue.records(Record)},

@@ -208,9 +208,10 @@ def _study(table: dict[str, Any], path: Path, models: Models) -> Study:
     with faults.noted():
         _check_keys(table, [*_HEAD, "cases", "options", "terrain", *(_SYSTEM if system else _PROBLEM)], "")
     builder, problem = Builder(path.parent, DEFAULTS.get(head["units"])), None
+    pits = PitBuilder(builder)
     with faults.noted():
         if not only_of_terrain(table):
-            problem = (_system if system else _problem)(builder, table, known)
+            problem = (_system if system else _problem)(pits, table, known)
     analyses, surveyed, notes = head["analysis"], None, list[str]()
     with faults.noted():
         if problem and not system and problem.model is wall:
@@ -234,8 +235,6 @@ def _study(table: dict[str, Any], path: Path, models: Models) -> Study:
         found, more = surveyed.spacing(given) if surveyed else (given, [])
         notes.extend(more)
         return found
-
-    pits = PitBuilder(builder)
 
     def analysis(name: str) -> Analysis:
         if not is_of_terrain(name, analyses[name]):

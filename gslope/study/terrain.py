@@ -1,6 +1,5 @@
 """The terrains, polygons and surveys of a study of a pit, which its result names and does not hold."""
 
-import hashlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,15 +13,17 @@ from gslope.core.result import counted
 from gslope.design.domains import Domain
 from gslope.engine.method import subject_of
 from gslope.formats.terrain import read_polygons, read_terrain
+from gslope.geometry import relief
+from gslope.geometry.simulated_nose import simulated_nose
 from gslope.geometry.simulated_pit import simulated_pit
 from gslope.geometry.terrain import Terrain
 from gslope.rockmass.sets import JointSets
 from gslope.rockmass.survey import Survey
 from gslope.study import catalogue
-from gslope.study.values import Builder, at
+from gslope.study.values import Builder, at, source_of
 
 _PATHS = "file", "survey", "hole"  # the keys that may name files
-_DIGITS = 16  # of a terrain's digest
+SIMULATED: Mapping[str, Any] = {"simulated": simulated_pit, "simulated_nose": simulated_nose}
 
 
 def _outlines(file: str, layer: str | int | None = None) -> None:
@@ -62,7 +63,7 @@ def with_terrain(table: dict[str, Any]) -> dict[str, Any]:
 
 
 class PitBuilder(Builder):
-    """Builds the settings of a method whose subject is a terrain. It notes what it reads in the study's own builder.
+    """Builds inputs and settings that may hold terrains. It notes what it reads in the study's own builder.
 
     Attributes:
         origins: For each terrain and survey, the table that would read it again, with whole paths.
@@ -77,7 +78,9 @@ class PitBuilder(Builder):
 
     def value(self, raw: Any, hint: Any, place: str) -> Any:
         named = isinstance(raw, str) and not any(raw in getattr(each, "__args__", ()) for each in options(hint))
-        if Terrain in options(hint) and (named or isinstance(raw, dict)) and "distribution" not in _table(raw):
+        # One of a site's surfaces may be a level or a plane instead.
+        table = isinstance(raw, dict) and (relief.Incline not in options(hint) or {"file", *SIMULATED} & set(raw))
+        if Terrain in options(hint) and (named or table) and "distribution" not in _table(raw):
             return self._terrain(_table(raw), place)
         if isinstance(raw, dict) and hint is Domain:  # which needs no key
             return at(place, Domain, **self.arguments(raw, Domain, place))
@@ -100,12 +103,13 @@ class PitBuilder(Builder):
         if digest not in (None, _digest(terrain := self._read[repr(rest)])):
             self.notes.append(f"{place} is not the surface that this study was first run on; its file has changed")
         name = f"{Path(rest['file']).name}, " if "file" in rest else ""
-        self.sources[place] = name + terrain.reading
+        self.sources[source_of(place)] = name + terrain.reading
         return terrain
 
     def _made(self, table: dict[str, Any], place: str) -> Terrain:
-        if set(table) == {"simulated"}:
-            return at(place, simulated_pit, **self._plain(table["simulated"], simulated_pit, f"{place}.simulated"))
+        for key, make in SIMULATED.items():
+            if set(table) == {key}:
+                return at(place, make, **self._plain(table[key], make, f"{place}.{key}"))
         if "file" not in table:
             keys = ", ".join(list(hints(read_terrain))[1:])
             raise InputError(f'{place} must name a file, as "pit.dxf" or as {{ file = "pit.dxf" }} with any of {keys}')
@@ -146,7 +150,7 @@ def _table(raw: Any) -> dict[str, Any]:
 
 
 def _digest(terrain: Terrain) -> str:
-    return hashlib.sha256(terrain.points.tobytes() + terrain.triangles.tobytes()).hexdigest()[:_DIGITS]
+    return relief.digest(terrain).hex()
 
 
 def path_from(folder: Path, path: Path) -> str:

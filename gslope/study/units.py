@@ -53,7 +53,7 @@ def labels(problem: Problem, units: Units) -> dict[str, str]:
     numbers = ranges(problem)
 
     def symbols(prefix: str) -> dict[str, str]:
-        solid = any(re.match(rf"{prefix}(joint_a|joints|sets)\.", name) for name in numbers)
+        solid = any(re.match(rf"{prefix}(joint_a|joints|sets|site)\.", name) for name in numbers)
         kinds = {"length": length, "stress": stress, "wall strength": stress, "unit weight": weight}
         sizes = {"force": force, "volume": f"{length}³"}
         kinds["area"] = f"{length}²" if solid else length

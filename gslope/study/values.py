@@ -186,7 +186,7 @@ class Builder:
 
     def _across_a_section(self, raw: dict[str, Any], place: str) -> Any:
         """A line or a grid from a file, or a grid that is written out."""
-        source = _source(place)
+        source = source_of(place)
         if "lines" in raw:
             given = self.arguments(raw, _line, place)
             path, names = self.path(given["lines"], f"{place}.lines"), [given["name"]] if "name" in given else None
@@ -208,7 +208,7 @@ class Builder:
         path = self.path(given["motion"], f"{place}.motion")
         motion = at(place, read_motion, path, given.get("units"), step=given.get("step"))
         motion = at(place, motion.scaled, given.get("scale", 1.0), pga=given.get("pga"))
-        self.sources[_source(place)] = (
+        self.sources[source_of(place)] = (
             f"{path.name}, {len(motion.acceleration):,} points at {motion.step:g} s, with a peak of {motion.pga:.3g} g"
         )
         return motion
@@ -223,9 +223,9 @@ class Builder:
         path, part = self.path(rest.pop("lab"), f"{place}.lab"), rest.pop("part", None)
         given = self.arguments(rest, fit_tests, place, ["source", "units"])
         fit = at(place, fitted, path, units=self._units, **given)
-        self.sources[_source(place)] = fit.reading
+        self.sources[source_of(place)] = fit.reading
         if not any(each.parts == fit.parts for each in self.fits.values()):
-            self.fits[f"fit of {_source(place)}"] = fit
+            self.fits[f"fit of {source_of(place)}"] = fit
         if part is not None:
             return choose(fit.parts, part, "part", place)
         return fit.input or at(place, lambda: fit.strength)
@@ -240,7 +240,7 @@ class Builder:
         head = next((key for key in table if f"{names[0]}.".startswith(f"{key}.")), None)
         if head is None:
             raise InputError(f"{place}: {unknown('input', names[0], table)}")
-        self.sources[_source(place)] = f"{names[0]} in {path.name}"
+        self.sources[source_of(place)] = f"{names[0]} in {path.name}"
         return at(place, lookup, {head: at(f"{place}: {path}", revived, table[head], head)}, names[0])
 
     def _evidence(self, raw: dict[str, Any], form: str, place: str) -> Evidence:
@@ -254,7 +254,7 @@ class Builder:
         count = conform(rest.pop("sets", None), SetCount | Literal["auto"] | None, f"{place}.sets")
         seed = conform(rest.pop("seed", 0), Seed, f"{place}.seed")
         survey = self._survey(rest, place, "sets", "seed")
-        source, how = _source(place), "by their labels"
+        source, how = source_of(place), "by their labels"
         grouped: Survey | JointSets = survey
         if count or survey.sets is None or not any(survey.sets):
             grouped = at(place, find_sets, survey, None if count == "auto" else count, seed=seed)
@@ -273,7 +273,7 @@ class Builder:
         as_masses = fit is JointMixture and conform(rest.pop("as_masses", False), bool, f"{place}.as_masses")
         later = rest.pop("update", None)
         survey = self._survey(rest, place, "set", "sets", "update", "distribution")
-        source = _source(place)
+        source = source_of(place)
         if count or fit is JointMixture:
             found = at(place, find_sets, survey, None if count == "auto" else count)
             if later is not None:
@@ -339,7 +339,7 @@ class _Sealed(Builder):
         raise InputError(f"{place}: saved inputs hold their own numbers, and name no other file")
 
 
-def _source(place: str) -> str:
+def source_of(place: str) -> str:
     return place.removeprefix("mechanisms.").replace("inputs.", "", 1)
 
 

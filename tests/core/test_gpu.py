@@ -10,7 +10,9 @@ from gslope.core import backend
 from gslope.core.compilation import Mixed, compiled
 from gslope.engine import jobs, tally
 from gslope.engine.loop import loop
+from gslope.engine.pool import Pool
 from gslope.estimation.descent import margin
+from gslope.mechanics.columns.trials import DIMENSION
 from gslope.numerics import elementary
 from gslope.study import catalogue
 from tests.cuda import audit
@@ -25,10 +27,11 @@ def as_gpu(monkeypatch):
 @pytest.mark.parametrize("model", catalogue.models())
 @pytest.mark.slow
 def test_sampling_and_gradients_lower_for_cuda(model, as_gpu, monkeypatch):
-    if not model.startswith("critical_"):  # a pool is grown from real searches
+    if model not in ("critical_circle", "critical_surface"):  # their pool is grown from real searches
         monkeypatch.setattr(gs.Problem, "_examined", (1.0, []))  # or each would be compiled for the CPU as well
     problem = gs.read_study(gs.example(MODEL_EXAMPLES[model])).problem
-    single, double = problem.evaluator("float32"), problem.evaluator()
+    pool = Pool.of(problem.model, np.full((1, DIMENSION), 0.5), 4) if model == "critical_ellipsoid" else None
+    single, double = problem.evaluator("float32", pool), problem.evaluator(pool=pool)
     as_gpu()
     job = jobs.Job.of(problem, tally.summarise, (single, tally.Frame(np.float32(1), np.float32(1)), 32), 0)
     text = audit(loop, Mixed.of((job.arguments(None, 0, job.batch), {})))

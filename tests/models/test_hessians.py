@@ -82,6 +82,11 @@ def slices(method, kind, *rest):
     return fos
 
 
+def columns(x):
+    site = gs.Site(gs.simulated_nose(), x[2], gs.MohrCoulomb(x[0], x[1]), nodes=32)
+    return gs.columns(site, gs.Ellipsoid((10, -125, 135), x[3]), x[4], count=200).fos
+
+
 def critical_crack(x):
     strength = gs.MohrCoulomb(x[0], x[1])
     return gs.planar(
@@ -121,6 +126,7 @@ BUNDLED = {
 WRITTEN_OUT = {
     "planar": (critical_crack, [40, 30, 30]),
     "slices": (in_a_loop(slices("spencer", gs.MohrCoulomb)), [10, 25, 20, 28.2]),
+    "columns": (columns, [90, 32, 25, 130, 170]),
     "slices on a curved envelope": (slices("bishop", gs.HoekBrown, 10.0), [3000, 30, 20, 28.2]),
 }
 SEARCHES = "critical_circle", "critical_surface"
@@ -154,6 +160,15 @@ def test_a_search_refuses(model):
 
     with pytest.raises(gs.NotApplicableError, match="critical surface moves"):
         jax.eval_shape(jax.jacfwd(jax.jit(jax.grad(fos, 0)), 1), 10.0, 25.0)
+
+
+@pytest.mark.exhaustive
+def test_a_search_in_three_dimensions_refuses():
+    def fos(cohesion):
+        return gs.critical_ellipsoid(gs.Site(gs.simulated_nose(), 25, gs.MohrCoulomb(cohesion, 30), nodes=32)).fos
+
+    with pytest.raises(gs.NotApplicableError, match="critical surface moves"):
+        jax.eval_shape(jax.jacfwd(jax.jit(jax.grad(fos))), 90.0)
 
 
 @pytest.mark.exhaustive
@@ -217,7 +232,7 @@ def test_a_distribution_in_its_parameters_and_normal_variables(kind):
 
 
 def test_the_lists_are_complete():
-    assert {*BUNDLED, *SEARCHES, "toppling", "slices"} == set(catalogue.models())
+    assert {*BUNDLED, *SEARCHES, "toppling", "slices", "columns", "critical_ellipsoid"} == set(catalogue.models())
     listed = {kind for kind in catalogue.distributions().values() if issubclass(kind, gs.Distribution)}
     seeds, learnt = {gs.SimulatedPaths, gs.SpatialField}, {gs.Tested, gs.Updated, gs.UpdatedPlane}
     assert listed - set(DISTRIBUTIONS) == seeds | learnt  # which have no variables or no parameters to move

@@ -68,7 +68,11 @@ def short_searches(monkeypatch):
 @pytest.mark.parametrize("model", catalogue.models())
 def test_a_pair_works_or_says_why_not(model, method, tmp_path):
     (tmp_path / "search.toml").write_text(SEARCH % (model, "bishop" if model == "critical_circle" else "janbu"))
-    example = gs.read_study(tmp_path / "search.toml" if "critical" in model else gs.example(MODEL_EXAMPLES[model]))
+    example = gs.read_study(
+        tmp_path / "search.toml"
+        if model in ("critical_circle", "critical_surface")
+        else gs.example(MODEL_EXAMPLES[model])
+    )
     if model == "wedge":  # CANMET overfilled the crack, which a method that fixes each input in turn refuses
         example = dataclasses.replace(example, problem=example.problem.replace({"crack_fill": 0.9}))
     table = document(example, {}) | dict(analysis={method: small_settings(example.problem).get(method, {})})

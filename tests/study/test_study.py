@@ -21,7 +21,7 @@ inputs.load = { distribution = "normal", mean = 10, sd = 4 }
 NEED_A_SLOPE = "abu_taleb", "mechanism_shares", "critical_dip", "critical_slope", "statistics"
 NEED_A_SLOPE += "screen", "combinations", "bootstrap", "batter_charts", "bench_design", "pit_map"
 NEED_A_SLOPE += "block_theory", "fracture_networks", "assess_wall", "failing_surfaces"
-NEED_A_SLOPE += "code_check", "design_bolts", "yield_acceleration"
+NEED_A_SLOPE += "code_check", "design_bolts", "yield_acceleration", "weakest_masses", "failing_masses"
 SETTINGS = dict(
     sweep="values.load.sd = { start = 1, stop = 4, count = 4 }\nvalues.'load.mean' = [9, 10]",
     form_batch="values.load.sd = [1, 4]",

@@ -1,0 +1,193 @@
+"""Where an ellipsoid lies below the ground, as rays from its deepest point to its rim.
+
+Columns stand on rings along those rays, so none is cut by the rim, and they crowd in plan where the base is steep. The
+work is done on the sphere of unit radius of which the ellipsoid is a stretched copy. A `reach` along a ray is the
+tangent of half the angle from its pole, which needs no trigonometry.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from gslope.core.quantities import Real
+from gslope.numerics.elementary import either, once, positive, ratio
+
+#: How far below the ground a point of the unit sphere lies, in radii: towards the back, the side, and down.
+Buried = Callable[[Real, Real, Real], Real]
+
+_MOST_PROBES = 30  # along a ray, each of which is a bit of one word
+_CROWDED = 0.55, 1.5  # the stretch of a ray where probes are close, in rough reaches
+_SPREADS = 4  # rays by which a part that is hidden from the pole may lie from one that joins it to the mass
+_THINNER = 0.25
+_LEAST_DOWN = 0.05  # of a pole
+
+
+class Layout(NamedTuple):
+    """Of columns. Two rays make a strip, which is a section."""
+
+    rays: int
+    rings: int
+
+    @classmethod
+    def of(cls, count: int, strip: bool = False) -> "Layout":
+        rays = 8 * max(round(math.sqrt(2 * count) / 8), 1)
+        return cls(2, 2 * rays) if strip else cls(rays, max(round(count / rays), 6))
+
+    @property
+    def strip(self) -> bool:
+        return self.rays == 2
+
+
+class Footprint(NamedTuple):
+    """Points on the unit sphere, by ring and ray.
+
+    Attributes:
+        sizes: The solid angle that each of the `middles` stands for; or in a strip, the angle.
+        overhang: How deep the ground is at the level of the centre, in radii, where a ray ends there.
+    """
+
+    middles: tuple[Real, Real, Real]
+    sizes: Real
+    rim: tuple[Real, Real, Real]
+    found: Real
+    overhang: Real
+
+
+@functools.cache
+def _soundings(layout: Layout) -> Real:
+    """Points spread evenly over the lower half of the sphere, and alike on its two sides."""
+    if layout.strip:
+        angles = np.pi * (np.arange(48) + 0.5) / 48
+        return np.array([np.cos(angles), 0 * angles, np.sin(angles)])
+    count = min(2 * layout.rays, 96)
+    down, turns = (np.arange(count) + 0.5) / count, np.pi * (np.arange(count) * (math.sqrt(5) - 1) / 2 % 1)
+    back, side = np.sqrt(1 - down**2) * [np.cos(turns), np.sin(turns)]
+    return np.array([np.tile(back, 2), np.append(side, -side), np.tile(down, 2)])
+
+
+def _pole(buried: Buried, layout: Layout, dtype: Real) -> tuple[Real, Real]:
+    """The middle of the deepest part, which moves smoothly with the surface; and its depth."""
+    points = _soundings(layout).astype(dtype)
+    depths = once(buried(*points))
+    most = depths.max()
+    weights = positive(depths - most + 0.4 * jnp.abs(most) + 0.01) ** 2
+    # Between two parts that are as deep as each other, the mean may be in neither.
+    poles = jnp.stack([jnp.sum(points * weights, axis=1), jnp.sum(points * (depths == most), axis=1)], axis=1)
+    poles = poles.at[2].max(_LEAST_DOWN * jnp.abs(poles).max(axis=0))
+    poles = once(poles / jnp.sqrt(jnp.sum(poles**2, axis=0)))
+    own = once(buried(*poles))
+    return either((own[0] > 0.2 * own[1]) | (own[1] <= 0), (poles[:, 0], own[0]), (poles[:, 1], own[1]))
+
+
+def footprint(buried: Buried, layout: Layout, dtype: Real) -> Footprint:
+    """Of the deepest mass. Any other that the ellipsoid cuts, apart from that one, is left out."""
+    (back, side, down), depth = _pole(buried, layout, dtype)
+    turns = 2 * np.pi * np.arange(layout.rays) / layout.rays
+    cos, sin = np.cos(turns).astype(dtype), np.sin(turns).round(15).astype(dtype)
+    lean = back * cos + side * sin
+    heading = [once(each) for each in (cos - back * lean / (1 + down), sin - side * lean / (1 + down), -lean)]
+
+    def along(reach: Real) -> tuple[Real, Real, Real]:
+        share = 2 / (1 + reach**2)
+        a, b, c = (
+            (share - 1) * own + share * reach * its for own, its in zip((back, side, down), heading, strict=True)
+        )
+        return a, b, c
+
+    level = once((jnp.sqrt(lean**2 + down**2) - lean) / down)  # where each ray comes to the level of the centre
+    likely = jnp.sqrt(jnp.maximum(depth * down / 2, 1e-6))
+    reach, overhang = _rim(lambda reach: buried(*along(reach)), level, likely, layout)
+
+    middles = reach * ((np.arange(layout.rings, dtype=dtype)[:, None] + 0.5) / layout.rings)
+    share = 2 / (1 + middles**2)
+    sizes = reach * _weights(layout.rings).astype(dtype) * share
+    sizes = sizes if layout.strip else sizes * share * middles * (2 * np.pi / layout.rays)
+    a, b, c = map(once, along(middles))
+    return Footprint((a, b, c), once(sizes), along(reach), depth > 0, overhang)
+
+
+def _rim(buried: Callable[[Real], Real], level: Real, likely: Real, layout: Layout) -> tuple[Real, Real]:
+    """The reach of each ray, and any overhang. A few probes say roughly where the rim is, and the rest crowd there."""
+    shares, even = (
+        np.linspace(0, 1, 2 + layout.rings // 3, dtype=level.dtype)[:, None],
+        jnp.minimum(2 * likely / level, 1),
+    )
+    places = once(level * shares * (even + (1 - even) * shares**3))
+    depths = positive(once(buried(places)))
+    # The depth along a ray is about a parabola, whose area gives its end.
+    area = jnp.sum(jnp.diff(places, axis=0) * (depths[1:] + depths[:-1]), axis=0) / 2
+    rough = once(jnp.minimum(ratio(1.5 * area, depths[0], depths[0] > 0, likely), level / _CROWDED[1]))
+    count = min(layout.rings + 6, _MOST_PROBES)
+    far = count // 6
+    near = np.append([0, _CROWDED[0] / 2], np.linspace(*_CROWDED, count - far - 2)).astype(level.dtype)[:, None] * 0.99
+    beyond = (np.arange(1, far + 1, dtype=level.dtype)[:, None] / far) ** 2
+    places = once(jnp.concatenate([near * rough, near[-1] * rough + beyond * (level - near[-1] * rough)]))
+    places, depths = _with_notches(places, once(buried(places)))
+    last = _last_joined(depths, layout.strip)
+    ended, inner = last < count - 1, jnp.minimum(last, count - 2)
+    ends: Real = (
+        tuple(jnp.take_along_axis(each, i[None], 0, mode="clip")[0] for each in (places, depths))
+        for i in (inner, inner + 1)
+    )
+    return once(jnp.where(ended, _crossing(buried, *ends), level)), jnp.max(jnp.where(ended, 0, depths[-1]))
+
+
+def _with_notches(places: Real, depths: Real) -> tuple[Real, Real]:
+    """A surface may come out at a toe and go in again between two probes. The second then moves to that notch."""
+    steps = jnp.diff(places, axis=0)
+    slopes = once(jnp.diff(depths, axis=0) / steps)
+    before, own, after = slopes[:-2], slopes[1:-1], slopes[2:]
+    notched = (before < own) & (own < after) & (depths[2:-1] > 0)
+    run = ratio(after - own, after - before, notched) * steps[1:-1]
+    lowest = depths[1:-2] + before * run
+    notched &= lowest < 0
+    moved = either(notched, (places[1:-2] + run, lowest), (places[2:-1], depths[2:-1]))
+    places, depths = (once(jnp.concatenate([a[:2], b, a[-1:]])) for a, b in zip((places, depths), moved, strict=True))
+    return places, depths
+
+
+def _last_joined(depths: Real, strip: bool) -> Real:
+    """On each ray, the last probe that is joined to the pole, along the ray or by way of its neighbours.
+
+    A part that is far thinner than its neighbour is taken to lie across a toe from it, and is not joined there.
+    """
+
+    def word(flags: Real) -> Real:
+        return jnp.sum(jnp.where(flags, (1 << np.arange(len(flags), dtype=np.int32))[:, None], 0), 0, np.int32)
+
+    inside = word(depths > 0) | 1
+    alike = {} if strip else {side: inside & word(depths > _THINNER * jnp.roll(depths, side, 1)) for side in (1, -1)}
+
+    def spread(_: int, joined: Real) -> Real:
+        for links in [jnp.roll(joined, side) & each for side, each in alike.items()]:
+            joined |= links & (links >> 1)
+        return joined | ((inside + joined) ^ inside) & inside  # the carry runs outwards through probes that are inside
+
+    return 31 - jax.lax.clz(jax.lax.fori_loop(0, 1 + _SPREADS * bool(alike), spread, jnp.ones_like(inside)))
+
+
+def _crossing(function: Callable[[Real], Real], inner: tuple[Real, Real], outer: tuple[Real, Real]) -> Real:
+    """By false position, between a place and its value inside the mass, and those outside."""
+
+    def between(ends: tuple[tuple[Real, Real], tuple[Real, Real]]) -> Real:
+        (a, above), (b, below) = ends
+        return a + (b - a) * ratio(above, above - below, (above > 0) & (below <= 0))
+
+    def narrow(ends: tuple[tuple[Real, Real], tuple[Real, Real]], _: None) -> tuple[Real, None]:
+        new = (place := between(ends)), function(place)
+        return either(new[1] > 0, (new, ends[1]), (ends[0], new)), None
+
+    return between(jax.lax.scan(narrow, (inner, outer), length=3)[0])
+
+
+def _weights(rings: int) -> Real:
+    """The midpoint rule with its ends corrected, which is exact for cubics."""
+    weights = np.ones(rings)
+    weights[:3] += np.array([2, -3, 1]) / 24
+    weights[-3:] += np.array([1, -3, 2]) / 24
+    return weights[:, None] / rings

@@ -1,0 +1,74 @@
+"""Where a search for the weakest ellipsoid starts and how it goes on.
+
+It has walkers for small and for large masses in each part of the terrain, and more for each thing that can cut a
+surface off. They use few columns. The best of them is then refined with as many as the result has.
+"""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+
+from gslope.core.quantities import Real
+from gslope.mechanics.columns.footprint import Layout
+from gslope.mechanics.columns.trials import ASPECT, COARSE, DIMENSION, FIRST, KIND, LENGTH, Prepared, Trials
+from gslope.mechanics.sections.equations import Method
+from gslope.numerics.evolution import Walkers, evolve
+from gslope.numerics.search import TRIALS, spread_points
+
+_TILES, _TILES_OF_CUTS = (4, 4), (4, 2)
+_GROUP, _REFINED = 8, 4  # walkers
+_SOUNDED = 6  # places, of which a seed takes the steepest
+_STEP = 0.03
+
+
+def sown(prepared: Prepared, count: int, sizes: tuple[float, float] = (0, 1)) -> Real:
+    """Points that are spread over the terrain, the more thickly where it is steep, and turned downhill."""
+    seeds = np.repeat(spread_points(count, DIMENSION)[:, None], _SOUNDED, axis=1)
+    seeds[..., FIRST : FIRST + 2] = np.random.default_rng(0).random((count, _SOUNDED, 2))
+    seeds[::4, :, FIRST : FIRST + 2] = seeds[::4, :1, FIRST : FIRST + 2]  # flat ground may be weak
+    seeds[..., KIND], seeds[..., LENGTH] = 0, sizes[0] + (sizes[1] - sizes[0]) * seeds[..., LENGTH]
+    seeds[..., ASPECT] = 0.2 + 0.5 * seeds[..., ASPECT]  # a wide one is more likely to leave the terrain
+    points, steepness = prepared.downhill(jnp.asarray(seeds, prepared.longest.dtype))
+    return jnp.take_along_axis(points, jnp.argmax(steepness, axis=1)[:, None, None], 1, mode="clip")[:, 0]
+
+
+def _tiled(points: Real, tiles: tuple[int, int]) -> Real:
+    """Shared equally among so many tiles each way."""
+    for axis, count in enumerate(tiles, FIRST):
+        points = jnp.take_along_axis(points, jnp.argsort(points[..., axis])[..., None], -2, mode="clip")
+        points = points.reshape(*points.shape[:-2], count, -1, DIMENSION)
+    return points.reshape(math.prod(tiles), -1, DIMENSION)
+
+
+def _seeds(prepared: Prepared, rounds: int) -> Real:
+    """By round, walker and trial."""
+    each, kinds = rounds * TRIALS, prepared.trials.kinds[1:]
+    seeds = [_tiled(sown(prepared, each * math.prod(_TILES), sizes), _TILES) for sizes in ((0, 0.5), (0.4, 1))]
+    if kinds:
+        shared = _tiled(sown(prepared, each * math.prod(_TILES_OF_CUTS), (0.2, 1)), _TILES_OF_CUTS)
+        seeds += [shared.at[..., KIND].set(kind) for kind in kinds]
+    return jnp.concatenate(seeds).reshape(-1, rounds, TRIALS, DIMENSION).swapaxes(0, 1)
+
+
+def ellipsoids(trials: Trials, method: Method, count: int, effort: int) -> tuple[Real, Real]:
+    """The least score, and its point followed by each walker's. Bishop's method serves for Spencer's until the end."""
+    prepared, rough = trials.prepared(), "bishop" if method == "spencer" else method
+    seeds = _seeds(prepared, 6 * effort)
+    groups, steps = seeds.shape[1] // _GROUP, np.tile(_STEP * np.eye(DIMENSION - 1), (seeds.shape[1], 1, 1))
+    steps[:, ASPECT - 1] *= 3
+    stages = [(6 + 4 * effort, groups), (6 + 6 * effort, groups // 2), (12 + 14 * effort, 1)]
+    wide = evolve(
+        lambda point: prepared.tried(point, rough, COARSE).score,
+        Walkers.at(seeds[0, :, 0], steps),
+        _GROUP,
+        stages,
+        seeds,
+    )
+    fine = evolve(
+        lambda point: prepared.tried(point, method, Layout.of(count)).score,
+        Walkers.at(wide.points[:_REFINED], wide.steps[:_REFINED] + steps[:_REFINED] / 20),
+        1,
+        [(2, _REFINED), (4, 2), (8 + 10 * effort, 1)],
+    )
+    return fine.values[0], jnp.vstack([fine.points[0], wide.points])

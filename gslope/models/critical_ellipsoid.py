@@ -1,0 +1,183 @@
+"""Searching a site for its critical surface. The search is a model, whose draws may share a pool of surfaces."""
+
+import inspect
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from gslope.core.errors import InputError
+from gslope.core.quantities import Acceleration, Depth, Distance, Positive, Quantity, Real
+from gslope.core.typed import Amount
+from gslope.geometry.ellipsoid import Ellipsoid
+from gslope.mechanics.columns.footprint import Layout
+from gslope.mechanics.columns.searching import ellipsoids
+from gslope.mechanics.columns.site import Site
+from gslope.mechanics.columns.trials import ASPECT, Limits, Trials
+from gslope.mechanics.loads import VerticalAcceleration
+from gslope.mechanics.model import Caution, Rival, model
+from gslope.mechanics.sections.cutting import SurfaceMode
+from gslope.mechanics.stability import Mode, Stability
+from gslope.models.columns import (
+    CAUTIONS,
+    COUNT,
+    ColumnCount,
+    ColumnMethod,
+    ColumnsStability,
+    analyse,
+    check_loading,
+    loading,
+    needs_float64,
+)
+from gslope.models.critical import Effort
+from gslope.numerics.search import SEARCHES, apart, least_value
+
+VolumeLimit = Annotated[Amount, Quantity(0, unit="volume", unlimited=True)]
+DepthLimit = Annotated[Amount, Quantity(0, unit="length", unlimited=True)]
+Corner = tuple[Distance, Distance]
+
+_NEAR_LIMIT = 1.02
+_WEAKER_IN_SECTION = 0.95
+
+
+class EllipsoidStability(ColumnsStability):
+    """The `ColumnsStability` of the weakest ellipsoid found.
+
+    Attributes:
+        at_edge: 1 if the mass comes near the edge of the terrain, else 0.
+        at_widest, at_largest: Likewise, for the top of `aspect_range`, and for that of the volumes or depths.
+        candidates: In the search's own coordinates, that surface and then the weakest from each of its starts.
+    """
+
+    at_edge: Real
+    at_widest: Real
+    at_largest: Real
+    candidates: Real
+
+
+def settings_of(inputs: Mapping[str, Any]) -> dict[str, Any]:
+    """The inputs of `critical_ellipsoid`, with its defaults."""
+    parameters = inspect.signature(critical_ellipsoid).parameters
+    return {name: each.default for name, each in parameters.items()} | dict(inputs)
+
+
+def trials_of(inputs: Mapping[str, Any]) -> Trials:
+    """From all of them."""
+    return Trials(inputs["site"], loading(inputs), Limits(*map(inputs.get, Limits._fields)), inputs["ends"])
+
+
+def _on_candidate(inputs: Mapping[str, Any], point: Real) -> Stability:
+    tried = trials_of(inputs).prepared().tried(point, inputs["method"], Layout.of(inputs["count"]))
+    return Stability(jnp.where(tried.allowed, tried.fos, jnp.nan), tried.mode, tried.body.volume)
+
+
+def _check(inputs: Mapping[str, Any], result: EllipsoidStability) -> None:
+    check_loading(inputs)
+    for name in ("volume_range", "depth_range", "aspect_range"):
+        low, high = inputs[name] or (0, math.inf)
+        if low > high or (low == high and name != "aspect_range") or low == math.inf:
+            raise InputError(f"{name} = ({low:g}, {high:g}) must run from the least to the greatest")
+    if inputs["region"] is not None and not np.less(*inputs["region"]).all():
+        raise InputError("region must give its south-west corner and then its north-east one, each as east and north")
+    if result.mode == Mode.UNSOLVED:
+        limits = [name for name in ("volume_range", "depth_range", "region", "crack_depth") if inputs[name]]
+        raise InputError(f"no ellipsoid slides in this site{' within ' + ', '.join(limits) if limits else ''}")
+
+
+_CAUTIONS = (
+    *CAUTIONS,
+    Caution(
+        "Spencer's method has no admissible root on the weakest surface, so Bishop's stands in",
+        possible=None,
+        found=lambda result: result.mode == SurfaceMode.SIMPLIFIED,
+    ),
+    Caution(
+        "the critical mass reaches the edge of the terrain, so a wider terrain may hold a weaker one",
+        possible=None,
+        found=lambda result: result.at_edge > 0,
+    ),
+    Caution(
+        "the critical mass is as wide as aspect_range allows, and is over 5 % weaker in section, so a wider one may be"
+        " weaker too",
+        possible=None,
+        found=lambda result: (result.at_widest > 0) & (result.section_fos < _WEAKER_IN_SECTION * result.fos),
+    ),
+    Caution(
+        "the critical mass is as large as volume_range or depth_range allows, so a larger one may be weaker",
+        possible=None,
+        found=lambda result: result.at_largest > 0,
+    ),
+)
+
+
+def _without_ends(inputs: Mapping[str, Any]) -> Rival | None:
+    if inputs.get("confined") or not inputs.get("ends", True):
+        return None
+    return Rival(
+        critical_ellipsoid,
+        dict(inputs) | {"ends": False},
+        "only ellipsoids were searched, whose ends hold them, and a mass with no such help is much weaker",
+        "If the wall is too short or too curved for a wider mass to form, set confined",
+        likely=False,
+    )
+
+
+@model(
+    _check,
+    _CAUTIONS,
+    along=["site"],
+    width=SEARCHES,
+    needs_float64=needs_float64,
+    rival=_without_ends,
+    on_candidate=_on_candidate,
+)
+def critical_ellipsoid(
+    site: Site,
+    volume_range: tuple[VolumeLimit, VolumeLimit] | None = None,
+    method: ColumnMethod = "bishop",
+    seismic: Acceleration = 0,
+    *,
+    depth_range: tuple[DepthLimit, DepthLimit] | None = None,
+    region: tuple[Corner, Corner] | None = None,
+    aspect_range: tuple[Positive, Positive] = (0.4, 4.0),
+    ends: bool = True,
+    confined: bool = False,
+    crack_depth: Depth | None = None,
+    crack_water_depth: Depth = 0,
+    count: ColumnCount = COUNT,
+    effort: Effort = 1,
+    vertical_seismic: VerticalAcceleration = 0,
+    tension_cutoff: bool = False,
+    pool: bool = True,
+) -> EllipsoidStability:
+    """The ellipsoid with the least factor of safety, with no starting guess. Other arguments are as for `columns`.
+
+    It tries whole ellipsoids, and ones that are cut off by weak planes or run along the foot of a layer.
+
+    Args:
+        volume_range, depth_range: The least and the greatest of a mass. Those that are shallower than a hundredth of
+            the ground's relief are always passed over.
+        region: The south-west and north-east corners, as east and north, between which its toe must lie.
+        aspect_range: Of the half-width over the radius. (1, 1) searches spheres.
+        ends: False gives each mass the factor of safety of the section through its middle.
+        confined: You know that no much wider mass can form. Otherwise a pass must also hold without `ends`.
+        effort: Multiplies the number of trials. No search proves that it has found the least; raise this to check.
+        pool: In a `Problem`, draws share an audited pool of surfaces. False searches afresh in each, far more slowly.
+    """
+    trials = trials_of(locals())
+    (score, candidates), prepared = apart(ellipsoids, trials, method, count, effort), trials.prepared()
+    bowl = prepared.bowl(candidates[0])
+    fields = analyse(site, bowl, trials.loading, method, count, strip=False, searched=True, ends=ends)
+    fos, volume, depth = fields["fos" if ends else "section_fos"], fields["volume"], fields["depth"]
+    found = (score < jnp.inf) & (prepared.excess(volume, depth) < _NEAR_LIMIT - 1)
+    tops = [size * _NEAR_LIMIT > each[1] for size, each in ((volume, volume_range), (depth, depth_range)) if each]
+    fields |= {
+        "fos": jnp.where(found, least_value(fos), jnp.nan),
+        "mode": jnp.where(found, fields["mode"], Mode.UNSOLVED),
+        "at_widest": (candidates[0, ASPECT] * _NEAR_LIMIT > 1) & (aspect_range[1] > aspect_range[0]) & ends,
+        "at_largest": jnp.any(jnp.array([False, *tops])),
+    }
+    surface = Ellipsoid.of(bowl, site.ground.origin)
+    return EllipsoidStability(**fields, surface=surface, candidates=candidates)

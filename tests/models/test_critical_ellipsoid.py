@@ -1,0 +1,200 @@
+"""The search in three dimensions, its maps, and its probabilities."""
+
+import functools
+import math
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+import gslope as gs
+from tests.helpers import assert_loads_again
+from tests.models.test_columns import HELENS, MAP
+from tests.reference.columns import DONALD, extruded, plain_bishop, turned
+
+pytestmark = pytest.mark.filterwarnings("ignore::gslope.GslopeWarning")
+
+
+@functools.cache
+def nose():
+    return gs.read_study(gs.example("pit-nose")).problem
+
+
+def like_the_nose(terrain, unit_weight=25, cohesion=86.7, friction=32):
+    """It shares the example's compiled search."""
+    return gs.Site(terrain, unit_weight, gs.MohrCoulomb(cohesion, friction))
+
+
+@pytest.mark.slow
+def test_the_surface_that_is_found_is_real_and_does_not_turn_with_the_site():
+    found, terrain = nose().central, gs.simulated_nose()
+    strength, surface = nose().nominal["site.strength"], found.surface
+    # It just clears the toe, by less than plain columns can tell from a mass that takes in the floor.
+    shape = surface.centre, surface.radius - 0.3, surface.half_width, found.direction
+    expected = plain_bishop(terrain.elevation, *shape, strength.cohesion, strength.friction, 25, across=500)
+    assert found.fos == pytest.approx(expected[0], rel=0.01) and found.volume == pytest.approx(expected[1], rel=0.03)
+    assert found.section_fos < found.fos < 1.235
+    moved = gs.Terrain(turned(terrain.vertices, 117, MAP), terrain.triangles)
+    again = gs.critical_ellipsoid(like_the_nose(moved, 25, strength.cohesion))
+    assert again.fos == pytest.approx(found.fos, rel=5e-3)
+
+
+@pytest.mark.slow
+def test_a_long_wall_is_near_its_section_and_sand_slides_at_its_skin():
+    wall = gs.critical_ellipsoid(like_the_nose(gs.simulated_nose(reach=0, length=1500)))
+    profile = gs.simulated_nose(reach=0).section((0, -89), (0, 260))
+    section = gs.Section([gs.Layer(profile[np.isfinite(profile[:, 1])], 25, gs.MohrCoulomb(86.7, 32))], base=-60)
+    plane = gs.critical_circle(section, "bishop").fos
+    assert plane < wall.fos < 1.12 * plane
+    sand = gs.critical_ellipsoid(like_the_nose(extruded(DONALD, -40, 40), 20, 0, 30))
+    assert sand.fos == pytest.approx(2 * math.tan(math.radians(30)), rel=1e-2)
+
+
+@pytest.mark.exhaustive
+def test_limits_hold():
+    site = like_the_nose(gs.simulated_nose())
+    limits = dict(volume_range=(2e4, 6e4), depth_range=(20, 26), region=((-200, -100), (-100, 20)))
+    with pytest.warns(gs.GslopeWarning, match="a larger one may be weaker"):
+        found = gs.critical_ellipsoid(site, **limits)
+    assert 2e4 <= found.volume <= 6e4 and 20 <= found.depth <= 26 and found.fos > nose().fos
+    assert -200 < found.outline[np.argmin(found.outline[:, 2]), 0] < -80
+    for change, words in (dict(volume_range=(1e9, 2e9)), "no ellipsoid"), (dict(depth_range=(9, 3)), "from the least"):
+        with pytest.raises(gs.InputError, match=words):
+            gs.critical_ellipsoid(site, **limits | change)
+
+
+@pytest.mark.exhaustive
+def test_a_thin_seam_is_found_and_a_fault_hides_nothing_below_it():
+    rock, weak = gs.MohrCoulomb(28.5, 20), gs.MohrCoulomb(0, 10)
+    ground = extruded([(20, 27.75), (43, 27.75), (67.5, 40), (84, 40)], -100, 100)  # ACADS problem 3
+    layers = [gs.SiteLayer(27, 18.84, weak, name="seam"), gs.SiteLayer(26.5, 18.84, rock, name="floor")]
+    fault = gs.WeakPlane(38, gs.MohrCoulomb(5, 25))
+    site = gs.Site(ground, 18.84, rock, layers=layers, weak_planes=[fault])
+    found = gs.critical_ellipsoid(site, method="spencer")
+    assert found.cuts.tolist() == [0, 0, 1]
+    assert 1.24 < found.section_fos < 1.36 and found.section_fos < found.fos < 1.5  # 1.26 in section
+    again = gs.columns(site, found.surface, found.direction, "spencer", cut_by=["floor"])
+    assert again.fos == pytest.approx(found.fos, rel=1e-6)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.skipif(not HELENS.exists(), reason="the elevation model is not part of the project")
+def test_mount_st_helens_beside_scoops3d():
+    terrain = gs.read_terrain(HELENS)
+    site = gs.Site(terrain, 24, gs.MohrCoulomb(1000, 40))
+    theirs = np.loadtxt(HELENS.with_name("sthelens_100m_scoops3d_fos.asc"), skiprows=6)[::-1]
+    places, weak = (
+        np.meshgrid(558024.63 + 100 * np.arange(96), 5111496.13 + 100 * np.arange(91)),
+        (theirs > 0) & (theirs < 3),
+    )
+    for aspects, lowest in ((1, 1), 0.99), ((0.4, 4), 0.94):
+        problem = gs.Problem(gs.critical_ellipsoid, dict(site=site, volume_range=(1e8, 3.5e9), aspect_range=aspects))
+        found = gs.weakest_masses(problem)
+        assert found.fos <= problem.fos * (1 + 1e-4) and problem.fos <= 2.215 and 1e8 <= problem.central.volume <= 3.5e9
+        ratios = np.nan_to_num(found.at(*places)["Least factor of safety"][weak] / theirs[weak], nan=np.inf)
+        low, middle, high = np.quantile(ratios, [0.01, 0.5, 0.99])
+        assert low > lowest and abs(middle - 1) < 0.01 and high < 1.04
+        assert len(found.masses) == 5 and np.ptp([each.direction for each in found.masses]) > 180
+        for each in found.masses:
+            shape = each.surface.centre, each.surface.radius, each.surface.half_width, each.direction
+            checked = plain_bishop(terrain.elevation, *shape, 1000, 40, 24)
+            assert (each.fos, each.volume) == pytest.approx(checked, rel=5e-3)
+
+
+@pytest.mark.exhaustive
+def test_searched_draws_agree_with_a_limit_state_of_full_searches():
+    """Friction is all that varies, so the probability is that of the angle at which a full search gives one."""
+    problem = nose().replace({"site.strength.cohesion": gs.LogNormal(86.7, 1e-3)})
+    ground = problem["site"].terrain
+    limit = optimize.brentq(
+        lambda x: gs.critical_ellipsoid(like_the_nose(ground, friction=x)).fos - 1, 20, 32, xtol=0.02
+    )
+    found = gs.monte_carlo(problem, 100_000)
+    assert gs.Normal(32, 3).quantile(found.pof) == pytest.approx(limit, abs=0.25)
+    assert problem.pool[1].excess < 0.005 and any("fresh draws" in text for text in found.warnings)
+
+
+@pytest.mark.exhaustive
+def test_the_maps_of_the_nose_and_their_files(tmp_path):
+    study = gs.read_study(gs.example("pit-nose"))
+    results = study.run()
+    weakest, failing = results["weakest_masses"], results["failing_masses"]
+    plain = gs.monte_carlo(study.problem, failing.samples)
+    assert plain.failures <= failing.failures <= 1.05 * plain.failures
+    assert np.nanmax(failing.probability) <= failing.failures / failing.samples
+    # Both flanks are as weak, though only one surface can be the weakest of a draw.
+    west, east, floor = failing.at([-70, 70, 0], [-10, -10, -170])["Probability of lying in a failure"]
+    assert west == pytest.approx(east, rel=0.15) and east > 0.8 * plain.pof and not floor > 0
+    assert 1e5 < failing.volume_quantile(0.5) < 5e5 and failing.shares.sum() == pytest.approx(1)
+    assert np.nanmin(weakest.least) == pytest.approx(weakest.fos, rel=1e-4) and weakest.fos < study.problem.fos + 1e-4
+    gs.write_report(study, results, tmp_path)
+    assert_loads_again(results, tmp_path)
+    (drawing,) = tmp_path.glob("weakest*surfaces.dxf")
+    assert gs.read_terrain(drawing).area == pytest.approx(sum(each.mesh().area for each in weakest.masses))
+    assert len(list(tmp_path.glob("*3d.html"))) == 2
+    assert gs.read_study(tmp_path / "result.json").problem["site"].terrain == study.problem["site"].terrain
+
+
+@pytest.mark.exhaustive
+def test_a_pass_that_rests_on_the_ends_is_undecided():
+    problem = nose().replace({"site.strength.cohesion": gs.LogNormal(86.7, 3), "site.strength.friction.sd": 1})
+    close = dict(criteria=gs.Criterion(fos=0.98 * problem.fos, pof=0.1), samples=2000)
+    found = gs.acceptance(problem, **close)
+    assert found.verdict == "undecided" and "confined" in " ".join(found.warnings)
+    assert gs.acceptance(problem.replace({"confined": True}), **close).verdict == "pass"
+    assert gs.acceptance(problem, gs.Criterion(pof=0.1), samples=2000).verdict == "pass"
+
+
+def field_site(field, shift=(0, 0, 0)):
+    return gs.Site(extruded(DONALD, -5, 55, shift=shift), 20, gs.MohrCoulomb(field, 15), base=20 + shift[2], nodes=64)
+
+
+@pytest.mark.slow
+def test_a_field_has_its_correlation_in_three_dimensions_and_keeps_to_a_borehole():
+    hole = np.array([[20, 25, 27, 9.0]]) + np.append(MAP, 0)
+    lengths, normals = (20, 10, 3), np.random.default_rng(0).standard_normal((4, 400))
+    field = field_site(gs.SpatialField(gs.Normal(6, 1), lengths, cells=(8, 12, 10)), MAP).strength.cohesion
+    values = np.asarray(field.from_normal(*normals).values).reshape(400, 8, 12, 10)
+    assert (values.mean(), values.std()) == pytest.approx((6, 1), abs=0.05)
+    for axis, (step, length) in enumerate(zip((51 / 8, 60 / 12, 15 / 10), lengths, strict=True), 1):
+        along = np.moveaxis(values, axis, 0)
+        assert np.corrcoef(along[1:].ravel(), along[:-1].ravel())[0, 1] == pytest.approx(
+            np.exp(-step / length), abs=0.03
+        )
+    known = field_site(gs.SpatialField(gs.Normal(6, 1), lengths, measured=hole, cells=(8, 12, 10)), MAP)
+    drawn = np.asarray(known.strength.cohesion.from_normal(*normals).values).reshape(400, 8, 12, 10)
+    assert drawn[:, 3, 5:7, 4].mean(axis=0).max() == pytest.approx(9, abs=1e-3)
+
+
+@pytest.mark.exhaustive
+def test_a_field_averages_over_a_surface_and_a_search_seeks_its_weak_parts():
+    marginal, surface = gs.LogNormal(8, 4), gs.Ellipsoid((10.25, 25.25, 54), 28.9617)
+
+    def fixed(cohesion):
+        return gs.monte_carlo(
+            gs.Problem(gs.columns, dict(site=field_site(cohesion), surface=surface, direction=270)), 4000
+        )
+
+    cells = dict(cells=(16, 16, 12))
+    whole, endless, patchy = map(
+        fixed, (marginal, *(gs.SpatialField(marginal, x, **cells) for x in ((1e9, 1e9), (10, 2))))
+    )
+    assert endless.pof == pytest.approx(whole.pof, abs=0.03) and patchy.pof < 0.6 * whole.pof
+    problem = gs.Problem(gs.critical_ellipsoid, dict(site=field_site(gs.SpatialField(marginal, (10, 2), **cells))))
+    found = gs.monte_carlo(problem, 4000)
+    assert patchy.pof < found.pof <= found.interval[1]
+
+
+@pytest.mark.exhaustive
+def test_other_methods_agree_with_monte_carlo():
+    expected = gs.monte_carlo(nose(), 200_000).pof
+    for method in gs.form, gs.importance_sampling, gs.subset_simulation:
+        assert method(nose()).pof == pytest.approx(expected, rel=0.2)
+    assert gs.fosm(nose()).mean == pytest.approx(nose().fos, rel=0.03)
+
+
+def test_a_field_must_suit_where_it_is_put():
+    with pytest.raises(gs.InputError, match="no inclination"):
+        field_site(gs.SpatialField(gs.Normal(6, 1), (20, 2), inclination=10))
+    with pytest.raises(gs.InputError, match="two correlation_lengths"):
+        gs.Section([gs.Layer(DONALD, 20, gs.MohrCoulomb(gs.SpatialField(gs.Normal(6, 1), (20, 20, 2)), 0))], 0)
