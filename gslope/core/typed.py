@@ -1,11 +1,12 @@
 """What a type checker sees of an input. At run time these add nothing, and `conform` does the checking."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeVar, runtime_checkable
 
 T = TypeVar("T")
 
 
+@runtime_checkable
 class Frame(Protocol):
     """What gslope needs of a pandas DataFrame."""
 
