@@ -1,7 +1,8 @@
 """The parts of a pit that differ in their rock, and the ground and the measured joints that lie in each."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,9 +26,14 @@ GEOMETRY = "height", "face_dip", "bench_width", "inter_ramp_angle", "inter_ramp_
 BY_LABEL = "strength", "persistence", "joint_length", "spacing"
 #: The number of ground that is in no domain.
 NOWHERE = -1
+#: The points of each triangle that say how much of it lies in each domain.
+PROBES = 4
 
 _BOUNDS = "polygon", "elevations", "solid"
 _FEWEST_PLANES = 10  # of a survey, to describe a domain
+_TOUCHING = 0.25  # in the terrain's unit: a triangle that reaches no further into a domain only touches it
+_NUDGE = 0.01  # of the way from an edge into its triangle
+_ALONG = 2000  # points along an outline, for each width of the terrain
 _TOWARDS_CORNERS = 0.75  # of the way from a triangle's centre, where its domains are looked for
 
 
@@ -120,10 +126,44 @@ def locate(domains: Sequence[Domain], points: Real) -> Real:
 
 
 def locate_triangles(domains: Sequence[Domain], terrain: Terrain) -> Real:
-    """A row for each triangle: the domain of its centre, and that of a point near each corner."""
+    """A row for each triangle: the domain of its centre, those of points near its corners, and any other that it meets.
+
+    Only a solid can slip between them.
+    """
     corners = terrain.points[terrain.triangles.T]
     points = [terrain.centres, *(terrain.centres + _TOWARDS_CORNERS * (each - terrain.centres) for each in corners)]
-    return np.stack([locate(domains, each) for each in points], axis=1)
+    homes = np.stack([locate(domains, each) for each in points], axis=1)
+    others = np.repeat(homes[:, :1], len(domains) + 1, axis=1)
+    for triangles, places in (*_in_each_band(domains, corners), *_beside_each_edge(domains, terrain)):
+        found = locate(domains, places)
+        others[triangles, found] = found
+    return np.hstack([homes, others])
+
+
+def _in_each_band(domains: Sequence[Domain], corners: Real) -> Iterator[tuple[Real, Real]]:
+    """For each band between the domains' elevations, the triangles that cross into it and a point of each there."""
+    levels = np.unique([-np.inf, np.inf, *(level for each in domains for level in each.elevations or ())])
+    low, middle, high = np.take_along_axis(corners, corners[..., 2:].argsort(axis=0), axis=0)
+    for bottom, top in itertools.pairwise(levels if len(levels) > 2 else ()):
+        first, last = np.maximum(low[:, 2], bottom), np.minimum(high[:, 2], top)
+        rows = np.flatnonzero(last - first > _TOUCHING)
+        share = ((first + last)[rows] / 2 - low[rows, 2]) / (high - low)[rows, 2]
+        on_edge = low[rows] + share[:, None] * (high - low)[rows]
+        inward = _NUDGE * (middle[rows] - on_edge) * (1, 1, 0)
+        yield rows, on_edge + inward
+
+
+def _beside_each_edge(domains: Sequence[Domain], terrain: Terrain) -> Iterator[tuple[Real, Real]]:
+    """Points of the ground just to each side of every polygon's outline, with their triangles."""
+    step = max(np.ptp(terrain.bounds[:, :2], axis=0).max() / _ALONG, _TOUCHING)
+    for ring in (ring for each in domains for ring in each.rings):
+        ways = np.roll(ring, -1, axis=0) - ring
+        lengths = np.hypot(*ways.T)
+        counts = np.ceil(lengths / step).clip(0, 4 * _ALONG).astype(int)
+        edge = np.repeat(np.arange(len(ring)), counts)
+        shares = (np.arange(len(edge)) - np.repeat(np.cumsum(counts) - counts, counts) + 0.5) / counts[edge]
+        places, across = ring[edge] + shares[:, None] * ways[edge], ways[edge, ::-1] * (1, -1) / lengths[edge, None]
+        yield from (terrain.ground_at(places + side * across) for side in (-_TOUCHING, _TOUCHING))
 
 
 class Ground(NamedTuple):

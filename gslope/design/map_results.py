@@ -148,7 +148,9 @@ class TerrainMap(Result):
         found |= {"Domain": self.domain} if any(self.domains) else {}
         found |= {"Face dip": bench.dip, "Face dip direction": bench.dip_direction, f"Bench height{unit}": bench.height}
         found[f"Berm width{unit}"] = np.where(np.isinf(bench.bench_width), np.nan, bench.bench_width)
-        return found | ({"Inter-ramp angle": slope.dip, f"Inter-ramp height{unit}": slope.height} if slope else {})
+        return found | (
+            {"Inter-ramp angle, toe to crest": slope.dip, f"Inter-ramp height{unit}": slope.height} if slope else {}
+        )
 
     def heading(self) -> str:
         return f"Map of {len(self.pof):,} triangles: {self.verdict} ({self.samples:,} draws, seed {self.seed})"
@@ -191,7 +193,8 @@ class TerrainMap(Result):
 
     def not_tried(self) -> str:
         slopes = any(each.scale == "inter_ramp" for each in self.sectors)
-        return "blocks that span several benches, " * (not slopes) + f"ground that rises behind a crest, {NOT_TRIED}"
+        spans = "ramps, or only some benches of an even stack" if slopes else "several benches"
+        return f"blocks that span {spans}, ground that rises behind a crest, {NOT_TRIED}"
 
     def charts(self) -> list[Chart]:
         charts = []

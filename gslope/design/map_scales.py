@@ -27,12 +27,16 @@ class Stretches(NamedTuple):
     Attributes:
         lengths: Of bench face, within the domain.
         cut_short: The wall runs off the surface, and may be higher.
+        runs: The angle and height of a steeper part of the wall, which is tried too; or NaN.
+        blurred: The surface is too coarse to show the wall's angle.
     """
 
     triangles: Real
     table: Real
     lengths: Real
     cut_short: Real
+    runs: Real
+    blurred: Real
 
     def take(self, rows: Real) -> "Stretches":
         return Stretches(*(each[rows] for each in self))
@@ -50,8 +54,15 @@ def judge(problem: Problem, stretches: Stretches, goal: Criterion, drawing: Draw
     """The stretches are this `share` of the faces of the map."""
     table, count = stretches.table, len(stretches.table)
     higher = table[stretches.cut_short] * (1, 1, _HIGHER, 1)
-    walls, losses, which = shared_faces(problem, np.concatenate([table, higher]), goal, drawing, share)
-    own, lengths = which[:count], np.bincount(which[:count], stretches.lengths, len(walls.walls))
+    rows = np.flatnonzero(~np.isnan(stretches.runs).any(axis=1))
+    runs = np.column_stack([table[rows, 0], stretches.runs[rows], table[rows, 3]])
+    walls, losses, which = shared_faces(problem, np.concatenate([table, higher, runs]), goal, drawing, share)
+    own, raised, steeper = np.split(which.copy(), [count, count + len(higher)])
+    # The graver of a wall and its steeper part stands for it.
+    gravity = np.select([walls.verdicts == "fail", walls.verdicts == "undecided"], [4, 2]) + np.nan_to_num(walls.pof)
+    graver, table = gravity[steeper] > gravity[own[rows]], table.copy()
+    own[rows[graver]], table[rows[graver]] = steeper[graver], runs[graver]
+    lengths = np.bincount(own, stretches.lengths, len(walls.walls))
     governing = np.array([walls.governing(i) for i in range(len(walls.walls))])
     columns = {name: getattr(walls, name)[own] for name in ("pof", "low", "high", "most", "error")}
     columns |= {"toppling": walls.counts.topples[own] / walls.samples, "crest_loss": np.fmax(losses[own], 0)}
@@ -59,13 +70,14 @@ def judge(problem: Problem, stretches: Stretches, goal: Criterion, drawing: Draw
     columns |= dict(zip(("dip_direction", "dip", "height", "bench_width"), table.T, strict=True))
     reservations, doubts = _reservations(walls, np.unique(own), lengths, unit)
 
-    unsure = np.flatnonzero(stretches.cut_short)[walls.verdicts[which[count:]] != "pass"]
+    unsure = np.flatnonzero(stretches.cut_short)[walls.verdicts[raised] != "pass"]
     if len(unsure := unsure[columns["verdicts"][unsure] == "pass"]):
         columns["verdicts"][unsure] = "undecided"
         doubts.append(
             f"{length_of(stretches.lengths[unsure].sum(), unit)} are undecided, since they run off the edge of the "
             f"surface and would not pass at {_HIGHER} times the height that is seen. Give their height, or more ground"
         )
+    columns["verdicts"][stretches.blurred & (columns["verdicts"] == "pass")] = "undecided"
     return Judged(columns, reservations, doubts + walls.doubts())
 
 
@@ -128,7 +140,9 @@ def by_sector(
             governing=columns["governing"][gravest],
             dip=np.average(table[rows, 1], weights=lengths),
             height=table[rows, 2].max(),
-            steepest=np.minimum(steepest[k], np.ceil(table[rows[slides[rows]], 1].min(initial=np.inf) - _EDGE) - 1),
+            steepest=np.minimum(
+                steepest[k], np.ceil(columns["dip"][rows[slides[rows]]].min(initial=np.inf) - _EDGE) - 1
+            ),
         )
 
     return [sector(k, rows) for k, rows in members.items()]

@@ -10,7 +10,7 @@ from gslope.core.quantities import Real
 from gslope.core.result import Reservation, counted
 from gslope.design.assessment import mean_planes, usual_criterion
 from gslope.design.criteria import Criterion, criterion_of
-from gslope.design.domains import GEOMETRY, NOWHERE
+from gslope.design.domains import GEOMETRY, NOWHERE, PROBES
 from gslope.design.like_faces import Drawing, briefly
 from gslope.design.map_berms import berm_verdicts
 from gslope.design.map_results import (
@@ -26,10 +26,12 @@ from gslope.design.map_results import (
 from gslope.design.map_scales import Stretches, by_sector, judge
 from gslope.engine.problem import Problem
 from gslope.geometry.benches import Benches
+from gslope.geometry.benches.finding import SLOPING
 from gslope.geometry.plane import Plane
 from gslope.geometry.terrain import Terrain
 
-_SLOPING = 10.0  # degrees, from which ground that is no face, berm or ramp is tried as a wall
+_LOWEST = 0.01  # of sloping ground, so that a sliver still makes a wall
+_SLIGHT = 0.05  # the share of a triangle in a domain that holds none of its probes
 _ENDLESS = (
     "the joints have no persistence, so between the ramps they cut blocks as high as the whole slope; give it if they "
     "are shorter"
@@ -59,6 +61,7 @@ class Mapper:
         self.berms = np.full(len(homes), "", "U10")
         self.elsewhere = np.zeros(len(homes))  # the probability off the faces
         self.berms_checked: list[str] = []
+        self.blurred = False
         self.sectors: list[Sector] = []
         self.summaries: dict[str, DomainSummary] = {}
         self.reservations: list[Reservation] = []
@@ -70,7 +73,8 @@ class Mapper:
 
     def _shares(self, name: str) -> Real:
         """Of each triangle, that lie in a domain."""
-        return (self.homes == self.names.index(name)).mean(axis=1)
+        inside = self.homes == self.names.index(name)
+        return np.maximum(inside[:, :PROBES].mean(axis=1), _SLIGHT * inside.any(axis=1))
 
     def _stretches(self, name: str, given: Mapping[str, Any], scale: str) -> Stretches:
         shares = self._shares(name)
@@ -80,35 +84,47 @@ class Mapper:
             berm = np.where(found.berm_width > 0, found.berm_width, none)
             berm = np.full(len(shares), given["bench_width"]) if "bench_width" in given else berm
             table, short = np.column_stack([found.dip_direction, found.dip, found.height, berm]), found.cut_short
+            runs = np.full((len(shares), 2), np.nan)
         else:
-            sizes = found.inter_ramp_direction, found.inter_ramp_angle, found.inter_ramp_height, none
+            sizes = found.inter_ramp_direction, found.stack_angle, found.inter_ramp_height, none
             table, short = np.column_stack(sizes), found.stack_cut_short
-        everywhere = Stretches(np.arange(len(shares)), table, self.lengths * shares, short)
+            runs = np.column_stack([found.run_angle, found.run_height])
+        everywhere = Stretches(np.arange(len(shares)), table, self.lengths * shares, short, runs, found.blurred)
         return everywhere.take(self.faces & (shares > 0) & (table[:, 1:] > 0).all(axis=1) & ~np.isnan(table[:, 0]))
 
     def _try_the_rest(self, name: str, rock: Rock, drawing: Drawing) -> None:
-        """Sloping ground that is no face must pass as a wall as high as the highest bench, or else it is unassessed."""
+        """Sloping ground that is no face must pass as a wall as high as its own slope, or else it is unassessed."""
         normals = self.terrain.normals
-        sloping = (self.benches.kind == "ground") & (normals[:, 2] < np.cos(np.radians(_SLOPING)))
+        sloping = (self.benches.kind == "ground") & (normals[:, 2] < np.cos(np.radians(SLOPING)))
         if not len(rows := np.flatnonzero(sloping & (self._shares(name) > 0))):
             return
-        highest = self.benches.height[self.faces].max() if self.faces.any() else np.ptp(self.terrain.bounds[:, 2])
-        planes, height = Plane.from_normal(normals[rows]), np.full(len(rows), rock.settings.get("height", highest))
+        planes, height = Plane.from_normal(normals[rows]), np.maximum(self.benches.relief[rows], _LOWEST)
         table = np.column_stack([planes.dip_direction, planes.dip, height, np.inf * height])
         found = briefly(rock.problem, table, _goals(rock, "bench", height)[0][0], drawing)
         self.elsewhere[rows] = np.maximum(self.elsewhere[rows], np.where(found.verdicts == "pass", found.pof, np.nan))
-        if weak := int(np.sum(found.verdicts != "pass")):
+        if len(weak := rows[found.verdicts != "pass"]):
             text = (
-                f"sloping ground that is no face would not pass as a wall in {counted(weak, 'triangle')}, and is "
+                f"sloping ground that is no face would not pass as a wall in {self._place(weak)}, and is "
                 "unassessed. A lower least_dip would take it as a face"
             )
             self.doubts.append(within(name, text))
+
+    def _place(self, triangles: Real) -> str:
+        """How much ground they are, and where the largest lies."""
+        areas = self.terrain.areas[triangles]
+        place = ", ".join(
+            f"{each:.0f}" for each in self.terrain.to_own(self.terrain.centres[triangles[areas.argmax()]])
+        )
+        return (
+            f"{counted(len(triangles), 'triangle')} (an area of {length_of(areas.sum(), '')}, the largest at {place})"
+        )
 
     def assess(self, name: str, rock: Rock, drawing: Drawing, stated: Mapping[str, Any]) -> None:
         criteria: dict[str, tuple[Criterion, ...]] = {}
         for scale in ("bench", "inter_ramp")[: 1 + stated["inter_ramp"]]:
             if not len((stretches := self._stretches(name, rock.settings, scale)).table):
                 continue
+            self.blurred |= bool(stretches.blurred.any())
             goals, which = _goals(rock, scale, stretches.table[:, 2])
             columns = {key: values[stretches.triangles] for key, values in self._blank().items()}
             for k, goal in enumerate(goals):
@@ -167,7 +183,7 @@ class Mapper:
     def result(self, drawing: Drawing, unit: str, notes: Sequence[str]) -> TerrainMap:
         assessed = [self.names.index(name) for name in self.summaries]
         left = ~np.isin(self.homes, assessed).all(axis=1) | (self.faces & (self.scales["bench"]["verdicts"] == ""))
-        left |= np.isnan(self.elsewhere)
+        left |= np.isnan(self.elsewhere) | self.benches.beside_gap
         maps = {}
         for scale, columns in self.scales.items():
             verdicts = _gravest(columns["verdicts"], np.where(left, UNASSESSED, NO_FACE if scale == "bench" else ""))
@@ -201,8 +217,14 @@ class Mapper:
             terrain=self.terrain,
             lines={"Crests": self.benches.crests, "Toes": self.benches.toes},
             reservations=tuple(self.reservations),
-            warnings=(*notes, *self.benches.doubts, *self._outside(unit), *self.doubts),
+            warnings=(*notes, *self.benches.doubts, *self._unseen(), *self._outside(unit), *self.doubts),
         )
+
+    def _unseen(self) -> list[str]:
+        gaps = np.flatnonzero(self.benches.beside_gap)
+        hidden = "a face seems to be missing from the surface beside {}, which are unassessed; close the gap"
+        coarse = "the points are too far apart to show the faces' angles, so none can pass; give face_dip"
+        return ([hidden.format(self._place(gaps))] if len(gaps) else []) + [coarse] * self.blurred
 
     def _outside(self, unit: str) -> list[str]:
         outside = (self.homes == NOWHERE).any(axis=1)

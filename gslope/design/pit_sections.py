@@ -36,6 +36,7 @@ Place = tuple[Distance, Distance]
 
 _SEARCH = "seismic", "vertical_seismic", "min_depth", "crack_depth", "crack_water_depth", "count", "effort"
 _TOUCHES = 0.01  # of a section's height
+_OBLIQUE = 25.0  # degrees, which flatten a gradient by a tenth
 _UNSERVED = 0.05  # the share of the walls that may be far from every section, without a warning
 _WEIGHTS = {"m": (8, 60, 9.81), "ft": (90, 250, 62.4)}  # the range of rock, and water: in kN/m3, and lb/ft3
 
@@ -256,6 +257,17 @@ def _judged(problem: Problem, cut: Cut, geology: Geology, goal: Criterion, drawi
     )
 
 
+def _obliquity(cut: Cut, terrain: Terrain, along: Real) -> float:
+    """Between the line and the mean dip of the ground over these distances along it, in degrees."""
+    way = (cut.end - cut.start) / np.linalg.norm(cut.end - cut.start)
+    places = cut.start + np.linspace(along[0], along[-1], 101)[:, None] * way
+    step, across = np.ptp(along) / 100, way[::-1] * (1, -1)
+    rises = [
+        terrain.elevation(*(places + step * w).T) - terrain.elevation(*(places - step * w).T) for w in (across, way)
+    ]
+    return math.degrees(math.atan2(*np.abs(np.nansum(rises, axis=1))))
+
+
 def _assumed(cut: Cut, geology: Geology, surface: Real, at_edge: bool, near: float) -> list[Reservation]:
     """The ways in which the critical surface depends on how the section was cut."""
     (x, y), found = surface.T, []
@@ -270,6 +282,9 @@ def _assumed(cut: Cut, geology: Geology, surface: Real, at_edge: bool, near: flo
             "the wall or its critical surface reaches the edge of the terrain, past which the ground was taken as level"
         )
         found.append(Reservation(text=text, remedy="Give the topography as `beyond`, or state beyond = 'level'"))
+    if (turn := _obliquity(cut, geology.terrain, x)) > _OBLIQUE:
+        text = f"the line runs {turn:.0f} degrees off the dip of the wall, and so shows it flatter than it is"
+        found.append(Reservation(text=text, remedy="Draw it square to the wall, or give a spacing"))
     if geology.base is None and y.min() < cut.base[0, 1] + near:
         text = "the critical surface is held by the bottom of the section"
         found.append(Reservation(text=text, remedy="Give the firm ground as `base`"))

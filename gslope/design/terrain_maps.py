@@ -47,7 +47,7 @@ from gslope.mechanics.support import BoltPattern, Shotcrete
 from gslope.models.kinematic import LateralLimit
 from gslope.rockmass.labelling import Sets
 
-_OF_THE_WALL = {*WALL_INPUTS, "water_unit_weight"} - {"sets", *GEOMETRY}
+_OF_THE_WALL = {*WALL_INPUTS, "water_unit_weight", "cautious"} - {"sets", *GEOMETRY}
 _SHARED = {*_OF_THE_WALL, *GEOMETRY, "sets", "spacing", "criterion", "inter_ramp_criterion"}
 #: Stands in each problem for the walls that are tried.
 _ANY_WALL = {"face": Plane(70, 0), "height": 15.0, "bench_width": 8.0}
@@ -130,6 +130,7 @@ def terrain_map(
     face_pressure: Stress | None = None,
     water_unit_weight: UnitWeight | None = None,
     lateral_limit: LateralLimit | None = None,
+    cautious: bool | None = None,
     reliability: Probability = 0.8,
     length_unit: Literal["m", "ft"] | None = None,
     sectors: Annotated[int, Whole(1, 72)] = 12,

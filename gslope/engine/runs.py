@@ -55,6 +55,7 @@ class Run:
         self.path: Path | None = None
         self.identity: Mapping[str, str] = {}
         self.asked_to_stop = self.stopping = self.cut_short = self.advanced = self.restreamed = self.redrawn = False
+        self.thread = threading.get_ident()
         self.deferring, self._last_save = True, time.monotonic()
 
     def total(
@@ -129,7 +130,8 @@ def whole(job: Job, samples: int) -> Sums:
     A checkpoint knows it by all that it is given, so a method that chooses its jobs as it goes replays them from there.
     """
     run = _current.get()
-    run = run if run and not run.cut_short else Run()
+    # Work that goes on beside a run, in another thread, must not touch its count of draws.
+    run = run if run and not run.cut_short and run.thread == threading.get_ident() else Run()
     name = checkpoint.name_of(job, samples) if run.path else ""
     room = name and sum(np.asarray(value).nbytes for value in run.saved.values()) < checkpoint.MOST_BYTES // 8
     stage = run if room or f"{name}/done" in run.saved else Run(run.report)

@@ -173,6 +173,12 @@ class Terrain:
             raise InputError("east and north must be numbers, or arrays of one shape") from None
         return self._index.highest(np.stack([east.ravel(), north.ravel()], axis=1)).reshape(east.shape)[()]
 
+    def ground_at(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Every triangle over any of these rows of east and north, and the point of it that is there."""
+        none = np.zeros(0, int), np.zeros(0, int), np.zeros(0)
+        which, triangles, levels = map(np.concatenate, zip(none, *self._index.over(places), strict=True))
+        return triangles, np.column_stack([places[which], levels])
+
     def contains(self, points: Real) -> Real:
         """Whether each point, as east, north and up, is inside it. It must be a closed solid."""
         if self.open_edges:

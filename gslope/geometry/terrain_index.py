@@ -27,7 +27,7 @@ class PlanIndex:
         a, b, c = (points[corner, :2] for corner in triangles.T)
         low, high = np.minimum(np.minimum(a, b), c) - _NEAR, np.maximum(np.maximum(a, b), c) + _NEAR
         order = np.argsort(_z_order((low + high) / 2))
-        self.points, self.triangles = points, triangles[order]
+        self.points, self.triangles, self.numbers = points, triangles[order], order
         self.levels: list[np.ndarray] = []
         boxes = np.concatenate([low, -high], axis=1)[order].T  # so that the least of each row bounds a group
         while not self.levels or boxes.shape[1] > 1:
@@ -38,18 +38,23 @@ class PlanIndex:
     def highest(self, places: np.ndarray) -> np.ndarray:
         """The elevation of the highest triangle at each place, or NaN."""
         found = np.full(len(places), np.nan)
-        for which, x, y, z in self._candidates(places):
+        for which, _, levels in self.over(places):
+            np.fmax.at(found, which, levels)
+        return found
+
+    def over(self, places: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+        """Batches of the numbers of places, each with a triangle that covers it and that triangle's level there."""
+        for which, triangles, x, y, z in self._candidates(places):
             weights, dx, dy = _edges(x, y)
             sense = np.sign(weights.sum(axis=0))
             on = (sense != 0) & (sense * weights >= -_NEAR * np.hypot(dx, dy)).all(axis=0)
             weights = np.maximum(sense * weights, 0)[:, on]
-            np.fmax.at(found, which[on], (weights * z[:, on]).sum(axis=0) / weights.sum(axis=0))
-        return found
+            yield which[on], triangles[on], (weights * z[:, on]).sum(axis=0) / weights.sum(axis=0)
 
     def count_above(self, points: np.ndarray) -> np.ndarray:
         """How many triangles are over each point. One that is under an edge counts for one side of it only."""
         counts = np.zeros(len(points), int)
-        for which, x, y, z in self._candidates(points):
+        for which, _, x, y, z in self._candidates(points):
             weights, dx, dy = _edges(x, y)
             sides = np.sign(np.where(weights != 0, weights, np.where(dy != 0, -dy, dx)))
             above = sides[0] * (weights * (z - points[which, 2])).sum(axis=0) > 0
@@ -57,7 +62,7 @@ class PlanIndex:
         return counts
 
     def _candidates(self, places: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
-        """Batches of the numbers of places, each with the corners, from there, of a triangle whose box holds it."""
+        """Batches of the numbers of places, each with a triangle whose box holds it, and its corners from there."""
         waiting = [(0, np.arange(len(places)), np.zeros(len(places), int))]
         while waiting:
             depth, which, nodes = waiting.pop()
@@ -71,7 +76,7 @@ class PlanIndex:
                 waiting.append((depth + 1, which[pairs], nodes[pairs] * _BRANCHES + branches))
             else:
                 x, y, z = self.points[self.triangles[nodes]].T
-                yield which, x - places[which, 0], y - places[which, 1], z
+                yield which, self.numbers[nodes], x - places[which, 0], y - places[which, 1], z
 
 
 def _edges(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ import pytest
 import gslope as gs
 from gslope.core import compilation
 from gslope.design import pit_sections as module
-from gslope.design.pit_sections import pit_sections
+from gslope.design.pit_sections import _obliquity, pit_sections
 from gslope.design.section_cuts import Geology, Stratum, alike, section_of
 from gslope.geometry.simulated_pit import simulated_pit
 from gslope.geometry.terrain import Terrain
@@ -228,3 +228,13 @@ def test_a_seam_that_circles_miss_keeps_a_wall_from_passing():
     between = gs.Criterion(fos=(circle.fos + any_shape.fos) / 2)
     assert any_shape.fos < 0.95 * circle.fos
     assert pit_sections(surface(WALL), layers, criterion=between, **settings).verdict == "undecided"
+
+
+def test_the_angle_between_a_line_and_the_dip_of_its_wall():
+    terrain = surface(WALL)
+    geology = Geology(terrain, (ROCK,), None, False, None, "level", None)
+    for aside in 0, 90:
+        found = _obliquity(
+            geology.cut(np.array(place(0, -aside)), np.array(place(300, aside)), None), terrain, [90, 250]
+        )
+        assert found == pytest.approx(math.degrees(math.atan2(2 * aside, 300)), abs=0.5)

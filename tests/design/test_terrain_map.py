@@ -10,7 +10,7 @@ from scipy import stats
 import gslope as gs
 from gslope.design import like_faces
 from gslope.design.bench import catch_width
-from gslope.design.domains import NOWHERE, grounds, locate
+from gslope.design.domains import NOWHERE, grounds, locate, locate_triangles
 from gslope.engine import stream
 from gslope.engine.evaluator import first_results
 from gslope.report.document import document, dumps
@@ -211,6 +211,62 @@ def test_sloping_ground_that_would_slide_is_not_called_safe():
     )
     assert list(gs.terrain_map(ground, seam, **rock).verdicts[2:4]) == ["unassessed"] * 2
     assert list(gs.terrain_map(ground, seam, least_dip=20, **rock).verdicts[2:4]) == ["fail"] * 2
+
+
+def profile(*parts):
+    """North and up, from a floor, of faces as a height and a dip, and of level ground as a width."""
+    steps = [(each[0] / np.tan(np.radians(each[1])), each[0]) if np.ndim(each) else (each, 0) for each in parts]
+    return np.cumsum([(-30, 0), (30, 0), *steps], axis=0)
+
+
+def on_joint(terrain, dip, cohesion, friction=30, **more):
+    sets, strength = (
+        {"a": gs.Fisher(dip, 180, 300), "b": gs.Fisher(5, 0, 300)},
+        gs.MohrCoulomb(cohesion, gs.Normal(friction, 2)),
+    )
+    return gs.terrain_map(terrain, sets, **ROCK | dict(strength=strength) | more)
+
+
+@pytest.mark.slow
+def test_flatter_benches_above_do_not_save_a_steep_stack():
+    lower = on_joint(ridge(*profile(*[(15, 70), 5] * 4, 100)), 47, 55)
+    whole = on_joint(ridge(*profile(*[(15, 70), 5] * 4, *[(15, 55), 11] * 4, 100)), 47, 55)
+    assert (lower.verdict, whole.verdict) == ("fail", "fail")
+    assert np.nanmax(whole.inter_ramp.pof) >= 0.9 * np.nanmax(lower.inter_ramp.pof)
+    assert np.nanmax(lower.inter_ramp.dip) == pytest.approx(
+        np.degrees(np.arctan2(60, 60 / np.tan(np.radians(70)) + 15))
+    )
+
+
+@pytest.mark.slow
+def test_a_small_step_does_not_pass_the_hillside_above_it():
+    result = on_joint(ridge(*profile((3, 60), (80, 22), 100)), 17, 6, 12)
+    assert (result.verdict, list(result.verdicts[4:6])) == ("undecided", ["unassessed"] * 2)
+
+
+@pytest.mark.slow
+def test_a_coarse_grid_or_a_missing_face_cannot_pass():
+    def grid(cell):
+        east, north = np.meshgrid(np.arange(0, 61, cell), np.arange(-21, 120, cell))
+        first = np.arange(east.size).reshape(east.shape)[:-1, :-1].reshape(-1, 1, 1)
+        triangles = first + np.array([[0, 1, east.shape[1] + 1], [0, east.shape[1] + 1, east.shape[1]]])
+        up = np.interp(north, *profile((15, 70), 8, (15, 70), 200).T)
+        return gs.Terrain(np.column_stack([east.ravel(), north.ravel(), up.ravel()]), triangles.reshape(-1, 3))
+
+    assert [on_joint(grid(cell), 63, 0).verdict for cell in (2, 12)] == ["fail", "undecided"]
+    assert on_joint(grid(2), 63, 500).verdict == on_joint(grid(12), 63, 500, face_dip=70).verdict == "pass"
+    whole = ridge(*profile((15, 70), 8, (40, 75), 60))
+    holed = on_joint(gs.Terrain(whole.vertices, np.delete(whole.triangles, [6, 7], axis=0)), 50, 70)
+    assert holed.verdict == "undecided" and any("seems to be missing" in text for text in holed.doubts)
+
+
+def test_no_band_or_strip_slips_between_the_corners_of_a_triangle():
+    face, strip = ridge(*profile((15, 70), 60)), [(40, -99), (41, -99), (41, 99), (40, 99)]
+    for narrow in gs.Domain(elevations=(5.2, 9.8)), gs.Domain(polygon=strip):
+        assert (locate_triangles([narrow, gs.Domain()], face)[2:4] == 0).any(axis=1).all()
+    apart = [gs.Domain(elevations=(-1, 5.5)), gs.Domain(elevations=(9.5, 99))]
+    assert list((locate_triangles(apart, face) == NOWHERE).any(axis=1)) == [0, 0, 1, 1, 0, 0]
+    assert not (locate_triangles([gs.Domain(elevations=(0, 15))], face) == NOWHERE).any()
 
 
 @pytest.mark.exhaustive

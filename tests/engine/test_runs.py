@@ -1,9 +1,11 @@
+import contextvars
 import json
 import os
 import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -185,3 +187,22 @@ def test_an_absent_gpu_is_an_error():
         pytest.skip("there is one")
     with pytest.raises(gs.InputError, match="GPU was asked for"), gs.use_device("gpu"):
         pass
+
+
+def test_work_beside_a_run_leaves_its_count_of_draws_alone():
+    begun, counted = threading.Event(), threading.Event()
+
+    class Slow:
+        def results(self, start, stop):
+            begun.set()
+            counted.wait(10)
+            return ()
+
+    with runs.long_run("any", linear(1), {}, None, False) as run:
+        beside = threading.Thread(target=contextvars.copy_context().run, args=(runs.whole, Slow(), 0))
+        beside.start()
+        begun.wait(10)
+        run.done = 1000
+        counted.set()
+        beside.join()
+        assert run.done == 1000

@@ -58,11 +58,7 @@ def find_faces(mesh: Mesh, least_dip: float) -> Faces:
 
 def _specks(mesh: Mesh, steep: np.ndarray) -> np.ndarray:
     """Steep patches of a noisy scan that are too low to tell from its noise."""
-    patch = mesh.patches(steep[mesh.pairs[0]] & steep[mesh.pairs[1]])
-    levels, top, bottom = mesh.points[mesh.triangles, 2], np.full(mesh.size, -np.inf), np.full(mesh.size, np.inf)
-    np.maximum.at(top, patch, levels.max(axis=1))
-    np.minimum.at(bottom, patch, levels.min(axis=1))
-    return (top - bottom < _SPECK)[patch]
+    return mesh.reliefs(steep) < _SPECK
 
 
 def _directions(

@@ -10,6 +10,7 @@ from gslope.core.quantities import FaceDip, Length, Quantity, Real
 from gslope.core.record import conform, show, single
 from gslope.core.result import Remark
 from gslope.core.typed import Amount
+from gslope.geometry.benches.blind import beside_gaps, too_coarse
 from gslope.geometry.benches.faces import STEP, Faces, find_faces
 from gslope.geometry.benches.lines import crests_and_toes
 from gslope.geometry.benches.mesh import STRETCH, Mesh
@@ -29,18 +30,23 @@ _OVERHANG = 92.0  # degrees
 _NOTABLE = 0.005  # of the area of the faces: less than this earns no warning
 _COARSE = 0.36  # of a face's height: the most that a triangle of a scan should span
 _MUCH = 0.25  # of that area
+_STEEPER_RUN = 2.0  # degrees by which a run of benches must exceed its stack, to be measured apart
+#: The dip from which ground slopes.
+SLOPING = 10.0
 
 #: What may be given in place of what is found: the fields that it replaces, and its range.
 _GIVEN: dict[str, tuple[tuple[str, ...], Any]] = {
     "height": (("height",), Length),
     "face_dip": (("dip",), FaceDip),
     "berm_width": (("berm_width", "berm_below"), Length),
-    "inter_ramp_angle": (("inter_ramp_angle",), FaceDip),
+    "inter_ramp_angle": (("inter_ramp_angle", "stack_angle"), FaceDip),
     "inter_ramp_height": (("inter_ramp_height",), Length),
     "overall_angle": (("overall_angle",), FaceDip),
     "overall_height": (("overall_height",), Length),
 }
+#: The flag that each given value clears.
 _FLAGS = {"height": "cut_short", "inter_ramp_height": "stack_cut_short", "overall_height": "overall_cut_short"}
+_FLAGS |= {"face_dip": "blurred"}
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -57,6 +63,11 @@ class Benches:
         berm_below: Of the berm or ramp below it, or NaN.
         inter_ramp_angle: From toe to toe, in its stack of benches. It is NaN for a lone face.
         inter_ramp_height, inter_ramp_direction: The height of that stack, and the way that it dips.
+        stack_angle: From its lowest toe to its highest crest, which is the plane face that holds as much rock.
+        run_angle, run_height: The same of a run of benches within the stack that is steeper than the whole, or NaN.
+        relief: Of the whole stretch of sloping ground that a triangle is in, whether or not it is a face.
+        blurred: Whether the points are too far apart to show the face, which may be steeper than `dip`.
+        beside_gap: Whether a face seems to be missing from the surface at an edge of the triangle.
         overall_angle, overall_height: From the lowest toe of the wall to its highest crest, ramps included.
         length: The triangle's share of the length of bench face.
         cut_short: Whether the face runs off the data or into a hole, so that it may be higher than `height`.
@@ -75,6 +86,12 @@ class Benches:
     inter_ramp_angle: np.ndarray
     inter_ramp_height: np.ndarray
     inter_ramp_direction: np.ndarray
+    stack_angle: np.ndarray
+    run_angle: np.ndarray
+    run_height: np.ndarray
+    relief: np.ndarray
+    blurred: np.ndarray
+    beside_gap: np.ndarray
     overall_angle: np.ndarray
     overall_height: np.ndarray
     length: np.ndarray
@@ -96,11 +113,20 @@ class Benches:
         """What could make a face or a stack less safe than it was measured."""
         subjects = {"height": "benches", "inter_ramp_height": "stacks"}
         shares = {name: self.areas[getattr(self, _FLAGS[name])].sum() for name in subjects}
-        return self.doubts + tuple(
-            f"{_percent(area / self._face_area)} of the area of the faces is in {subjects[name]} that run off "
-            f"the edge of the data or into a hole, and may be higher than measured; extend the surface, or give {name}"
-            for name, area in shares.items()
-            if area > 0
+        blurred = (
+            "the points are too far apart to show where faces end, so these may be steeper than was measured; "
+            "use a finer surface, or give face_dip"
+        )
+        return (
+            self.doubts
+            + (blurred,) * bool(self.blurred.any())
+            + tuple(
+                f"{_percent(area / self._face_area)} of the area of the faces is in {subjects[name]} that run off "
+                f"the edge of the data or into a hole, and may be higher than measured; extend the surface, "
+                f"or give {name}"
+                for name, area in shares.items()
+                if area > 0
+            )
         )
 
     @property
@@ -117,6 +143,8 @@ class Benches:
                 array = _each(value, name, len(self.kind))
                 stated = self.face & ~np.isnan(array)
                 changes |= {field: np.where(stated, array, getattr(self, field)) for field in _GIVEN[name][0]}
+                if name == "inter_ramp_angle":
+                    changes["run_angle"] = np.where(stated, np.nan, self.run_angle)
                 if name in _FLAGS:
                     changes[_FLAGS[name]] = getattr(self, _FLAGS[name]) & ~stated
         new = dataclasses.replace(self, **changes)
@@ -124,6 +152,7 @@ class Benches:
         lone = np.isnan(self.inter_ramp_angle) & ~(np.isnan(new.inter_ramp_angle) & np.isnan(new.inter_ramp_height))
         own = {"angle": new.dip, "height": new.height, "direction": new.dip_direction}
         stacks = {f"inter_ramp_{name}": (getattr(new, f"inter_ramp_{name}"), value) for name, value in own.items()}
+        stacks["stack_angle"] = new.stack_angle, new.dip
         changes |= {name: np.where(lone & np.isnan(a), b, a) for name, (a, b) in stacks.items()}
         return dataclasses.replace(self, **changes)
 
@@ -170,8 +199,11 @@ def find_benches(
         for name, value in (("least_berm", least_berm), ("ramp_width", ramp_width))
     )
     faces = find_faces(mesh, least_dip)
+    gaps = (mesh.index >= 0) & beside_gaps(mesh, least_dip)[mesh.index]
+    relief = mesh.reliefs(faces.normals[:, 2] < np.cos(np.radians(SLOPING)))
+    everywhere: dict[str, Any] = {"relief": relief[mesh.index] / mesh.metres, "beside_gap": gaps}
     if not faces.stations.size:
-        return _without_faces(terrain, least_dip).given(**given)
+        return dataclasses.replace(_without_faces(terrain, least_dip), **everywhere).given(**given)
     ledge = ledge or _LEDGE
     profiles, votes = measure(mesh, faces, ledge)
     angles, lengths, flags = _measures(mesh, faces, profiles, ledge, parting)
@@ -190,6 +222,7 @@ def find_benches(
         areas=terrain.areas,
         doubts=tuple(_doubts(mesh, faces, profiles, kind, least_dip)),
         **fields,
+        **everywhere,
     ).given(**given)
 
 
@@ -212,6 +245,8 @@ def _measures(
     joined = profiles.widths < (parting or max(_RAMP_WIDTH, _RAMP_BERMS * usual))
     joined &= ~profiles.ramps | (profiles.widths < usual) | bool(parting)
     between, overall = (stack(profiles, directions, each, max(usual, ledge)) for each in (joined, profiles.links >= 0))
+    run = stack(profiles, directions, joined, max(usual, ledge), steep=True)
+    steeper = run.pitch > between.pitch + _STEEPER_RUN
     margin = np.where(faces.designed & mesh.planar, 0, _STEEPER)
     dip, part_dip = profiles.dip[cells], profiles.part_dip[cells]
     dip = np.minimum(np.where(part_dip > dip + margin, part_dip, dip), 90)
@@ -230,6 +265,8 @@ def _measures(
         "dip_direction": _azimuth(faces.directions),
         "inter_ramp_angle": between.pitch[cells],
         "inter_ramp_direction": np.where(lone, np.nan, _azimuth(between.direction))[cells],
+        "stack_angle": np.maximum(between.pitch, between.angle)[cells],
+        "run_angle": np.where(steeper, np.maximum(run.pitch, run.angle), np.nan)[cells],
         "overall_angle": np.where(overall.angle[cells] > 0, overall.angle[cells], dip),
     }
     lengths = {
@@ -237,6 +274,7 @@ def _measures(
         "berm_width": profiles.square[cells, 0],
         "berm_below": profiles.widths[cells, 1],
         "inter_ramp_height": np.where(lone[cells], np.nan, np.maximum(between.height[cells], height)),
+        "run_height": np.where(steeper, run.height, np.nan)[cells],
         "overall_height": np.maximum(overall.height[cells], height),
         "length": np.maximum(upright, 0) / np.maximum(height, STEP),
     }
@@ -244,8 +282,20 @@ def _measures(
         "cut_short": profiles.seen.min(axis=1)[cells] < ledge,
         "stack_cut_short": (between.cut_short & ~lone)[cells],
         "overall_cut_short": overall.cut_short[cells],
+        "blurred": _blurred(mesh, faces, profiles),
     }
     return angles, lengths, flags
+
+
+def _blurred(mesh: Mesh, faces: Faces, profiles: Profiles) -> np.ndarray:
+    """The triangles of a coarse scan cut across crests and toes, so they differ from the faces that they stand for."""
+    area, heights = mesh.areas[faces.steep].sum(), np.ptp(profiles.levels, axis=1)[faces.cells]
+    dips = np.degrees(np.arccos(np.abs(mesh.normals[:, 2]).clip(0, 1)))
+    unlike = faces.steep & ~mesh.planar & (np.abs(dips - profiles.dip[faces.cells]) > _STEEPER)
+    coarse = faces.steep & (~mesh.fine | (mesh.spans > _COARSE * heights))
+    if mesh.areas[coarse].sum() > 2 * _MUCH * area and mesh.areas[unlike].sum() > _MUCH * area:
+        return faces.steep
+    return too_coarse(mesh, profiles.lean[faces.cells], heights) & (heights > STEP)
 
 
 def _kinds(mesh: Mesh, faces: Faces, votes: np.ndarray, least_dip: float) -> np.ndarray:
@@ -275,15 +325,6 @@ def _doubts(mesh: Mesh, faces: Faces, profiles: Profiles, kind: np.ndarray, leas
         doubts.append(
             f"ground of {(least_dip + _GENTLE) / 2:g} to {least_dip:g} degrees, with {_percent(share)} of the area of "
             "the faces, is not taken as face and adds nothing to their heights; lower least_dip to include it"
-        )
-    # The triangles of a coarse grid cut across crests and toes, so they differ from the faces that they stand for.
-    dips = np.degrees(np.arccos(np.abs(mesh.normals[:, 2]).clip(0, 1)))
-    blurred = faces.steep & ~mesh.planar & (np.abs(dips - profiles.dip[faces.cells]) > _STEEPER)
-    coarse = faces.steep & (~mesh.fine | (mesh.spans > _COARSE * np.ptp(profiles.levels, axis=1)[faces.cells]))
-    if mesh.areas[coarse].sum() > 2 * _MUCH * area and mesh.areas[blurred].sum() > _MUCH * area:
-        doubts.append(
-            "the points are too far apart to show where faces end, so these may be steeper than was measured; "
-            "use a finer surface, or give face_dip"
         )
     if (share := mesh.areas[faces.steep & (profiles.dip[faces.cells] > _OVERHANG)].sum() / area) > _NOTABLE:
         doubts.append(f"{_percent(share)} of the area of the faces overhangs, and is taken as vertical")

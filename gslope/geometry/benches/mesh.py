@@ -122,6 +122,14 @@ class Mesh:
         a, b = (side[joined] for side in self.pairs)
         return connected_components(csr_array((np.ones(len(a), bool), (a, b)), (self.size,) * 2), directed=False)[1]
 
+    def reliefs(self, chosen: np.ndarray) -> np.ndarray:
+        """For each triangle, the height of the patch of `chosen` ones that it is in."""
+        patch = self.patches(chosen[self.pairs[0]] & chosen[self.pairs[1]])
+        levels, top, bottom = self.points[self.triangles, 2], np.full(self.size, -np.inf), np.full(self.size, np.inf)
+        np.maximum.at(top, patch, levels.max(axis=1))
+        np.minimum.at(bottom, patch, levels.min(axis=1))
+        return (top - bottom)[patch]
+
     @cached_property
     def lots(self) -> np.ndarray:
         """A number from 0 to 1 for each triangle, which looks random but hangs on neither the axes nor the order."""
@@ -146,27 +154,27 @@ class Mesh:
         return np.where((kept < 1) & vectors.any(axis=1, keepdims=True), unit(vectors), self.normals)
 
     @cached_property
-    def _rim(self) -> tuple[KDTree, np.ndarray]:
+    def rim(self) -> tuple[KDTree, np.ndarray]:
         """Places along the edges that have one triangle, and 3 * triangle + edge for each."""
         halves = np.flatnonzero(self.across.ravel() < 0)
         lengths = self.edge_lengths.ravel()[halves]
         counts = np.ceil(lengths / np.median(lengths)).clip(1, _MOST_MARKS).astype(int)
         shares = (np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts) + 0.5) / counts.repeat(counts)
-        start, way = self._edge(halves.repeat(counts))
+        start, way = self.edge(halves.repeat(counts))
         return KDTree(start + shares[:, None] * way), halves.repeat(counts)
 
-    def _edge(self, halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def edge(self, halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         start, end = (self.points[self.triangles[halves // 3, (halves + step) % 3]] for step in (0, 1))
         return start, end - start
 
     def over_crack(self, halves: np.ndarray, places: np.ndarray) -> np.ndarray:
         """The open edge that lies against each of these at a place on it, or -1. Files leave such cracks unwelded."""
-        tree, owners = self._rim
+        tree, owners = self.rim
         others = owners[tree.query(places, _RIM_NEIGHBOURS)[1] % tree.n]
-        start, way = self._edge(others)
+        start, way = self.edge(others)
         shares = np.einsum("ikj,ikj->ik", places[:, None] - start, way) / self.edge_lengths.ravel()[others] ** 2
         gaps = np.linalg.norm(start + shares.clip(0, 1)[..., None] * way - places[:, None], axis=2)
-        opposed = np.einsum("ikj,ij->ik", unit(way), unit(self._edge(halves)[1])) < -np.cos(_FLAT_BEND)
+        opposed = np.einsum("ikj,ij->ik", unit(way), unit(self.edge(halves)[1])) < -np.cos(_FLAT_BEND)
         gaps[~opposed | (others // 3 == halves[:, None] // 3)] = np.inf
         return np.where(gaps.min(axis=1) < _SLIVER, others[np.arange(len(others)), gaps.argmin(axis=1)], -1)
 

@@ -7,6 +7,7 @@ import numpy as np
 from gslope.geometry.benches.profiles import SENSES, Profiles
 
 _HIGHER = 1.021  # the ratio beyond which two faces differ in height
+_AS_STEEP = 1.5  # degrees
 
 
 class Stacks(NamedTuple):
@@ -27,19 +28,25 @@ class Stacks(NamedTuple):
     cut_short: np.ndarray
 
 
-def stack(profiles: Profiles, directions: np.ndarray, joined: np.ndarray, berm: float) -> Stacks:
-    """Across the gentle ground that is `joined`. Data that ends within `berm` of a face may hide another."""
+def stack(profiles: Profiles, directions: np.ndarray, joined: np.ndarray, berm: float, steep: bool = False) -> Stacks:
+    """Across the gentle ground that is `joined`. Data that ends within `berm` of a face may hide another.
+
+    Args:
+        steep: Go only as far as the stack is as steep as it is at each station.
+    """
     heights, middles = np.ptp(profiles.levels, axis=1), profiles.levels.mean(axis=1)
     count = len(heights)
     ends, run, direction = profiles.levels.copy(), profiles.lean.copy(), directions * heights[:, None]
     rises, pitches, cut_short = np.zeros(count), np.zeros(count), np.zeros(count, bool)
+    linked = joined & (profiles.links >= 0) & (SENSES * (middles[profiles.links] - middles[:, None]) > 0)
+    steps = np.degrees(np.arctan2(heights[profiles.links], profiles.widths + profiles.lean[profiles.links]))
+    least = np.where(linked, steps, 0).max(axis=1) - _AS_STEEP if steep else np.full(count, -np.inf)
     for end, sense in enumerate(SENSES):
-        links = profiles.links[:, end]
-        links = np.where(joined[:, end] & (links >= 0) & (sense * (middles[links] - middles) > 0), links, -1)
+        links = np.where(linked[:, end], profiles.links[:, end], -1)
         who = at = np.arange(count)
         while who.size:
             ends[who, end] = sense * np.maximum(sense * ends[who, end], sense * profiles.levels[at, end])
-            going = links[at] >= 0
+            going = (links[at] >= 0) & ~(steps[at, end] < least[who])
             cut_short[who[~going]] |= profiles.seen[at[~going], end] < berm
             who, before, at = who[going], at[going], links[at[going]]
             width = profiles.widths[before, end]
