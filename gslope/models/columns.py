@@ -31,6 +31,7 @@ COUNT = 1152
 _FOR_DIRECTION = Layout.of(400)
 _ASIDE = 15.0  # degrees, to either side of a direction
 _SHALLOWER = 0, 0.01, 0.03  # shares of the depth of a mass
+_ASKEW = 0.12  # the force to one side, as a share of the weight, that earns a warning
 _BLURRED = 0.05  # the misfit of the ground's grid, as a share of the depth of the mass, that earns a warning
 _REMOTE = 1e5  # from the map's origin, beyond which float32 would blur a drawn coordinate
 
@@ -187,6 +188,12 @@ CAUTIONS = (
         "the equations have no admissible root, so there is no factor of safety; try a crack_depth or another method",
         possible=None,
         found=lambda result: np.isin(result.mode, [Mode.UNSOLVED, SurfaceMode.INADMISSIBLE, SurfaceMode.NO_ROOT]),
+    ),
+    Caution(
+        "the mass is not driven in that direction, or is pulled well to one side of it, so it may be weaker in "
+        "another. The direction is the azimuth towards which it slides; leave it out to have it found",
+        possible=None,
+        found=lambda result: (result.mode == Mode.HELD) | (np.abs(result.sideways) > _ASKEW),
     ),
     Caution(
         "the site's grid is too coarse for so thin a mass; raise its nodes, or crop the terrain",

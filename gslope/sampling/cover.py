@@ -17,7 +17,7 @@ from gslope.core.progress import activity
 from gslope.core.quantities import Real
 from gslope.engine.parallel import in_parallel
 from gslope.engine.problem import Problem
-from gslope.mechanics.columns.cutting import covers, ground_at
+from gslope.mechanics.columns.cutting import ground_at, surface_at
 from gslope.mechanics.columns.footprint import Layout
 from gslope.mechanics.columns.searching import sown
 from gslope.mechanics.columns.trials import DIMENSION, DIRECTION, KIND, Trials
@@ -62,26 +62,49 @@ class Painter:
         self.nodes = ground.nodes(places)
         self.places = (self.nodes - ground.origin).reshape(-1, 3).T.astype(np.float32)
 
-    def __call__(self, points: Real) -> tuple[Real, Real, Real]:
-        """The factor of safety of each, its volume and its places. One that is refused is infinite, and has none."""
+    def __call__(self, points: Real, least: Real = None) -> tuple[Real, Real, Real]:
+        """The factor of safety of each, its volume and its places. One that is refused is infinite, and has none.
+
+        Args:
+            least: So far, at each place. It is lowered by each in turn, which gets only the places where it does so.
+        """
         padded = points[np.arange(-(-len(points) // _BATCH) * _BATCH) % len(points)].astype(np.float32)
         parts = in_parallel(
             lambda batch: _painted(self.trials, batch, self.places, *self.settings),
             padded.reshape(-1, _BATCH, DIMENSION),
         )
-        fos, volumes, holds = (np.concatenate(each)[: len(points)] for each in zip(*parts, strict=True))
+        fos, volumes, holds, rims = (np.concatenate(each)[: len(points)] for each in zip(*parts, strict=True))
+        for i in np.flatnonzero(np.isfinite(fos)):
+            own = np.flatnonzero(holds[i] if least is None else holds[i] & (least > fos[i]))
+            own = own[_within(rims[i], *self.places[:2, own])] if len(own) else own
+            holds[i] = False
+            holds[i, own] = True
+            if least is not None:
+                least[own] = fos[i]
         return fos.astype(float), volumes.astype(float), holds
 
 
+def _within(rim: Real, x: Real, y: Real) -> Real:
+    """Whether each place is inside this outline. The ellipsoid may cut other ground too, apart from its mass."""
+    (x0, y0), (x1, y1) = rim.T[:2, :, None], np.roll(rim, 1, axis=0).T[:2, :, None]
+    left = ((x1 - x0) * (y - y0) > (x - x0) * (y1 - y0)) == (y1 > y0)
+    return np.logical_xor.reduce(((y0 > y) != (y1 > y)) & left, axis=0)
+
+
 @functools.partial(compiled, effort="loop")
-def _painted(trials: Trials, points: Real, places: Real, method: Any, count: int) -> tuple[Real, Real, Real]:
+def _painted(trials: Trials, points: Real, places: Real, method: Any, count: int) -> tuple[Real, ...]:
     prepared, (x, y, up) = trials.prepared(), places
     top = jnp.where(jnp.isnan(up), -jnp.inf, ground_at(trials.site, x, y))
 
-    def one(point: Real) -> tuple[Real, Real, Real]:
+    def one(point: Real) -> tuple[Real, ...]:
         tried = prepared.tried(point, method, Layout.of(count))
         fos = jnp.where(tried.allowed & ~jnp.isnan(tried.fos), tried.fos, jnp.inf)
-        return fos, tried.body.volume, covers(trials.site, tried.bowl, tried.body.rim, x, y, top) & (fos < jnp.inf)
+        return (
+            fos,
+            tried.body.volume,
+            (top > surface_at(trials.site, tried.bowl, x, y)) & (fos < jnp.inf),
+            tried.body.rim,
+        )
 
     return jax.vmap(one)(points)
 
@@ -107,11 +130,9 @@ def cover(problem: Problem, painter: Painter, trials: int) -> Cover:
                 if seeding
                 else _bred(random, owners, least, kinds)
             )
-            fos, _, holds = painter(points)
-            for i in np.flatnonzero(np.isfinite(fos)):
-                own = np.flatnonzero(holds[i])
-                own = own[least[own] > fos[i]]
-                least[own], owners[own] = fos[i], points[i]
+            won = painter(points, least)[2]
+            for i in np.flatnonzero(won.any(axis=1)):
+                owners[won[i]] = points[i]
         points = np.unique(np.vstack([seeds[:1], owners]), axis=0)
         fos, volumes, holds = painter(points)
     order = np.argsort(fos, kind="stable")[: max(np.isfinite(fos).sum(), 1)]

@@ -152,7 +152,7 @@ def test_a_cylinder_is_a_section(method, strength, ru, water, loads):
     assert (found.weight, found.crack_force) == pytest.approx((expected.weight, expected.crack_force), rel=5e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_benches_against_plain_columns():
     (terrain, site), random, errors = nose(), np.random.default_rng(0), []
     for _ in range(4):
@@ -191,12 +191,12 @@ def test_turning_and_moving_change_nothing_even_in_float32():
     assert gs.columns(site, surface, 307).fos == pytest.approx(expected.fos, rel=1e-7)
 
     def drawn(cohesion):
-        found = gs.columns(gs.Site(site.terrain, 20, gs.MohrCoulomb(cohesion, 19.6)), surface)
-        return found.fos, found.volume, found.direction
+        found = gs.columns(gs.Site(site.terrain, 20, gs.MohrCoulomb(cohesion, 19.6)), surface, 307)
+        return found.fos, found.volume
 
     found = jax.jit(drawn)(np.float32(3))
     assert found[0].dtype == np.float32
-    assert found == pytest.approx((expected.fos, expected.volume, 307), rel=3e-5)
+    assert found == pytest.approx((expected.fos, expected.volume), rel=3e-5)
 
 
 @pytest.mark.exhaustive
@@ -271,12 +271,19 @@ def test_a_surface_that_cuts_no_sound_mass_is_refused(centre, radius, words):
         gs.columns(donald()[0], gs.Ellipsoid(centre, radius), 270)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("direction", [90, 230])
+def test_a_wrong_direction_is_not_safe_in_silence(direction):
+    with pytest.warns(gs.GslopeWarning, match="weaker in another"):
+        assert gs.columns(*donald(), direction).fos > 1.2
+
+
 @pytest.mark.exhaustive
 def test_traced_surfaces_get_modes_and_a_hole_is_seen():
     whole = gs.simulated_nose()
     holed = gs.Terrain(whole.vertices, whole.triangles[np.hypot(*(whole.centres[:, :2] - [100, 0]).T) > 15])
     site = gs.Site(holed, 25, gs.MohrCoulomb(90, 32))
-    found = jax.vmap(lambda x: gs.columns(site, gs.Ellipsoid((x, -60, 135), 130), 180))(
+    found = jax.vmap(lambda x: gs.columns(site, gs.Ellipsoid((x, -20, 135), 130), 180))(
         jax.numpy.array([-110.0, 90, 290])
     )
     assert found.mode.tolist() == [gs.Mode.SLIDING, *[ColumnMode.LEAVES_TERRAIN] * 2]

@@ -8,6 +8,7 @@ import pytest
 from scipy import optimize
 
 import gslope as gs
+from gslope.sampling.cover import Painter
 from tests.helpers import assert_loads_again
 from tests.models.test_columns import HELENS, MAP
 from tests.reference.columns import DONALD, extruded, plain_bishop, turned
@@ -125,6 +126,10 @@ def test_the_maps_of_the_nose_and_their_files(tmp_path):
     # Both flanks are as weak, though only one surface can be the weakest of a draw.
     west, east, floor = failing.at([-70, 70, 0], [-10, -10, -170])["Probability of lying in a failure"]
     assert west == pytest.approx(east, rel=0.15) and east > 0.8 * plain.pof and not floor > 0
+    # The critical ellipsoid dips into the floor, apart from its mass.
+    painter, surface = Painter(study.problem, 128), study.problem.central.surface
+    held = painter.nodes.reshape(-1, 3)[painter(study.problem.central.candidates[:1])[2][0]]
+    assert surface.centre[2] - surface.radius < -2 and len(held) > 500 and np.mean(held[:, 2] < 0.01) < 0.02
     assert 1e5 < failing.volume_quantile(0.5) < 5e5 and failing.shares.sum() == pytest.approx(1)
     assert np.nanmin(weakest.least) == pytest.approx(weakest.fos, rel=1e-4) and weakest.fos < study.problem.fos + 1e-4
     gs.write_report(study, results, tmp_path)

@@ -327,18 +327,6 @@ def _crack(
     return own[0].sum(), thrust, moment
 
 
-def covers(site: Site, bowl: Bowl, rim: Real, x: Real, y: Real, top: Real) -> Real:
-    """Whether these places, with the ground at `top`, are in the mass that has this rim."""
-    (back, side), (rim_back, rim_side) = (
-        bowl.turned(x - bowl.x, y - bowl.y),
-        bowl.turned(*(rim[:, :2].T - jnp.stack(bowl[:2])[:, None])),
-    )
-    spare = 0.01 * jnp.ptp(rim_side)
-    within = (back >= rim_back.min()) & (back <= rim_back.max())
-    within &= (side >= rim_side.min() - spare) & (side <= rim_side.max() + spare)
-    return within & (top > surface_at(site, bowl, x, y))
-
-
 def surface_at(site: Site, bowl: Bowl, x: Real, y: Real) -> Real:
     """The level of the slip surface. Beyond the ellipsoid it is infinite."""
     back, side = bowl.turned(x - bowl.x, y - bowl.y)
