@@ -123,7 +123,9 @@ def surfaces():
 def whole_search(path):
     inputs = dict(site=gs.Site(gs.read_terrain(path), 24, gs.MohrCoulomb(1000, 40)), volume_range=(1e8, 3.5e9))
     gs.weakest_masses(gs.Problem(gs.critical_ellipsoid, inputs), trials=1000)
+    start = time.process_time()
     seconds, found = timed(lambda: gs.weakest_masses(gs.Problem(gs.critical_ellipsoid, inputs)))
+    print(f"The search and its map take {time.process_time() - start:.3g} s of processor time")
     return target("Mount St Helens, least factor of safety", found.fos, 2.215, False) & target(
         "  seconds for the search and its map, after compiling", seconds, 20, False
     )

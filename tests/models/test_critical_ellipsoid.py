@@ -172,7 +172,7 @@ def test_a_field_has_its_correlation_in_three_dimensions_and_keeps_to_a_borehole
 
 
 @pytest.mark.exhaustive
-def test_a_field_averages_over_a_surface_and_a_search_seeks_its_weak_parts():
+def test_a_field_averages_over_a_surface():
     marginal, surface = gs.LogNormal(8, 4), gs.Ellipsoid((10.25, 25.25, 54), 28.9617)
 
     def fixed(cohesion):
@@ -185,9 +185,17 @@ def test_a_field_averages_over_a_surface_and_a_search_seeks_its_weak_parts():
         fixed, (marginal, *(gs.SpatialField(marginal, x, **cells) for x in ((1e9, 1e9), (10, 2))))
     )
     assert endless.pof == pytest.approx(whole.pof, abs=0.03) and patchy.pof < 0.6 * whole.pof
-    problem = gs.Problem(gs.critical_ellipsoid, dict(site=field_site(gs.SpatialField(marginal, (10, 2), **cells))))
-    found = gs.monte_carlo(problem, 4000)
-    assert patchy.pof < found.pof <= found.interval[1]
+
+
+@pytest.mark.exhaustive
+def test_a_search_seeks_the_weak_parts_of_a_field():
+    field = gs.SpatialField(gs.LogNormal(8, 4), (10, 2), cells=(16, 16, 12))
+    problem = gs.Problem(gs.critical_ellipsoid, dict(site=field_site(field), count=300))
+    found, first = gs.monte_carlo(problem, 2000), problem.central
+    fixed = dict(site=problem["site"], surface=first.surface, direction=first.direction, count=300)
+    audit = problem.pool[1]
+    assert gs.monte_carlo(gs.Problem(gs.columns, fixed), 2000).pof < found.pof < found.interval[1]
+    assert audit.surfaces > 20 and audit.shortfalls.mean() < 0.05
 
 
 @pytest.mark.exhaustive
