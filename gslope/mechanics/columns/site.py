@@ -1,6 +1,5 @@
 """The ground in three dimensions: a terrain, with layers, water, weak planes and a firm base."""
 
-import re
 from collections.abc import Sequence
 from typing import Annotated, Any
 
@@ -17,6 +16,7 @@ from gslope.geometry.grid import Grid
 from gslope.geometry.relief import Height, Incline, Relief
 from gslope.geometry.terrain import Terrain
 from gslope.mechanics.sections.materials import Clay
+from gslope.mechanics.sections.section import check_name
 from gslope.mechanics.strength import Strength
 
 #: A level, a plane or a surface of triangles.
@@ -46,7 +46,7 @@ class SiteLayer(Record):
     name: str | None = static(None)
 
     def check(self) -> None:
-        _check_name(self.name)
+        check_name(self.name)
 
 
 class WeakPlane(Record):
@@ -62,7 +62,7 @@ class WeakPlane(Record):
     name: str | None = static(None)
 
     def check(self) -> None:
-        _check_name(self.name)
+        check_name(self.name)
 
 
 class Site(Record):
@@ -175,8 +175,3 @@ class Site(Record):
         origin = jnp.asarray(self.ground.origin)
         found = surface.at(origin, x, y) if isinstance(surface, Incline | Relief) else Height(surface - origin[2])
         return found._replace(level=found.level + shift)
-
-
-def _check_name(name: str | None) -> None:
-    if name is not None and not re.fullmatch(r"(?!\d+$)[^.,\s]([^.,]*[^.,\s])?", name):
-        raise InputError(f"name = {name!r} must not be a number, nor have a dot, a comma or a space at an end")

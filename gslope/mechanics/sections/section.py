@@ -55,8 +55,7 @@ class Layer(Record):
     def check(self) -> None:
         _refuse_many(self.top)
         left_to_right(self.top, "top")
-        if self.name is not None and not re.fullmatch(r"(?!\d+$)[^.,\s]([^.,]*[^.,\s])?", self.name):
-            raise InputError(f"name = {self.name!r} must not be a number, nor have a dot, a comma or a space at an end")
+        check_name(self.name)
         if self.pore_pressure is not None and not (isinstance(self.ru, float) and self.ru == 0):
             raise InputError("ru and pore_pressure cannot be used together; keep one")
 
@@ -220,6 +219,12 @@ class Section(Record):
             bare=bare,
             corners=np.flatnonzero(np.arange(counts.max()) < counts[:, None]),
         )
+
+
+def check_name(name: str | None) -> None:
+    """It must serve in dotted names."""
+    if name is not None and not re.fullmatch(r"(?!\d+$)[^.,\s]([^.,]*[^.,\s])?", name):
+        raise InputError(f"name = {name!r} must not be a number, nor have a dot, a comma or a space at an end")
 
 
 def _is_line(value: Any) -> bool:
