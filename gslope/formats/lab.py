@@ -308,7 +308,8 @@ def _specimens(header: Sequence[str], rows: Sequence[Row], place: int | None) ->
 
     def labels_in(column: int) -> list[str]:
         """An empty cell, as under a merged one, goes with the label above."""
-        return list(itertools.accumulate((cells[column] for _, cells in rows), lambda last, cell: cell or last))
+        own: list[str] = [cells[column] for _, cells in rows]
+        return list(itertools.accumulate(own, lambda last, cell: cell or last))
 
     tried = [labels_in(place)] if place is not None and any(labels_in(place)) else []
     for i, each in enumerate(map(_plain, header)):
