@@ -1,7 +1,6 @@
 """A laboratory's sheet: direct shear tests, triaxial tests, or one column of numbers."""
 
 import contextlib
-import itertools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -308,8 +307,10 @@ def _specimens(header: Sequence[str], rows: Sequence[Row], place: int | None) ->
 
     def labels_in(column: int) -> list[str]:
         """An empty cell, as under a merged one, goes with the label above."""
-        own: list[str] = [cells[column] for _, cells in rows]
-        return list(itertools.accumulate(own, lambda last, cell: cell or last))
+        labels = [""]
+        for _, cells in rows:
+            labels.append(cells[column] or labels[-1])
+        return labels[1:]
 
     tried = [labels_in(place)] if place is not None and any(labels_in(place)) else []
     for i, each in enumerate(map(_plain, header)):
