@@ -56,10 +56,10 @@ def small_settings(problem):
 def short_searches(monkeypatch):
     """The same programs with fewer rounds, since some methods make 100,000 searches at the least."""
 
-    def short(function, starts, wide, close, step, rough=0):
-        return minimise(function, starts, min(wide, 3), min(close, 3), step, min(rough, 1))
+    def short(function, seeds, steps, stages):
+        return minimise(function, seeds, steps, [each._replace(rounds=min(each.rounds, 2)) for each in stages])
 
-    monkeypatch.setattr("gslope.models.critical.minimise", short)
+    monkeypatch.setattr("gslope.mechanics.sections.searching.minimise", short)
 
 
 @pytest.mark.exhaustive
