@@ -39,7 +39,7 @@ DepthLimit = Annotated[Amount, Quantity(0, unit="length", unlimited=True)]
 Corner = tuple[Distance, Distance]
 
 _NEAR_LIMIT = 1.02
-_WEAKER_IN_SECTION = 0.95
+_WEAKER_IN_SECTION, _MUCH_WEAKER = 0.95, 0.8
 
 
 class EllipsoidStability(ColumnsStability):
@@ -83,7 +83,10 @@ def _check(inputs: Mapping[str, Any], result: EllipsoidStability) -> None:
         raise InputError("region must give its south-west corner and then its north-east one, each as east and north")
     if result.mode == Mode.UNSOLVED:
         limits = [name for name in ("volume_range", "depth_range", "region", "crack_depth") if inputs[name]]
-        raise InputError(f"no ellipsoid slides in this site{' within ' + ', '.join(limits) if limits else ''}")
+        raise InputError(
+            f"no ellipsoid slides in this site{' within ' + ', '.join(limits) if limits else ''}. That does not show "
+            "that it stands: a weak mass may run past the edge of the terrain, or have no root"
+        )
 
 
 _CAUTIONS = (
@@ -103,6 +106,12 @@ _CAUTIONS = (
         " weaker too",
         possible=None,
         found=lambda result: (result.at_widest > 0) & (result.section_fos < _WEAKER_IN_SECTION * result.fos),
+    ),
+    Caution(
+        "the critical mass is over a fifth weaker in section, so the search may have missed a wider one; compare the"
+        " result with ends set to false",
+        possible=None,
+        found=lambda result: (result.at_widest == 0) & (result.section_fos < _MUCH_WEAKER * result.fos),
     ),
     Caution(
         "the critical mass is as large as volume_range or depth_range allows, so a larger one may be weaker",

@@ -211,3 +211,16 @@ def test_a_field_must_suit_where_it_is_put():
         field_site(gs.SpatialField(gs.Normal(6, 1), (20, 2), inclination=10))
     with pytest.raises(gs.InputError, match="two correlation_lengths"):
         gs.Section([gs.Layer(DONALD, 20, gs.MohrCoulomb(gs.SpatialField(gs.Normal(6, 1), (20, 20, 2)), 0))], 0)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(("east", "north", "length"), [(200, 150, 30), (240, -100, 60)])
+def test_a_low_cut_is_found_beside_a_high_hill(east, north, length):
+    x, y = np.meshgrid(*[np.arange(-400, 401, 4.0)] * 2, indexing="ij")
+    sides = (x - east) * 5, (east + 100 - x) * 0.4, (length / 2 - abs(y - north)) * 0.4 + 15
+    z = np.interp(np.hypot(x + 150, y), [50, 220], [100, 0]) - np.min(sides, axis=0).clip(0, 15)
+    first = np.arange(x.size).reshape(x.shape)[:-1, :-1].reshape(-1, 1, 1)
+    triangles = (first + np.array([[0, len(x), len(x) + 1], [0, len(x) + 1, 1]])).reshape(-1, 3)
+    site = gs.Site(gs.Terrain(np.stack([x, y, z], axis=-1).reshape(-1, 3), triangles), 25, gs.MohrCoulomb(22, 32))
+    near = gs.critical_ellipsoid(site, region=((east - 20, north - 50), (east + 40, north + 50)))
+    assert gs.critical_ellipsoid(site).fos < 1.04 * near.fos < 1

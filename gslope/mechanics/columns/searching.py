@@ -20,6 +20,7 @@ _TILES, _TILES_OF_CUTS = (4, 4), (4, 2)
 _GROUP, _REFINED = 8, 4  # walkers
 _SOUNDED = 6  # places, of which a seed takes the steepest
 _STEP = 0.03
+_CLIFF = 3.0  # the gradient beyond which ground draws no more seeds
 
 
 def sown(prepared: Prepared, count: int, sizes: tuple[float, float] = (0, 1)) -> Real:
@@ -29,8 +30,21 @@ def sown(prepared: Prepared, count: int, sizes: tuple[float, float] = (0, 1)) ->
     seeds[::4, :, FIRST : FIRST + 2] = seeds[::4, :1, FIRST : FIRST + 2]  # flat ground may be weak
     seeds[..., KIND], seeds[..., LENGTH] = 0, sizes[0] + (sizes[1] - sizes[0]) * seeds[..., LENGTH]
     seeds[..., ASPECT] = 0.2 + 0.5 * seeds[..., ASPECT]  # a wide one is more likely to leave the terrain
-    points, steepness = prepared.downhill(jnp.asarray(seeds, prepared.longest.dtype))
+    points = jnp.asarray(seeds, prepared.longest.dtype)
+    if prepared.trials.limits.region is None:  # a low cut is too small a part of a site to be met by chance
+        points = points.at[1::4, :, FIRST : FIRST + 2].set(_on_cliffs(prepared, points[1::4, :, FIRST]))
+    points, steepness = prepared.downhill(points)
     return jnp.take_along_axis(points, jnp.argmax(steepness, axis=1)[:, None, None], 1, mode="clip")[:, 0]
+
+
+def _on_cliffs(prepared: Prepared, fractions: Real) -> Real:
+    """For uniform fractions, places as shares of the terrain's sides, of which most are on its steepest ground."""
+    ground = prepared.trials.site.ground
+    heights, cells = jnp.asarray(ground.heights), len(ground.heights) - 1
+    squares = sum((jnp.diff(heights, axis=k)[:cells, :cells] / ground.spacing[k]) ** 2 for k in (0, 1))
+    odds = jnp.cumsum(jnp.ravel(jnp.minimum(squares, _CLIFF**2) ** 3))
+    cell = jnp.minimum(jnp.searchsorted(odds, fractions * odds[-1]), cells**2 - 1)
+    return (jnp.stack([cell // cells, cell % cells], axis=-1).astype(fractions.dtype) + 0.5) / cells
 
 
 def _tiled(points: Real, tiles: tuple[int, int]) -> Real:
