@@ -23,15 +23,19 @@ _STEP = 0.03
 _CLIFF = 3.0  # the gradient beyond which ground draws no more seeds
 
 
-def sown(prepared: Prepared, count: int, sizes: tuple[float, float] = (0, 1)) -> Real:
-    """Points that are spread over the terrain, the more thickly where it is steep, and turned downhill."""
+def sown(prepared: Prepared, count: int, sizes: tuple[float, float] = (0, 1), cliffs: bool = False) -> Real:
+    """Points that are spread over the terrain, the more thickly where it is steep, and turned downhill.
+
+    Args:
+        cliffs: Put a quarter on the very steepest ground, since a low cut is too small a part of a site to be met.
+    """
     seeds = np.repeat(spread_points(count, DIMENSION)[:, None], _SOUNDED, axis=1)
     seeds[..., FIRST : FIRST + 2] = np.random.default_rng(0).random((count, _SOUNDED, 2))
     seeds[::4, :, FIRST : FIRST + 2] = seeds[::4, :1, FIRST : FIRST + 2]  # flat ground may be weak
     seeds[..., KIND], seeds[..., LENGTH] = 0, sizes[0] + (sizes[1] - sizes[0]) * seeds[..., LENGTH]
     seeds[..., ASPECT] = 0.2 + 0.5 * seeds[..., ASPECT]  # a wide one is more likely to leave the terrain
     points = jnp.asarray(seeds, prepared.longest.dtype)
-    if prepared.trials.limits.region is None:  # a low cut is too small a part of a site to be met by chance
+    if cliffs and prepared.trials.limits.region is None:
         points = points.at[1::4, :, FIRST : FIRST + 2].set(_on_cliffs(prepared, points[1::4, :, FIRST]))
     points, steepness = prepared.downhill(points)
     return jnp.take_along_axis(points, jnp.argmax(steepness, axis=1)[:, None, None], 1, mode="clip")[:, 0]
@@ -58,7 +62,11 @@ def _tiled(points: Real, tiles: tuple[int, int]) -> Real:
 def _seeds(prepared: Prepared, rounds: int) -> Real:
     """By round, walker and trial."""
     each, kinds = rounds * TRIALS, prepared.trials.kinds[1:]
-    seeds = [_tiled(sown(prepared, each * math.prod(_TILES), sizes), _TILES) for sizes in ((0, 0.5), (0.4, 1))]
+    small, large = (
+        sown(prepared, each * math.prod(_TILES), (0, 0.5), True),
+        sown(prepared, each * math.prod(_TILES), (0.4, 1)),
+    )
+    seeds = [_tiled(small, _TILES), _tiled(large, _TILES)]
     if kinds:
         shared = _tiled(sown(prepared, each * math.prod(_TILES_OF_CUTS), (0.2, 1)), _TILES_OF_CUTS)
         seeds += [shared.at[..., KIND].set(kind) for kind in kinds]
