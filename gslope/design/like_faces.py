@@ -152,10 +152,9 @@ def _judged(problem: Problem, table: Real, goal: Criterion, drawing: Drawing, ai
         twin = wall_twin(problem, table) and wall_twin(problem)
         return [_Tally(twin.problem, table, drawing)] if twin else []
 
-    plain = _Tally(problem, table, drawing)  # first, since two programs that are traced at once hold each other up
     with meanwhile(True) as beside:
         compiled = beside(of_the_twin)
-        plain.settle(np.ones(len(table), bool), aim)
+        (plain := _Tally(problem, table, drawing)).settle(np.ones(len(table), bool), aim)
         twins = compiled()
     counts, error_of_most = [Counts.of(plain.counts)], plain.errors[:, -1]
     for twin in twins:
