@@ -126,13 +126,14 @@ def _plain_twin(problem: Problem, without: tuple[Caution, ...]) -> Twin | None:
     limits = {name: each for name, _, each in ranged(problem, Uncertain)}
     wider = {name: found for name, d in problem.uncertain.items() if (found := d.widened(limits.get(name)))}
     biases = [each.bias for each in problem.distributions.values() if isinstance(each, Column) and each.bias]
-    if not (cautions or wider or biases or stresses.faded(problem)):
+    twin = problem.with_leaves({name: each.distribution for name, each in wider.items()}) if wider else problem
+    faded = stresses.faded(twin)
+    if not (cautions or wider or biases or faded):
         return None
     named: dict[tuple[str, str], list[str]] = {}
     for name, each in wider.items():
         named.setdefault((each.text, each.remedy), []).extend([name] * (not problem.repeats(name)))
-    twin = problem.with_leaves({name: each.distribution for name, each in wider.items()})
-    if faded := stresses.faded(twin):
+    if faded:
         named[_BELOW_THE_TESTS, "Test it at the slope's own stresses"] = list(faded)
         twin = twin.replace(faded)
     if biases:

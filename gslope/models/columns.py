@@ -22,6 +22,7 @@ from gslope.mechanics.loads import VerticalAcceleration
 from gslope.mechanics.model import Caution, model
 from gslope.mechanics.sections.cutting import Loading, SurfaceMode
 from gslope.mechanics.stability import Mode, Stability
+from gslope.models.slices import ROOTLESS
 from gslope.numerics.elementary import angle, ratio
 
 ColumnMethod = Literal["bishop", "janbu", "spencer"]
@@ -184,11 +185,7 @@ def _check(inputs: Mapping[str, Any], result: ColumnsStability) -> None:
 
 
 CAUTIONS = (
-    Caution(
-        "the equations have no admissible root, so there is no factor of safety; try a crack_depth or another method",
-        possible=None,
-        found=lambda result: np.isin(result.mode, [Mode.UNSOLVED, SurfaceMode.INADMISSIBLE, SurfaceMode.NO_ROOT]),
-    ),
+    ROOTLESS,
     Caution(
         "the mass is not driven in that direction, or is pulled well to one side of it, so it may be weaker in "
         "another. The direction is the azimuth towards which it slides; leave it out to have it found",

@@ -141,12 +141,13 @@ def _check(inputs: Mapping[str, Any], result: SlicesStability) -> None:
         raise InputError(f"surface = {surface} {complaints[SurfaceMode(int(result.mode))]}")
 
 
+ROOTLESS = Caution(
+    "the equations have no admissible root, so there is no factor of safety; try a crack_depth or another method",
+    possible=None,
+    found=lambda result: np.isin(result.mode, [Mode.UNSOLVED, SurfaceMode.INADMISSIBLE, SurfaceMode.NO_ROOT]),
+)
 CAUTIONS = (
-    Caution(
-        "the equations have no admissible root, so there is no factor of safety; try a crack_depth or another method",
-        possible=None,
-        found=lambda result: np.isin(result.mode, [Mode.UNSOLVED, SurfaceMode.INADMISSIBLE, SurfaceMode.NO_ROOT]),
-    ),
+    ROOTLESS,
     Caution(
         "a pond presses on ground whose pore_pressure is less than the pond's own, which holds the slope up as a "
         "sealed lining would. If it is not sealed, leave pore_pressure out",

@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from gslope.engine.method import on_the_host
 from gslope.engine.problem import Problem
 from gslope.learning.observations import Counted, Failed, Measured, Observation, Survived
 from gslope.learning.updating import update, updated
+from gslope.study.changes import of_the_day
 from gslope.study.checks import saved_table
 from gslope.study.units import Units
 from gslope.study.values import Builder, at, revived
@@ -38,15 +39,15 @@ def load_inputs(path: str | os.PathLike[str], units: Units = "SI") -> dict[str, 
     return at(str(path), for_each, lambda name: revived(table[name], name), table)
 
 
-def update_settings(builder: Builder, table: Any, typed: Callable[..., Any]) -> dict[str, Any]:
-    """The table with its observations built and its defaults filled in. `typed` builds whole inputs among changes."""
+def update_settings(builder: Builder, table: Any, problem: Problem) -> dict[str, Any]:
+    """The table with its observations built and its defaults filled in."""
     rest, faults = dict(conform(table, Mapping, "update")), Faults()
 
     def listed(key: str) -> list[Observation]:
         raw, found = rest.pop(key), []
         for i, each in enumerate(conform([raw] if isinstance(raw, dict) else raw, Sequence[Mapping], f"update.{key}")):
             place = f"update.{key}.{i}"
-            own = {k: typed(builder, v, place=f"{place}.{k}") if k == "changes" else v for k, v in each.items()}
+            own = {k: of_the_day(builder, v, problem, f"{place}.{k}") if k == "changes" else v for k, v in each.items()}
             found.append(at(place, KINDS[key], **builder.arguments(own, KINDS[key], place)))
         return found
 

@@ -6,7 +6,6 @@ import os
 import tomllib
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 from urllib.parse import quote
@@ -21,11 +20,10 @@ from gslope.design.terrain_maps import rocks_of, terrain_map
 from gslope.engine.method import check_applies, check_settings, delays, quietly, subject_of
 from gslope.engine.problem import Problem
 from gslope.engine.system import Kind, System
-from gslope.geometry.plane import Plane
 from gslope.mechanics.model import is_model
-from gslope.mechanics.strength import Strength
 from gslope.models.wall import wall
 from gslope.study import catalogue
+from gslope.study.changes import of_the_day, typed
 from gslope.study.checks import check_format, check_inputs, check_size, read_table
 from gslope.study.learnt import as_updated, update_settings
 from gslope.study.terrain import PitBuilder, is_of_terrain, only_of_terrain, with_terrain
@@ -221,7 +219,7 @@ def _study(table: dict[str, Any], path: Path, models: Models) -> Study:
     prior, settings, learnt = None, None, dict[str, Result](builder.fits)
     with faults.noted():
         if problem and "update" in table:
-            prior, settings = problem, update_settings(builder, table["update"], partial(_of_the_day, problem=problem))
+            prior, settings = problem, update_settings(builder, table["update"], problem)
             problem = at("update", as_updated, prior, settings)
             learnt["update"] = problem.updating
     if taken := learnt.keys() & analyses.keys():
@@ -354,37 +352,6 @@ def _pairs(entries: Any) -> dict[tuple[str, str], float]:
     return pairs
 
 
-def _typed(builder: Builder, changes: Any, problem: Any, place: str) -> Any:
-    """Build those changes that are whole inputs, such as support that the problem lacks."""
-    if not isinstance(changes, dict):
-        return changes
-    if isinstance(problem, System):
-        members = problem.mechanisms
-        return {k: _typed(builder, v, members[k], f"{place}.{k}") if k in members else v for k, v in changes.items()}
-    known = hints(problem.model) if is_model(problem.model) else {}
-
-    def whole(name: str, raw: Any) -> bool:
-        if name not in known or not isinstance(raw, dict):
-            return name in known and isinstance(raw, list)
-        own = problem[name]
-        other_kind = isinstance(own, Strength) and not raw.keys() <= vars(own).keys()
-        return other_kind or own is None
-
-    return {k: builder.value(v, known[k], f"{place}.{k}") if whole(k, v) else v for k, v in changes.items()}
-
-
-def _of_the_day(builder: Builder, changes: Any, problem: Any, place: str) -> Any:
-    """The conditions of an event, in which a dip and a dip direction are the very plane and not a set's mean."""
-
-    def measured(raw: Any, place: str) -> Any:
-        if isinstance(raw, dict) and raw.keys() == {"dip", "dip_direction"}:
-            return builder.value(raw, Plane, place)
-        inner = isinstance(raw, dict) and "distribution" not in raw
-        return {key: measured(item, f"{place}.{key}") for key, item in raw.items()} if inner else raw
-
-    return measured(_typed(builder, changes, problem, place), place)
-
-
 def _analysis(
     builder: Builder, name: str, table: Any, problem: Problem | None, spacing: Callable[[Any], Any]
 ) -> Analysis:
@@ -397,9 +364,9 @@ def _analysis(
     for key in (
         key for key in ("options", "cases") if problem and key in parameters and isinstance(rest.get(key), dict)
     ):
-        rest[key] = {k: _typed(builder, each, problem, f"{place}.{key}.{k}") for k, each in rest[key].items()}
+        rest[key] = {k: typed(builder, each, problem, f"{place}.{key}.{k}") for k, each in rest[key].items()}
     if problem and "changes" in parameters and "changes" in rest:
-        rest["changes"] = _of_the_day(builder, rest["changes"], problem, f"{place}.changes")
+        rest["changes"] = of_the_day(builder, rest["changes"], problem, f"{place}.changes")
     if "spacing" in parameters and subject not in rest and (found := spacing(rest.get("spacing"))) is not None:
         rest["spacing"] = found
     tied = {"correlation": at(place, _pairs, rest.pop("correlation", []))} if "correlation" in parameters else {}
