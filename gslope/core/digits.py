@@ -54,16 +54,22 @@ def _rounded(value: float, place: int, way: int = 0) -> float:
     return (math.ceil(steps - 1e-6) if way > 0 else math.floor(steps + 1e-6) if way else round(steps)) * 10.0**place
 
 
-def _chance_to(probability: float, error: float, way: int = 0) -> str:
-    """Down to the first digit of the error, but never so roughly that it reads as 0 or, unless it is an end, 100 %."""
+def _chance_to(probability: float, error: float, way: int = 0, like: str = "") -> str:
+    """Down to the first digit of the error, but never so roughly that it reads as 0 or, unless it is an end, 100 %.
+
+    Args:
+        like: A probability that stands beside it. Both are then percentages, or neither is.
+    """
     if not (0 < probability < 1 and 0 < error < math.inf):
         return chance(probability)
     place = min(_power(error), _power(probability), -2, -2 if way > 0 else _power(1 - probability))
     place = max(place, _power(probability) - _MOST_FIGURES)
     value = _rounded(probability, place, way)
-    if value < _FINEST * (1 - 1e-9):
-        return f"{value:.{max(_power(value * (1 + 1e-9)) - place, 0)}e}"
-    return f"{100 * value:.{-2 - place}f} %"
+    power = "%" not in like if like else value < _FINEST * (1 - 1e-9)
+    decimals = max(_power(value * (1 + 1e-9)) - place, 0)
+    if power:
+        return f"{value:.{decimals}e}"
+    return f"{100 * value:.{decimals}e} %" if value < _FINEST / 1e3 else f"{100 * value:.{-2 - place}f} %"
 
 
 def _nearer(value: float, interval: tuple[float, float]) -> float:
@@ -94,7 +100,8 @@ def chances(interval: tuple[float, float], about: float = math.nan) -> str:
     low, high = interval
     error = (high - low) / 20 if math.isnan(about) else _nearer(about, interval)
     reach = 0 if math.isnan(about) else (high - about) / 10
-    return f"{_chance_to(low, error, -1)} to {_chance_to(high, max(error, reach), 1)}"
+    top = _chance_to(high, max(error, reach), 1, _chance_to(about, error) if about > 0 else "")
+    return f"{_chance_to(low, error, -1, top)} to {top}"
 
 
 def estimate(pof: float, interval: tuple[float, float], confidence: float) -> str:

@@ -39,7 +39,7 @@ class Outside(NamedTuple):
         kind = "confining" if self.confining else "normal"
         return (
             f"the slope uses {self.name} at a {kind} stress of about {amount(float(f'{self.stress:.2g}'))}, but it "
-            f"is known only from {amount(self.low)} to {amount(self.high)}"
+            f"is known only from {amount(self.low)} to {amount(self.high)}, all in the unit of its tests"
         )
 
 

@@ -68,7 +68,8 @@ def mass_in_plan(case: Any, new_axes: Any, unit: str) -> Any:
         made.append(new_axes(**options))
         return made[-1]
 
-    plan(terrain, terrain.centres[:, 2], "Elevation", noted)
+    unit = ground.length_unit or unit.strip()
+    plan(terrain, terrain.centres[:, 2], f"Elevation ({unit})" if unit else "Elevation", noted)
     made[0].fill(*case.result.outline[:, :2].T, facecolor="#d5300a66", edgecolor="#d5300a", label="Sliding mass")
     return made[0]
 

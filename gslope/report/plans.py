@@ -1,6 +1,7 @@
 """Maps of a terrain in plan, coloured by one value for each triangle."""
 
 import itertools
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ _EDGE = 0.3  # points: it closes the seams between triangles
 _UPRIGHT_EDGE = 1.2  # and shows a face that has next to no width in plan
 _UPRIGHT = np.cos(np.radians(80))
 _MOST_NAMED = 8  # lines, in the legend
+_ALONG_THE_BAR = 40  # letters
 
 
 def plan(terrain: Terrain, values: Any, title: str, new_axes: Any, lines: Lines | None = None) -> None:
@@ -47,7 +49,9 @@ def plan(terrain: Terrain, values: Any, title: str, new_axes: Any, lines: Lines 
     axes.autoscale_view()
     if shown.limits:
         scale = ScalarMappable(Normalize(*shown.limits), ListedColormap(shown.palette[1 : SHADES + 1]))
-        axes.figure.colorbar(scale, ax=axes, shrink=0.7).ax.tick_params(labelsize=8)
+        bar = axes.figure.colorbar(scale, ax=axes, shrink=0.7)
+        bar.set_label(literal(textwrap.fill(textwrap.shorten(title, 2 * _ALONG_THE_BAR), _ALONG_THE_BAR)), fontsize=8)
+        bar.ax.tick_params(labelsize=8)
     if handles:
         axes.legend(
             handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, frameon=False, fontsize=8

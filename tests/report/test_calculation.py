@@ -128,6 +128,15 @@ def test_each_slice_has_the_strength_of_its_layer():
     assert sum(by_hand(row[5]) for row in rows) == pytest.approx(case.result.weight, rel=1e-3)
 
 
+@pytest.mark.slow
+def test_a_mass_of_columns_gives_each_size_once_and_with_its_unit():
+    (case,) = median(gs.read_study(gs.example("nose-on-a-fault")).problem).cases
+    rows = [(label, text) for label, _, text in sheet_of(case, "SI").quantities]
+    assert {("Radius", "135 m"), ("Half-width", "150 m"), ("Direction of sliding", "180 degrees")} < set(rows)
+    assert ("Centre: east, north and up (m)", "0.00, -110.00, 125.00") in rows
+    assert sum("180" in text for _, text in rows) == 1
+
+
 def test_a_working_that_does_not_govern_says_so():
     inputs = dict(height=20, face_dip=80, plane_dip=50, unit_weight=26, strength=gs.MohrCoulomb(0, 30), cautious=True)
     sheet = sheet_of(case_of(gs.planar, **inputs, bolt_pattern=gs.BoltPattern(2, 20, 900, 300)), "SI")

@@ -189,9 +189,13 @@ def _slices(sheet: Sheet, case: Case) -> None:
 
 
 def _mass(sheet: Sheet, case: Case) -> None:
-    for label, text in case.result.details():
-        sheet.state(label, text)
-    _listed(sheet, case.result, _MASS)
+    result, surface = case.result, case.result.surface
+    sheet.state(*result.details()[0])
+    sheet.state(sheet.heading("Centre: east, north and up", "length"), ", ".join(f"{x:.2f}" for x in surface.centre))
+    sheet.given("Radius", "", surface.radius, "length")
+    if surface.half_width is not None and not surface.endless:
+        sheet.given("Half-width", "", surface.half_width, "length")
+    _listed(sheet, result, _MASS)
     sheet.notes.append(_ITERATED)
 
 
