@@ -86,8 +86,13 @@ class Relief(Record):
         )
 
     def __repr__(self) -> str:
+        return f"Relief({self.grid})"
+
+    @property
+    def grid(self) -> str:
+        """In words."""
         steps = "" if is_traced(self) else ", {:.3g} by {:.3g} apart".format(*self.spacing)
-        return f"Relief({' by '.join(map(str, np.shape(self.heights)))} heights{steps})"
+        return f"{' by '.join(map(str, np.shape(self.heights)))} heights{steps}"
 
     @property
     def sides(self) -> Real:

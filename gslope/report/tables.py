@@ -154,6 +154,8 @@ def described(value: Any, digits: int = 6) -> str:
         return f"{value.dip:.4g}/{value.dip_direction:.4g}"
     if isinstance(value, MeasuredPlanes) and np.size(value.planes.dip) > 1:
         return f"{np.size(value.planes.dip):,} measured planes"
+    if isinstance(value, Relief):
+        return value.grid
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, Evidence):
@@ -164,7 +166,7 @@ def described(value: Any, digits: int = 6) -> str:
         return f"Evidence: {intervals}{sources}"
     if isinstance(value, Uncertain) and np.size(getattr(getattr(value, "planes", None), "dip", 0)) < 2:
         return f"{capital(words(spelling(type(value))))}: {_fields(value, digits)}"
-    if isinstance(value, Record) and not isinstance(value, Uncertain | Plane | Relief | Varying):
+    if isinstance(value, Record) and not isinstance(value, Uncertain | Plane | Varying):
         return f"({_fields(value, digits)})"
     if isinstance(value, tuple | list) or np.ndim(value if isinstance(value, np.ndarray) else 0):
         return f"[{', '.join(map(described, value))}]"

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gslope.core.chart import PROBABILITY, Chart, Series
-from gslope.core.digits import amount, chance, estimate
+from gslope.core.digits import amount, amount_within, chance, estimate
 from gslope.core.quantities import Real
 from gslope.core.result import Frozen, Result
 from gslope.distributions.evidence import share_up_to
@@ -57,6 +57,15 @@ class Spread(Frozen):
         """The least and the most that the share of networks at or below a value can be."""
         lower, upper = (share_up_to(ends.ravel(), self._weights().ravel(), value) for ends in (self.high, self.low))
         return lower, upper
+
+    def text(self, share: bool = False) -> str:
+        """With no more digits than the standard error allows."""
+        scale, sign = (100, " %") if share else (1, "")
+        mean, high, error = (
+            " to ".join(dict.fromkeys(amount_within(scale * each, scale * self.error) + sign for each in ends))
+            for ends in (self.mean, self.quantile(0.9), [self.error])
+        )
+        return f"mean {mean} (standard error {error}); 90 % of networks at or below {high}"
 
     def chart(self, title: str) -> Chart:
         values = np.unique([0, *self.low.ravel(), *self.high.ravel()])
@@ -125,17 +134,10 @@ class Networks(Result):
         if total := self.size_counts.sum():
             median, large = self.sizes[np.searchsorted(np.cumsum(self.size_counts), [0.5 * total, 0.95 * total])]
             rows.append(("Block volume", f"half below {median:.2g}, 95 % below {large:.2g}"))
-        for name in ("removable_share", *OUTCOMES):
-            spread, show = getattr(self, name), chance if name.endswith("share") else amount
-            mean, high = (" to ".join(dict.fromkeys(map(show, ends))) for ends in (spread.mean, spread.quantile(0.9)))
-            error = show(float(f"{spread.error:.2g}"))
-            rows.append(
-                (
-                    name.replace("_", " ").capitalize(),
-                    f"mean {mean} (standard error {error}); 90 % of networks below {high}",
-                )
-            )
-        return rows
+        return rows + [
+            (name.replace("_", " ").capitalize(), getattr(self, name).text(name.endswith("share")))
+            for name in ("removable_share", *OUTCOMES)
+        ]
 
     def charts(self) -> list[Chart]:
         below = np.cumsum(self.size_counts) / max(self.size_counts.sum(), 1)
