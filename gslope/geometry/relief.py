@@ -24,6 +24,7 @@ Point = tuple[Distance, Distance, Distance]
 #: Steps of its grid by which a place may lie beyond a surface, and still be on it.
 MARGIN = 1.5
 _DIGEST = 8  # bytes
+_STEEP, _FLATTENED = 35, 6  # degrees: the dip of a face, and how much of it a grid may lose
 _MOST_BEARINGS = 400  # that are tried for a grid
 
 
@@ -43,6 +44,8 @@ class Relief(Record):
         axis: The east and north parts of the grid's first axis. The second is to its left.
         beyond: For each node, how many steps it lies from the terrain; None if all are on it.
         misfit: The most by which the grid departs from the terrain's vertices, but for one in a hundred.
+        smoothed: Twice the most by which it departs from a face that it makes much flatter. That face is up to
+            about twice as high again.
         source: The bytes of the terrain's `digest`.
     """
 
@@ -55,6 +58,7 @@ class Relief(Record):
     misfit: Real
     source: Real
     length_unit: LengthUnit | None = static(None)
+    smoothed: Real = None
 
     @classmethod
     def of(cls, terrain: Terrain, nodes: int) -> Self:
@@ -73,6 +77,8 @@ class Relief(Record):
             heights = heights[tuple(nearest)]
         read = ndimage.map_coordinates(heights, ((along - along.min(axis=0)) / spacing).T, order=1, mode="nearest")
         misfit = np.quantile(np.abs(read - points[:, 2]), 0.99, keepdims=True)
+        corners = terrain.points[terrain.triangles] - origin
+        steps = (corners[..., :2] @ axes.T - along.min(axis=0)) / spacing
         return cls(
             heights,
             origin,
@@ -83,6 +89,7 @@ class Relief(Record):
             misfit,
             np.frombuffer(digest(terrain), np.uint8),
             terrain.length_unit,
+            _smoothed(heights, spacing, beyond, steps, corners[..., 2], terrain.normals[:, 2]),
         )
 
     def __repr__(self) -> str:
@@ -148,6 +155,21 @@ class Relief(Record):
         x, y = self.place(*np.indices((count, count)) / (count - 1))
         east, north, up = x + self.origin[0], y + self.origin[1], self.sampled(x, y)
         return np.stack([east, north, np.where(self.holds(east, north), up + self.origin[2], np.nan)], axis=-1)
+
+
+def _smoothed(heights: Real, spacing: Real, beyond: Real, steps: Real, levels: Real, upright: Real) -> Real:
+    """From the places on the grid and the levels of each triangle's corners, and the cosine of its dip.
+
+    Triangles at the edge are left out, since they may be the sides of a solid.
+    """
+    first, second = (np.abs(np.diff(heights, axis=k, append=heights.take([-1], k))) / spacing[k] for k in (0, 1))
+    steepest = np.degrees(np.arctan(ndimage.maximum_filter(np.hypot(first, second), 4)))
+    inland = ndimage.minimum_filter(np.ones(heights.shape, bool) if beyond is None else beyond == 0, 5, mode="constant")
+    nodes = tuple(np.clip(np.rint(steps.mean(axis=1)).astype(int), 0, len(heights) - 1).T)
+    dips = np.degrees(np.arccos(np.minimum(np.abs(upright), 1)))
+    lost = inland[nodes] & (dips > _STEEP) & (dips - steepest[nodes] > _FLATTENED)
+    read = ndimage.map_coordinates(heights, steps[lost].reshape(-1, 2).T, order=1, mode="nearest")
+    return np.array([2 * np.abs(read - levels[lost].ravel()).max(initial=0)])
 
 
 def digest(terrain: Terrain) -> bytes:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import jax.numpy as jnp
 import numpy as np
 
+from gslope.core.digits import amount, amount_within
 from gslope.core.errors import InputError
 from gslope.core.quantities import Acceleration, Depth, Distance, Positive, Quantity, Real
 from gslope.core.typed import Amount
@@ -15,7 +16,7 @@ from gslope.geometry.ellipsoid import Ellipsoid
 from gslope.mechanics.columns.footprint import Layout
 from gslope.mechanics.columns.searching import ellipsoids
 from gslope.mechanics.columns.site import Site
-from gslope.mechanics.columns.trials import ASPECT, Limits, Trials
+from gslope.mechanics.columns.trials import ASPECT, SHALLOWEST, Limits, Trials
 from gslope.mechanics.loads import VerticalAcceleration
 from gslope.mechanics.model import Caution, Rival, model
 from gslope.mechanics.sections.cutting import SurfaceMode
@@ -38,6 +39,7 @@ VolumeLimit = Annotated[Amount, Quantity(0, unit="volume", unlimited=True)]
 DepthLimit = Annotated[Amount, Quantity(0, unit="length", unlimited=True)]
 Corner = tuple[Distance, Distance]
 
+_DEEPER = 1.5  # times what a grid has `smoothed`: a mass that is so deep takes in more than that face
 _NEAR_LIMIT = 1.02
 _WEAKER_IN_SECTION, _MUCH_WEAKER = 0.95, 0.8
 
@@ -73,6 +75,19 @@ def _on_candidate(inputs: Mapping[str, Any], point: Real) -> Stability:
     return Stability(jnp.where(tried.allowed, tried.fos, jnp.nan), tried.mode, tried.body.volume)
 
 
+def _check_grid(inputs: Mapping[str, Any]) -> None:
+    """A search would pass over a face that its grid has smoothed away, and say nothing of it."""
+    site, depths, volumes = inputs["site"], inputs["depth_range"] or [0], inputs["volume_range"] or [0]
+    face = 0.0 if site.ground.smoothed is None else float(site.ground.smoothed[0])
+    deeper, searched = _DEEPER * face, face / 2 > SHALLOWEST * np.ptp(site.ground.heights)
+    if searched and depths[0] < deeper and volumes[0] < (3 * deeper) ** 3:
+        raise InputError(
+            f"the site's grid ({site.ground.grid}) flattens a face that is about {amount(face, 1)} high or more, so the"
+            " search would miss its failures. Raise the site's nodes, or crop the terrain. Or check such faces apart, "
+            f"and search only deeper masses, with a depth_range from {amount_within(deeper, deeper / 10, 1)}"
+        )
+
+
 def _check(inputs: Mapping[str, Any], result: EllipsoidStability) -> None:
     check_loading(inputs)
     for name in ("volume_range", "depth_range", "aspect_range"):
@@ -81,6 +96,7 @@ def _check(inputs: Mapping[str, Any], result: EllipsoidStability) -> None:
             raise InputError(f"{name} = ({low:g}, {high:g}) must run from the least to the greatest")
     if inputs["region"] is not None and not np.less(*inputs["region"]).all():
         raise InputError("region must give its south-west corner and then its north-east one, each as east and north")
+    _check_grid(inputs)
     if result.mode == Mode.UNSOLVED:
         limits = [name for name in ("volume_range", "depth_range", "region", "crack_depth") if inputs[name]]
         raise InputError(

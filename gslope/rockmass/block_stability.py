@@ -83,8 +83,8 @@ def edge_blocks(blocks: Blocks, cases: Cases, gone: Real) -> Real:
 
 def edge_text(edge: float, failed: float) -> str:
     return (
-        f"a further volume of {amount(edge, 2)} might fail, but touches the back, ends or base of the bench and so counts "
-        f"as held, beside the {amount(failed, 2)} that does fail"
+        f"a further volume of {amount(edge, 2)} might fail, but touches the back, ends or base of the bench and so "
+        f"counts as held, beside the {amount(failed, 2)} that does fail"
     )
 
 

@@ -11,7 +11,7 @@ import pytest
 import gslope as gs
 from gslope.mechanics.columns.cutting import ColumnMode
 from tests.helpers import assert_gradient
-from tests.reference.columns import ARAI, DONALD, FREDLUND, extruded, plain_bishop, turned
+from tests.reference.columns import ARAI, DONALD, FREDLUND, Slab, extruded, plain_bishop, turned
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*looks like a density")
 HELENS = Path("/work/shared/terrain/sthelens_100m.asc")
@@ -210,6 +210,15 @@ def test_few_slices_stand_for_many_columns(method):
             for each in (plain, gs.Wavy(plain, 0))
         )
         assert few == pytest.approx(many, rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [4, 7, 11, 21, 42, 84])
+def test_a_slab_ends_where_its_plane_daylights_however_near_the_toe(seed):
+    """The plane goes back into the floor, and what lies there would hold the slab."""
+    wall = Slab.random(seed)
+    found = gs.columns(wall.site(), gs.Ellipsoid(*wall.ellipsoid(seed)), 270, "janbu")
+    assert (found.fos, found.volume) == pytest.approx(wall.janbu(*wall.ellipsoid(seed)), rel=0.015)
 
 
 @pytest.mark.exhaustive

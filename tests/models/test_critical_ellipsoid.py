@@ -11,7 +11,7 @@ import gslope as gs
 from gslope.sampling.cover import Painter
 from tests.helpers import assert_loads_again
 from tests.models.test_columns import HELENS, MAP
-from tests.reference.columns import DONALD, extruded, plain_bishop, turned
+from tests.reference.columns import DONALD, Slab, extruded, plain_bishop, turned
 
 pytestmark = pytest.mark.filterwarnings("ignore::gslope.GslopeWarning")
 
@@ -224,3 +224,29 @@ def test_a_low_cut_is_found_beside_a_high_hill(east, north, length):
     site = gs.Site(gs.Terrain(np.stack([x, y, z], axis=-1).reshape(-1, 3), triangles), 25, gs.MohrCoulomb(22, 32))
     near = gs.critical_ellipsoid(site, region=((east - 20, north - 50), (east + 40, north + 50)))
     assert gs.critical_ellipsoid(site).fos < 1.04 * near.fos < 1
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("seed", range(6))
+def test_a_slab_on_a_plane_that_daylights_is_found_and_only_its_ends_raise_it(seed):
+    wall = Slab.random(seed)
+    found, planar = gs.critical_ellipsoid(wall.site()), wall.planar()
+    assert found.cuts[0] and found.fos < 1.2 * planar
+    assert found.section_fos == pytest.approx(planar, rel=0.025)
+    assert 0.98 * planar < gs.critical_ellipsoid(wall.site(), ends=False).fos < 1.005 * planar
+
+
+def low_cut(reach, **more):
+    return gs.Site(extruded([(-reach, 0), (0, 0), (4, 15), (reach, 15)], -60, 60), 25, gs.MohrCoulomb(30, 35), **more)
+
+
+def test_a_grid_knows_when_it_has_flattened_a_face():
+    assert low_cut(40, nodes=64).ground.smoothed == 0
+    assert all(7 < low_cut(reach, nodes=64).ground.smoothed <= 15 for reach in (150, 200, 300))
+
+
+@pytest.mark.slow
+def test_a_search_refuses_a_grid_that_has_flattened_a_face():
+    with pytest.raises(gs.InputError, match=r"flattens a face .* nodes.* depth_range from 14"):
+        gs.critical_ellipsoid(low_cut(1200))
+    assert gs.critical_ellipsoid(low_cut(300)).fos < 1.2

@@ -17,7 +17,7 @@ from gslope.core.quantities import Real
 from gslope.core.record import Varying
 from gslope.geometry.ellipsoid import Bowl
 from gslope.geometry.relief import MARGIN, Height
-from gslope.mechanics.columns.footprint import Footprint, Layout, footprint
+from gslope.mechanics.columns.footprint import CutOff, Footprint, Layout, footprint
 from gslope.mechanics.columns.site import Site
 from gslope.mechanics.sections.cutting import Loading, Mass, Slices, SurfaceMode
 from gslope.mechanics.sections.materials import Bases, Place
@@ -26,6 +26,8 @@ from gslope.numerics.elementary import angle, at_most, either, once, positive, r
 _TOUCHING = 1e-5  # radii, within which two levels are one
 _OVERHANG = 2e-3  # radii, by which the ground at the rim may stand above the centre
 _FAR = 1e3  # radii: the depth of what is not there
+_AT_THE_EDGE = 0.1  # the most of its depth that a mass may still have at the edge of the terrain
+_NECK = 1.5  # times the misfit of the ground's grid, which fills in a toe
 _UP_A_COLUMN = 1 / 6, 1 / 2, 5 / 6  # where a field of unit weight is read
 
 
@@ -100,12 +102,21 @@ def _outline(site: Site, bowl: Bowl, crack_depth: Real, layout: Layout) -> Footp
         x, y, z = bowl.point(back, side, down)
         return (ground_at(site, x, y) - floor_at(site, bowl, x, y, z)) / bowl.radius
 
-    dtype = jnp.result_type(bowl.x)
+    def cover(*point: Real) -> Real:
+        x, y, _ = bowl.point(*point)
+        return (ground_at(site, x, y) - floor_at(site, bowl, x, y, bowl.z - _FAR * bowl.radius)) / bowl.radius
+
+    def rise(*point: Real) -> Real:
+        return (ground_at(site, *bowl.point(*point)[:2]) - bowl.z) / bowl.radius
+
+    neck = _NECK * site.ground.misfit[0] / bowl.radius
+    cut_off = CutOff(cover, rise, neck, jnp.any(bowl.cuts)) if site.cutters else None
+    find = functools.partial(footprint, dtype=jnp.result_type(bowl.x), cut_off=cut_off)
     if crack_depth is None:
-        return footprint(buried, layout, dtype)
-    deep = footprint(lambda *point: buried(*point) - crack_depth / bowl.radius, Layout(2, 24), dtype)
+        return find(buried, layout)
+    deep = find(lambda *point: buried(*point) - crack_depth / bowl.radius, Layout(2, 24))
     crack = once(jnp.where(crack_depth > 0, deep.rim[0][0], _FAR))
-    found = footprint(lambda back, *rest: jnp.minimum(buried(back, *rest), 4 * (crack - back)), layout, dtype)
+    found = find(lambda back, *rest: jnp.minimum(buried(back, *rest), 4 * (crack - back)), layout)
     return found._replace(found=found.found & (deep.found | (crack_depth <= 0)))
 
 
@@ -205,8 +216,9 @@ def cut(site: Site, bowl: Bowl, loading: Loading, layout: Layout) -> Body:
     beyond = jnp.max(ground.outside(rim_x, rim_y))
     beyond = beyond if ground.beyond is None else jnp.maximum(beyond, jnp.max(ground.outside(x, y)))
     fault = jnp.where(outline.overhang > _OVERHANG, ColumnMode.OVERHANGS, 0)
-    fault = jnp.where(outline.found, jnp.where(beyond > MARGIN, ColumnMode.LEAVES_TERRAIN, fault), SurfaceMode.MISSES)
     ends, depths = np.array([layout.rays // 2, 0]), positive(top - surface)
+    leaves = beyond > jnp.minimum(MARGIN, _AT_THE_EDGE * depths.max() / jnp.min(ground.spacing))
+    fault = jnp.where(outline.found, jnp.where(leaves, ColumnMode.LEAVES_TERRAIN, fault), SurfaceMode.MISSES)
     mass = Mass(
         slices=slices,
         moments=flat(moments),

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from gslope.core.quantities import Real
+from gslope.mechanics.columns.daylight import daylight
 from gslope.numerics.elementary import either, once, positive, ratio
 
 #: How far below the ground a point of the unit sphere lies, in radii: towards the back, the side, and down.
@@ -25,6 +26,8 @@ _CROWDED = 0.55, 1.5  # the stretch of a ray where probes are close, in rough re
 _SPREADS = 4  # rays by which a part that is hidden from the pole may lie from one that joins it to the mass
 _THINNER = 0.25
 _LEAST_DOWN = 0.05  # of a pole
+_TO_THE_ENDS, _MOST_STRETCH = 1.4, 5.0
+_BELOW_THE_FLOOR = 0.05  # the weight of depth there
 
 
 class Layout(NamedTuple):
@@ -41,6 +44,22 @@ class Layout(NamedTuple):
     @property
     def strip(self) -> bool:
         return self.rays == 2
+
+
+class CutOff(NamedTuple):
+    """Of an ellipsoid that planes may cut off. All are in radii.
+
+    Attributes:
+        cover: How far below the ground the highest of those planes lies.
+        rise: How far the ground stands above the centre.
+        neck: The least cover that the site's grid can tell from none.
+        applies: Whether any plane does cut it off.
+    """
+
+    cover: Buried
+    rise: Buried
+    neck: Real
+    applies: Real
 
 
 class Footprint(NamedTuple):
@@ -70,10 +89,17 @@ def _soundings(layout: Layout) -> Real:
     return np.array([np.tile(back, 2), np.append(side, -side), np.tile(down, 2)])
 
 
-def _pole(buried: Buried, layout: Layout, dtype: Real) -> tuple[Real, Real]:
-    """The middle of the deepest part, which moves smoothly with the surface; and its depth."""
+def _pole(buried: Buried, layout: Layout, dtype: Real, cut_off: CutOff | None) -> tuple[Real, Real, Real]:
+    """The middle of the deepest part, which moves smoothly with the surface; its depth; and the `_stretch`.
+
+    A dipping plane lies deeper under the floor than under the slope, so depth below the lowest ground counts less.
+    """
     points = _soundings(layout).astype(dtype)
     depths = once(buried(*points))
+    if cut_off:
+        rises = once(cut_off.rise(*points))
+        above = rises - jnp.min(jnp.where(depths > 0, rises, rises.max()))
+        depths = once(depths - cut_off.applies * (1 - _BELOW_THE_FLOOR) * positive(depths - positive(above)))
     most = depths.max()
     weights = positive(depths - most + 0.4 * jnp.abs(most) + 0.01) ** 2
     # Between two parts that are as deep as each other, the mean may be in neither.
@@ -81,14 +107,25 @@ def _pole(buried: Buried, layout: Layout, dtype: Real) -> tuple[Real, Real]:
     poles = poles.at[2].max(_LEAST_DOWN * jnp.abs(poles).max(axis=0))
     poles = once(poles / jnp.sqrt(jnp.sum(poles**2, axis=0)))
     own = once(buried(*poles))
-    return either((own[0] > 0.2 * own[1]) | (own[1] <= 0), (poles[:, 0], own[0]), (poles[:, 1], own[1]))
+    pole, depth = either((own[0] > 0.2 * own[1]) | (own[1] <= 0), (poles[:, 0], own[0]), (poles[:, 1], own[1]))
+    if cut_off is None or layout.strip:
+        return pole, depth, 1.0
+    return pole, depth, jnp.where(cut_off.applies, _stretch(points - pole[:, None], depths), 1)
 
 
-def footprint(buried: Buried, layout: Layout, dtype: Real) -> Footprint:
+def _stretch(offsets: Real, depths: Real) -> Real:
+    """Somewhat over the width of a mass by its length. Rays crowd towards the ends of a slab, since those hold it."""
+    back, side, down = jnp.sum(offsets**2 * positive(depths) ** 2, axis=1) + 1e-12
+    return once(jnp.clip(_TO_THE_ENDS * jnp.sqrt(side / (back + down)), 1, _MOST_STRETCH))
+
+
+def footprint(buried: Buried, layout: Layout, dtype: Real, cut_off: CutOff | None = None) -> Footprint:
     """Of the deepest mass. Any other that the ellipsoid cuts, apart from that one, is left out."""
-    (back, side, down), depth = _pole(buried, layout, dtype)
+    (back, side, down), depth, stretch = _pole(buried, layout, dtype, cut_off)
     turns = 2 * np.pi * np.arange(layout.rays) / layout.rays
     cos, sin = np.cos(turns).astype(dtype), np.sin(turns).round(15).astype(dtype)
+    size = jnp.sqrt(cos**2 + (stretch * sin) ** 2) if cut_off else 1.0
+    cos, sin, fans = cos / size, stretch * sin / size, stretch / size**2 * (2 * np.pi / layout.rays)
     lean = back * cos + side * sin
     heading = [once(each) for each in (cos - back * lean / (1 + down), sin - side * lean / (1 + down), -lean)]
 
@@ -101,18 +138,19 @@ def footprint(buried: Buried, layout: Layout, dtype: Real) -> Footprint:
 
     level = once((jnp.sqrt(lean**2 + down**2) - lean) / down)  # where each ray comes to the level of the centre
     likely = jnp.sqrt(jnp.maximum(depth * down / 2, 1e-6))
-    reach, overhang = _rim(lambda reach: buried(*along(reach)), level, likely, layout)
+    end = daylight(lambda reach: cut_off.cover(*along(reach)), level, likely, cut_off.neck) if cut_off else level
+    reach, overhangs = _rim(lambda reach: buried(*along(reach)), end, likely, layout)
 
     middles = reach * ((np.arange(layout.rings, dtype=dtype)[:, None] + 0.5) / layout.rings)
     share = 2 / (1 + middles**2)
     sizes = reach * _weights(layout.rings).astype(dtype) * share
-    sizes = sizes if layout.strip else sizes * share * middles * (2 * np.pi / layout.rays)
+    sizes = sizes if layout.strip else sizes * share * middles * fans
     a, b, c = map(once, along(middles))
-    return Footprint((a, b, c), once(sizes), along(reach), depth > 0, overhang)
+    return Footprint((a, b, c), once(sizes), along(reach), depth > 0, jnp.max(overhangs * (end == level)))
 
 
 def _rim(buried: Callable[[Real], Real], level: Real, likely: Real, layout: Layout) -> tuple[Real, Real]:
-    """The reach of each ray, and any overhang. A few probes say roughly where the rim is, and the rest crowd there."""
+    """Each ray's reach and any overhang. A few probes say roughly where the rim is, and the rest crowd there."""
     shares, even = (
         np.linspace(0, 1, 2 + layout.rings // 3, dtype=level.dtype)[:, None],
         jnp.minimum(2 * likely / level, 1),
@@ -134,7 +172,7 @@ def _rim(buried: Callable[[Real], Real], level: Real, likely: Real, layout: Layo
         tuple(jnp.take_along_axis(each, i[None], 0, mode="clip")[0] for each in (places, depths))
         for i in (inner, inner + 1)
     )
-    return once(jnp.where(ended, _crossing(buried, *ends), level)), jnp.max(jnp.where(ended, 0, depths[-1]))
+    return once(jnp.where(ended, _crossing(buried, *ends), level)), jnp.where(ended, 0, depths[-1])
 
 
 def _with_notches(places: Real, depths: Real) -> tuple[Real, Real]:

@@ -19,7 +19,7 @@ from gslope.numerics.search import TRIALS, spread_points
 _TILES, _TILES_OF_CUTS = (4, 4), (4, 2)
 _GROUP, _REFINED = 8, 4  # walkers
 _SOUNDED = 6  # places, of which a seed takes the steepest
-_STEP = 0.03
+_STEP, _NARROWER = 0.03, 0.2
 _CLIFF = 3.0  # the gradient beyond which ground draws no more seeds
 
 
@@ -87,10 +87,13 @@ def ellipsoids(trials: Trials, method: Method, count: int, effort: int) -> tuple
         stages,
         seeds,
     )
+    # With more columns a mass may turn out to leave the terrain, so each walker may also start narrower.
+    narrower = np.outer(np.linspace(0, _NARROWER, TRIALS), np.arange(DIMENSION) == ASPECT).astype(seeds.dtype)
     fine = evolve(
         lambda point: prepared.tried(point, method, Layout.of(count)).score,
         Walkers.at(wide.points[:_REFINED], wide.steps[:_REFINED] + steps[:_REFINED] / 20),
         1,
-        [(2, _REFINED), (4, 2), (8 + 10 * effort, 1)],
+        [(1, _REFINED), (4, 2), (8 + 10 * effort, 1)],
+        jnp.maximum(wide.points[None, :_REFINED, None] - narrower, 0),
     )
     return fine.values[0], jnp.vstack([fine.points[0], wide.points])

@@ -25,7 +25,7 @@ KIND, FIRST, SECOND, DIRECTION, LENGTH, BULGE, ASPECT = range(DIMENSION)
 #: For the early rounds of a search.
 COARSE = Layout(16, 8)
 
-_SHALLOWEST = 0.01  # of the ground's relief
+SHALLOWEST = 0.01  # of the ground's relief
 _FLATTEST = 0.08  # bulge, as a share of the most that leaves the centre above both ends
 _WITHIN = 1.002  # the factor by which a search keeps inside a limit
 _PENALTY = 5.0  # on the factor of safety, for each share by which a limit is passed
@@ -84,7 +84,7 @@ class Trials(NamedTuple):
     def prepared(self) -> "Prepared":
         ground, (volumes, depths, *_) = self.site.ground, self.limits
         relief, across = self.relief, jnp.sqrt(jnp.sum(ground.sides**2))
-        shallowest = _SHALLOWEST * relief if depths is None else jnp.maximum(depths[0], _SHALLOWEST * relief)
+        shallowest = SHALLOWEST * relief if depths is None else jnp.maximum(depths[0], SHALLOWEST * relief)
         shortest = jnp.maximum(jnp.maximum(relief / 25, shallowest), 4 * jnp.min(ground.spacing))
         longest = jnp.minimum(across, 20 * relief + across / 20)
         if volumes is not None:
