@@ -45,7 +45,9 @@ class Stratum(Record):
     name: str | None = static(None)
 
     def check(self) -> None:
-        single(self.top, "top")
+        for name in ("top", "unit_weight", "shift"):
+            if name == "top" or not isinstance(getattr(self, name), Uncertain | Varying):
+                single(getattr(self, name), name)
         for leaf in jax.tree.leaves(vars(self), lambda leaf: isinstance(leaf, Varying | Uncertain)):
             if isinstance(leaf, Varying) or getattr(leaf, "measured", None) is not None:
                 raise InputError(

@@ -9,6 +9,7 @@ import numpy as np
 from jax.tree_util import Partial
 
 from gslope.core.compilation import compiled
+from gslope.core.digits import counted
 from gslope.core.errors import InputError
 from gslope.core.quantities import Real
 from gslope.core.record import Tree, static
@@ -32,11 +33,13 @@ def outcome(result: Any) -> Outcome:
     fos = result.fos if isinstance(result, Stability) else result
     if not isinstance(fos, jax.Array | float | int) and not hasattr(fos, "dtype"):
         raise InputError(f"the model returned {type(result).__name__}; it must return a Stability or one number")
-    if jnp.ndim(fos) or jnp.result_type(fos) == jnp.bool_:
+    if jnp.ndim(fos):
         raise InputError(
-            f"the model returned {jnp.result_type(fos)} values of shape {jnp.shape(fos)} for one case; it must "
-            "return one number, so check that no fixed input is an array"
+            f"the model returned a list of {counted(jnp.size(fos), 'value')} for one case; it must return one number, "
+            "so check that no fixed input is a list or an array"
         )
+    if jnp.result_type(fos) == jnp.bool_:
+        raise InputError("the model returned true or false; it must return one number, the factor of safety")
     fos = jnp.asarray(fos) * 1.0
     if isinstance(result, Stability):
         return Outcome(fos, jnp.asarray(result.mode, jnp.int32), result.volume)

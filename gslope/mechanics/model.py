@@ -16,6 +16,7 @@ from gslope.core.quantities import Real
 from gslope.core.record import Record, Uncertain, Varying, conform_all, hints, quantities
 from gslope.core.result import announce
 from gslope.core.signatures import readable
+from gslope.core.wording import in_a_study
 from gslope.mechanics.stability import Mode, Stability
 from gslope.mechanics.units import unit_doubts
 
@@ -202,11 +203,17 @@ def _check_shapes(inputs: dict[str, Any], along: Collection[str]) -> None:
     shapes = {name: {np.shape(leaf) for leaf in jax.tree.leaves(value)} - {()} for name, value in inputs.items()}
     for name, found in shapes.items():
         if along and any(len(shape) > 2 * (name in along) for shape in found):
-            allowed = "a list of numbers" if name in along else "a single value; use jax.vmap for many cases"
-            raise InputError(f"{name} has the shape {max(found, key=len)}, but must be {allowed}")
+            allowed = "a list of numbers" if name in along else "a single value"
+            if in_a_study():
+                raise InputError(f"{name} must be {allowed}")
+            many = "; use jax.vmap for many cases" * (name not in along)
+            raise InputError(f"{name} has the shape {max(found, key=len)}, but must be {allowed}{many}")
     try:
         np.broadcast_shapes(*set().union(*(() if along else shapes.values())))
     except ValueError:
+        if in_a_study():
+            lists = ", ".join(name for name, shape in shapes.items() if shape)
+            raise InputError(f"{lists} hold lists of different lengths, where single values are needed") from None
         listing = ", ".join(f"{name} {sorted(shape)}" for name, shape in shapes.items() if shape)
         raise InputError(f"array inputs must broadcast together, but their shapes are: {listing}") from None
 
