@@ -19,6 +19,8 @@ from gslope.numerics.search import TRIALS, Best, Stage, minimise, spread_points
 _CIRCLE_SLICES, _POLYLINE_SLICES = 22, 3 * (CORNERS - 1)
 _MOST_STRETCHES = 6
 _FOR_FIELDS = 4  # more walkers, since each weak patch has a critical circle of its own
+_AT_CORNERS = 0.4  # the share of such seeds
+_OUTCROPS = np.array([0, 1, 2, 3, 2, 3])  # those on faces get more seeds
 _STEP = 0.04
 
 
@@ -58,20 +60,23 @@ def _circle_seeds(trials: Trials, rounds: int) -> tuple[Real, Real]:
     seeds[:stretches, :, 1] = (np.arange(stretches)[:, None] + seeds[:stretches, :, 1]) / stretches
     reach = np.where(coins[:near] < 0.5, -0.4, 0.4) / 30 ** seeds[:near, :, 2]
     starts = jnp.asarray(seeds[:near, :, 1], lines.slack.dtype)
-    ahead = jnp.ones_like(starts)
+    spans = jnp.asarray(reach, starts.dtype)
     if tops:
         own = slice(stretches, near)
         longest, shorter = (np.repeat(each, tops)[:, None] for each in ([0.2, 0.1, 0.3], [12, 8, 5]))
         reach[own] = np.where(coins[own] < 0.85, 1, -1) * longest / shorter ** seeds[own, :, 2]
-        both = (jnp.tile(each, (3, 1)) for each in trials.outcrop_shares())
-        outcrops, uphill = (jnp.where(coins[own] % 0.2 < 0.1, each[:, :1], each[:, 1:]) for each in both)
-        ahead = ahead.at[own].set(uphill)
-        beside = outcrops + uphill * reach[own] * np.maximum(seeds[own, :, 1] - 0.5, 0)
-        starts = starts.at[own].set(jnp.where(jnp.isnan(outcrops), starts[own], beside).astype(starts.dtype))
-    ends = jnp.clip(jnp.stack([starts, starts + ahead * reach.astype(starts.dtype)], axis=-1), 0, 1)
-    steps = np.full(coins.shape, _STEP)
+        which = np.arange(3 * tops)[:, None] % tops, _OUTCROPS[(coins[own] * 120).astype(int) % len(_OUTCROPS)]
+        outcrop, uphill, crest, behind = (each[which] for each in trials.outcrops())
+        # Some take only the corner between an outcrop and its crest, however small that is.
+        corner = (coins[own] < _AT_CORNERS) & (np.arange(3 * tops) < 2 * tops)[:, None] & ~jnp.isnan(outcrop)
+        span = jnp.where(corner, crest + (behind - crest) * seeds[own, :, 2] ** 2 - outcrop, uphill * reach[own])
+        moved = span * np.maximum(seeds[own, :, 1] - 0.5, 0) * jnp.where(corner, 0.5, 1)
+        starts = starts.at[own].set(jnp.where(jnp.isnan(outcrop), starts[own], outcrop + moved).astype(starts.dtype))
+        spans = spans.at[own].set(jnp.where(corner, span - moved, span).astype(starts.dtype))
+    ends = jnp.clip(jnp.stack([starts, starts + spans], axis=-1), 0, 1)
+    steps = jnp.full(coins.shape, _STEP, ends.dtype)
     if limits.entry is None and limits.exit is None:
-        steps[:near] = np.clip(np.abs(reach) / 4, 0.004, _STEP)
+        steps = steps.at[:near].set(jnp.clip(jnp.abs(spans) / 4, 0.004, _STEP))
     return _by_round(jnp.asarray(seeds, ends.dtype).at[:near, :, 1:3].set(ends)), _by_round(steps)
 
 

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from gslope.core.quantities import Distance, Real
-from gslope.geometry.polyline import Line
+from gslope.geometry.polyline import Crossings, Line
 from gslope.geometry.surfaces import Circle, Polyline, Surface
 from gslope.mechanics.sections.cutting import Loading, Mass, cut
 from gslope.mechanics.sections.section import Section
@@ -28,6 +28,8 @@ _SHALLOWEST = 0.01  # of the section's relief
 _SHARPEST, _MOST_CONCAVE, _STEEPEST_EXIT = 70, 10, 60  # degrees
 _FLATTEST, _ROUNDEST = 0.008, 0.999  # of the most that an arc can bulge
 _CLEAR = 2  # slacks by which a trial clears a line that it follows
+_CREST = 15  # degrees by which the ground flattens at a crest
+_FACE = 0.3  # the least gradient of a face
 _MOST_TIPS = 6
 _NEAR = 0.93  # of the bulge that touches a line
 _ALONG_AN_ARC = ((1 - np.cos(np.linspace(0, np.pi, CORNERS))) / 4 + np.linspace(0, 0.5, CORNERS))[1:-1]
@@ -41,6 +43,21 @@ class Limits(NamedTuple):
     depth: Real
     through: Real = None
     tangent: Real = None
+
+
+class Outcrops(NamedTuple):
+    """For each layer's top, at its first and last outcrops, and at those on faces. Places are coordinates.
+
+    Attributes:
+        place: NaN if it has none.
+        uphill: 1 or -1.
+        crest, behind: The next crest above it, and as far behind that as it is higher.
+    """
+
+    place: Real
+    uphill: Real
+    crest: Real
+    behind: Real
 
 
 class _Chord(NamedTuple):
@@ -89,7 +106,8 @@ class Trials:
         # Steep ground gets more than its share, so that a short face in a wide section is still well searched.
         rises = jnp.pad(jnp.cumsum(jnp.abs(jnp.diff(ground.y))), (1, 0))
         self._measure = Line(ground.x, ground.distances() + ratio(rises, rises[-1], rises[-1] > 0))
-        toes = jnp.pad(positive(jnp.diff(angle(jnp.diff(ground.y), jnp.diff(ground.x)))), 1) ** 2
+        self._turns = jnp.pad(jnp.diff(angle(jnp.diff(ground.y), jnp.diff(ground.x))), 1)
+        toes = positive(self._turns) ** 2
         x, dwells = ground.x, 0.5 * ratio(toes, toes.sum(), toes.sum() > 0)
         if len(self.lines.outcrops):
             found = jnp.isfinite(self._outcrops)
@@ -110,23 +128,36 @@ class Trials:
         """The measure of the ground up to these x."""
         return self._measure.at(x) + jnp.sum(self._dwells * (self._x < x[..., None]), axis=-1)
 
-    def outcrop_shares(self) -> tuple[Real, Real]:
-        """For each layer's top, the first coordinate at its first and last outcrops, or NaN; and the way uphill."""
+    def outcrops(self) -> Outcrops:
         found = jnp.isfinite(self._outcrops)
         x, ground = jnp.where(found, self._outcrops, 0), self.lines.ground
         places = self._before(x) + 0.2 / jnp.maximum(found.sum(dtype=x.dtype), 4)
         shares = jnp.where(found, (places - self._low[0]) / (self._high[0] - self._low[0]), np.nan)
         behind, ahead = ground.at(x + 0.02 * (ground.x[-1] - ground.x[0]) * np.array([[-1], [1]], x.dtype))
-        return shares.reshape(-1, 2), jnp.where(ahead >= behind, 1, -1).astype(x.dtype).reshape(-1, 2)
+        uphill = jnp.where(ahead >= behind, 1, -1).astype(x.dtype)
+        ways = uphill[:, None] * (ground.x - x[:, None])
+        crests = jnp.where((ways > 0) & (self._turns < -_CREST), ways, ways.max(axis=1, keepdims=True))
+        crest = x + uphill * crests.min(axis=1)
+        above = self._before(jnp.stack([crest, crest + uphill * positive(ground.at(crest) - ground.at(x))]))
+        above = (above - self._low[0]) / (self._high[0] - self._low[0])
+        return Outcrops._make(each.reshape(-1, 4) for each in (shares, uphill, *above))
 
     @functools.cached_property
     def _outcrops(self) -> Real:
-        """The first and last x at which the ground is just above each layer's top, or infinity."""
-        lines = self.lines
-        found = jax.vmap(lambda line: lines.ground.crossings(line).ends())(
-            lines.tops.lowered(-2 * _CLEAR * lines.slack)
-        )
-        return jnp.where(jnp.isinf(found) & lines.outcrops, lines.tops.x[:, np.array([0, -1])], found).ravel()
+        """The first and last x at which the ground is just above each layer's top, and then those on faces.
+
+        One that is missing is infinite. A dipping seam may well cross both the floor and the top, with faces between.
+        """
+        lines, ground = self.lines, self.lines.ground
+
+        def of(top: Line, crops_out: Real) -> Real:
+            x, found = crossings = ground.crossings(top)
+            steep = jnp.repeat(jnp.abs(ground.slopes()) > _FACE, len(top.x) - 1)
+            ends, faces = crossings.ends(), Crossings(x, found & steep).ends()
+            ends = jnp.where(jnp.isinf(ends) & crops_out, top.x[np.array([0, -1])], ends)
+            return jnp.append(ends, jnp.where(jnp.isinf(faces), ends, faces))
+
+        return jax.vmap(of)(lines.tops.lowered(-2 * _CLEAR * lines.slack), lines.outcrops).ravel()
 
     def _chord(self, point: Real) -> _Chord:
         """From the shares of the way along the range of exits, and that of entries."""
