@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 import gslope as gs
 from gslope import examples
 from gslope.cli import app
+from tests.helpers import MODEL_EXAMPLES
 
 STUDY = """
 format = 1
@@ -184,15 +185,32 @@ def test_listing_showing_and_info():
 
 @pytest.mark.parametrize("name", examples.paths())
 @pytest.mark.slow
-def test_each_example_credits_its_inputs_and_agrees_in_both_precisions(name):
+def test_each_example_is_valid_and_credits_its_inputs(name):
     study = gs.read_study(gs.example(name))
     assert "Published" in study.description
     assert "Assumed" in study.description
-    if study.problem is None:  # it is of a terrain
-        return
-    if "site" in study.problem.inputs or study.problem.model in (gs.critical_circle, gs.critical_surface):  # too slow
+    if study.problem is not None and is_slow(study.problem):
         assert study.problem.central.mode == gs.Mode.SLIDING
-        return
+
+
+def is_slow(problem):
+    return "site" in problem.inputs or problem.model in (gs.critical_circle, gs.critical_surface)
+
+
+OF_EACH_KIND = {*MODEL_EXAMPLES.values(), "pedregal-evidence", "two-mechanisms"}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.slow if name in OF_EACH_KIND else pytest.mark.exhaustive)
+        for name in examples.paths()
+    ],
+)
+def test_each_example_agrees_in_both_precisions(name):
+    study = gs.read_study(gs.example(name))
+    if study.problem is None or is_slow(study.problem):
+        pytest.skip("it has no problem to sample, or one that is too slow")
     if study.problem.evidence:
         single, double = (gs.probability_bounds(study.problem, 500, precision=p) for p in ("float32", "float64"))
         assert single.interval == pytest.approx(double.interval, abs=1 / 500)

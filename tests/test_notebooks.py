@@ -3,10 +3,14 @@ from pathlib import Path
 import pytest
 
 NOTEBOOKS = sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb"))
+LONG = "7-optax-over-pure-kernels", "8-tests-and-a-failure"  # two minutes each
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [pytest.param(each, marks=pytest.mark.exhaustive if each.stem in LONG else pytest.mark.slow) for each in NOTEBOOKS],
+    ids=lambda path: path.stem,
+)
 def test_a_notebook_runs_and_shows_a_table_and_a_picture(path, tmp_path):
     import nbclient
     import nbformat

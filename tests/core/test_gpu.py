@@ -13,10 +13,14 @@ from gslope.engine.loop import loop
 from gslope.engine.pool import Pool
 from gslope.estimation.descent import margin
 from gslope.mechanics.columns.trials import DIMENSION
+from gslope.mechanics.sections.trials import COARSE, CORNERS
 from gslope.numerics import elementary
 from gslope.study import catalogue
 from tests.cuda import audit
 from tests.helpers import MODEL_EXAMPLES, linear
+
+#: The coordinates of a candidate. Any will serve for a pool that is only lowered.
+SEARCHED = {"critical_circle": 4, "critical_surface": 1 + COARSE + 2 * (CORNERS - 2), "critical_ellipsoid": DIMENSION}
 
 
 @pytest.fixture
@@ -27,10 +31,9 @@ def as_gpu(monkeypatch):
 @pytest.mark.parametrize("model", catalogue.models())
 @pytest.mark.slow
 def test_sampling_and_gradients_lower_for_cuda(model, as_gpu, monkeypatch):
-    if model not in ("critical_circle", "critical_surface"):  # their pool is grown from real searches
-        monkeypatch.setattr(gs.Problem, "_examined", (1.0, []))  # or each would be compiled for the CPU as well
+    monkeypatch.setattr(gs.Problem, "_examined", (1.0, []))  # or each would be compiled for the CPU as well
     problem = gs.read_study(gs.example(MODEL_EXAMPLES[model])).problem
-    pool = Pool.of(problem.model, np.full((1, DIMENSION), 0.5), 4) if model == "critical_ellipsoid" else None
+    pool = Pool.of(problem.model, np.full((1, SEARCHED[model]), 0.5), 4) if model in SEARCHED else None
     single, double = problem.evaluator("float32", pool), problem.evaluator(pool=pool)
     as_gpu()
     job = jobs.Job.of(problem, tally.summarise, (single, tally.Frame(np.float32(1), np.float32(1)), 32), 0)

@@ -6,7 +6,7 @@ import gslope as gs
 from gslope.core.compilation import compiled
 from gslope.engine.reservations import _weak_spots, twin_of
 from tests.reference import CASES
-from tests.reference.searches import excess
+from tests.reference.searches import excess, random_wall
 from tests.reference.sections import gensam, literature
 
 MC = gs.MohrCoulomb
@@ -199,6 +199,21 @@ def test_a_weak_layer_is_tried_where_its_strength_is_a_field():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("seed", "circle"),
+    [
+        (577, (-0.20696450, 55.66194223, 32.86409003)),
+        (771, (-10.65110776, 51.11355135, 3.16632252)),
+    ],
+)
+def test_a_corner_is_found_where_a_seam_crops_out_between_the_floor_and_the_top(seed, circle):
+    """The circles are those of the dense search."""
+    section = random_wall(seed)
+    known = gs.slices(section=section, surface=gs.Circle(*circle), method="bishop")
+    assert gs.critical_circle(section, "bishop").fos < 1.03 * known.fos
+
+
+@pytest.mark.exhaustive
 def test_the_search_keeps_up_with_a_far_denser_one():
     """On a few of the walls of benchmarks/search_accuracy.py."""
     assert max(map(excess, range(1, 24, 2))) < 0.01
