@@ -80,7 +80,10 @@ class Mixed:
 
     @classmethod
     def of(cls, tree: Any) -> "Mixed":
-        leaves, structure = jax.tree.flatten(tree)
+        return cls.joining(*jax.tree.flatten(tree))
+
+    @classmethod
+    def joining(cls, leaves: list[Any], structure: Any) -> "Mixed":
         fixed = tuple(None if isinstance(leaf, _MOVING) else (type(leaf), leaf) for leaf in leaves)
         return cls([leaf for leaf in leaves if isinstance(leaf, _MOVING)], fixed, structure)
 
@@ -189,14 +192,15 @@ def compiled(function: Callable[P, R], effort: Effort | None = None) -> Callable
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
-        dtype = working_dtype((args, kwargs))
-        if is_traced((args, kwargs)):
-            return _traced(function, backend.on_cpu(), Mixed.of(cast((args, kwargs), dtype)))
+        given, layout = jax.tree.flatten((args, kwargs))  # only once, since walking records is most of a short call
+        dtype = working_dtype(given)
+        if is_traced(given):
+            return _traced(function, backend.on_cpu(), Mixed.joining(cast(given, dtype), layout))
         x64, device = bool(dtype == np.float64), backend.local_device()
         # A loop counts NaN as unsolved, and would take minutes to run again operation by operation.
         checked = jax.debug_nans(False) if effort in ("loop", "long") else contextlib.nullcontext()
         with eagerly(), jax.enable_x64(x64), jax.default_device(device), checked:
-            arguments = Mixed.of(cast((args, kwargs), dtype, keep_jax=True))
+            arguments = Mixed.joining(cast(given, dtype, keep_jax=True), layout)
             leaves, structure = jax.tree.flatten(arguments)
             on_host = not any(isinstance(leaf, jax.Array) for leaf in leaves)
             with jax.set_mesh(None) if on_host else contextlib.nullcontext():

@@ -64,6 +64,7 @@ class Tree:
                 tuple(getattr(tree, name) for name in fixed),
             ),
             lambda kept, leaves: cls.unchecked(**dict(zip(moving + fixed, (*leaves, *kept), strict=True))),
+            lambda tree: ([getattr(tree, name) for name in moving], tuple([getattr(tree, name) for name in fixed])),
         )
 
     @classmethod

@@ -181,7 +181,7 @@ def benched_wall(cap, seam):
 
 @pytest.mark.slow
 def test_a_seam_that_governs_only_when_it_is_weak_is_tried_and_a_stand_in_is_not_high():
-    problem = gs.Problem(gs.critical_circle, dict(section=benched_wall(MC(150, 38), MC(gs.LogNormal(700, 900), 10))))
+    problem = gs.Problem(gs.critical_circle, dict(section=benched_wall(MC(150, 38), MC(gs.LogNormal(1400, 2400), 10))))
     assert twin_of(problem, lightly=True) is None
     assert "another shape" in twin_of(problem).texts[-1]
     other = gs.critical_surface(benched_wall(MC(150, 38), MC(10, 12))).surface
