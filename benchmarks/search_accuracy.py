@@ -1,4 +1,4 @@
-"""The default search for a circle beside a far denser one, on 200 random walls or as many as are given."""
+"""The default search for a circle beside a far denser one, on 200 random walls; or give a count, and a first seed."""
 
 import sys
 import warnings
@@ -13,17 +13,18 @@ from gslope.engine.parallel import in_parallel
 from tests.reference.searches import excess
 
 
-def main(count=200):
+def main(count=200, first=0):
     print(machine())
     excesses = []
-    for seed, each in enumerate(in_parallel(excess, range(count))):
+    for seed, each in enumerate(in_parallel(excess, range(first, first + count)), first):
         excesses.append(100 * each)
         if not abs(each) < 0.01:
             print(f"  seed {seed}: {100 * each:+.2f} %", flush=True)
     print(f"Median {np.nanmedian(excesses):+.3f} %; over 0.1 % lower in {np.sum(np.less(excesses, -0.1))} of {count}")
     return [
         target("Share within 1 %", np.mean(np.less(excesses, 1)), 0.99),
-        target("Greatest excess, %", np.max(excesses), 3, at_least=False),
+        target("Walls with no answer", np.isnan(excesses).sum(), 0, at_least=False),
+        target("Greatest excess, %", np.nanmax(excesses), 3, at_least=False),
     ]
 
 

@@ -130,6 +130,12 @@ _CAUTIONS = (
         found=lambda result: (result.at_widest == 0) & (result.section_fos < _MUCH_WEAKER * result.fos),
     ),
     Caution(
+        "the critical mass runs along a plane, and its middle section does not show how much it owes to the rock at its"
+        " ends; compare the result with ends set to false",
+        possible=None,
+        found=lambda result: np.any(result.cuts > 0) & ~np.less(result.section_fos, result.fos / _WEAKER_IN_SECTION),
+    ),
+    Caution(
         "the critical mass is as large as volume_range or depth_range allows, so a larger one may be weaker",
         possible=None,
         found=lambda result: result.at_largest > 0,
@@ -199,9 +205,10 @@ def critical_ellipsoid(
     fos, volume, depth = fields["fos" if ends else "section_fos"], fields["volume"], fields["depth"]
     found = (score < jnp.inf) & (prepared.excess(volume, depth) < _NEAR_LIMIT - 1)
     tops = [size * _NEAR_LIMIT > each[1] for size, each in ((volume, volume_range), (depth, depth_range)) if each]
+    sectioned = jnp.isfinite(fos) & ~jnp.isfinite(fields["fos"])  # without its ends, the whole mass needs no root
     fields |= {
         "fos": jnp.where(found, least_value(fos), jnp.nan),
-        "mode": jnp.where(found, fields["mode"], Mode.UNSOLVED),
+        "mode": jnp.where(found, jnp.where(sectioned, Mode.SLIDING, fields["mode"]), Mode.UNSOLVED),
         "at_widest": (candidates[0, ASPECT] * _NEAR_LIMIT > 1) & (aspect_range[1] > aspect_range[0]) & ends,
         "at_largest": jnp.any(jnp.array([False, *tops])),
     }

@@ -221,6 +221,28 @@ def test_a_slab_ends_where_its_plane_daylights_however_near_the_toe(seed):
     assert (found.fos, found.volume) == pytest.approx(wall.janbu(*wall.ellipsoid(seed)), rel=0.015)
 
 
+def faulted_benches(length, point, plane, joint):
+    """Four benches that face south, and the level of their ground at any northing."""
+    run = 15 / math.tan(math.radians(70))
+    north = np.array([24 - length / 2, *np.cumsum([0, *[run, 8] * 4])[:-1], 24 + length / 2])
+    up = np.repeat(15.0 * np.arange(5), 2)
+    terrain = extruded(list(zip(-north[::-1], up[::-1], strict=True)), -length / 2, length / 2, 90)
+    fault = gs.WeakPlane(gs.Incline(point, plane), joint)
+    return gs.Site(terrain, 26, gs.MohrCoulomb(300, 40), weak_planes=[fault]), lambda y: np.interp(y, north, up)
+
+
+@pytest.mark.slow
+def test_a_slab_that_is_small_beside_its_ellipsoid_is_taken_whole():
+    site, ground = faulted_benches(500, (0, 26.92, 30), gs.Plane(50, 190), gs.MohrCoulomb(8, 32))
+    x, y = np.meshgrid(np.arange(-150, 100, 0.25), np.arange(-5, 100, 0.25))
+    bowl = 604 - np.sqrt(605**2 - (y + 49) ** 2 - ((x - 24) * 605 / 297) ** 2)
+    plane = 30 + math.tan(math.radians(50)) * (
+        x * math.sin(math.radians(10)) + (y - 26.92) * math.cos(math.radians(10))
+    )
+    found = gs.columns(site, gs.Ellipsoid((24, -49, 604), 605, 297), 180, "janbu")
+    assert found.volume == pytest.approx((ground(y) - np.maximum(bowl, plane)).clip(0).sum() / 16, rel=0.03)
+
+
 @pytest.mark.exhaustive
 def test_a_wedge_between_two_weak_planes_has_its_closed_form():
     joints, strength = [gs.Plane(45, 130), gs.Plane(50, 235)], gs.MohrCoulomb(20, 25)

@@ -10,7 +10,7 @@ from scipy import optimize
 import gslope as gs
 from gslope.sampling.cover import Painter
 from tests.helpers import assert_loads_again
-from tests.models.test_columns import HELENS, MAP
+from tests.models.test_columns import HELENS, MAP, faulted_benches
 from tests.reference.columns import DONALD, Slab, extruded, plain_bishop, turned
 
 pytestmark = pytest.mark.filterwarnings("ignore::gslope.GslopeWarning")
@@ -234,6 +234,13 @@ def test_a_slab_on_a_plane_that_daylights_is_found_and_only_its_ends_raise_it(se
     assert found.cuts[0] and found.fos < 1.2 * planar
     assert found.section_fos == pytest.approx(planar, rel=0.025)
     assert 0.98 * planar < gs.critical_ellipsoid(wall.site(), ends=False).fos < 1.005 * planar
+
+
+@pytest.mark.exhaustive
+def test_upright_columns_leave_a_mass_its_strength_and_an_oblique_fault_is_warned_of():
+    site = faulted_benches(300, (0, 0, 0), gs.Plane(35, 200), gs.MohrCoulomb(10, 25))[0]
+    with pytest.warns(gs.GslopeWarning, match="compare the result with ends set to false"):
+        assert gs.critical_ellipsoid(site).fos > math.tan(math.radians(25)) / math.tan(math.radians(35))
 
 
 def low_cut(reach, **more):

@@ -41,7 +41,8 @@ def balanced(body: Body, method: Method, opens: bool, trial: bool = False, stand
     plain = all(type(each) is MohrCoulomb and not np.ndim(each.cohesion + each.friction) for each in body.strengths)
     many = len(body.secants) >= _WORTHWHILE * _SLICES * len(body.strengths)
     condensed = plain and many and not opens and method != "spencer"
-    found = solve(_condensed(body, method) if condensed else body.mass, method, opens, trial)
+    mass, whole = (_condensed(body, method), body.mass) if condensed else (body.mass, None)
+    found = solve(mass, method, opens, trial, whole)
     fos, mode = found.fos, found.mode
     if method == "spencer":
         backward = (found.root.lean < MOST_BACKWARD) & (mode == Mode.SLIDING)

@@ -27,6 +27,7 @@ _SPREADS = 4  # rays by which a part that is hidden from the pole may lie from o
 _THINNER = 0.25
 _LEAST_DOWN = 0.05  # of a pole
 _TO_THE_ENDS, _MOST_STRETCH = 1.4, 5.0
+_AGAIN = 2.5  # the width of the second soundings, over that of the mass
 _BELOW_THE_FLOOR = 0.05  # the weight of depth there
 
 
@@ -95,11 +96,32 @@ def _pole(buried: Buried, layout: Layout, dtype: Real, cut_off: CutOff | None) -
     A dipping plane lies deeper under the floor than under the slope, so depth below the lowest ground counts less.
     """
     points = _soundings(layout).astype(dtype)
-    depths = once(buried(*points))
-    if cut_off:
-        rises = once(cut_off.rise(*points))
-        above = rises - jnp.min(jnp.where(depths > 0, rises, rises.max()))
-        depths = once(depths - cut_off.applies * (1 - _BELOW_THE_FLOOR) * positive(depths - positive(above)))
+    if cut_off is None:
+        return *_deepest(buried, points, once(buried(*points))), 1.0
+    depths, rises = once(buried(*points)), once(cut_off.rise(*points))
+    floor = jnp.min(jnp.where(depths > 0, rises, rises.max()))
+
+    def counted(depths: Real, rises: Real) -> Real:
+        return once(depths - cut_off.applies * (1 - _BELOW_THE_FLOOR) * positive(depths - positive(rises - floor)))
+
+    depths = counted(depths, rises)
+    pole, depth = _deepest(buried, points, depths)
+    if layout.strip:
+        return pole, depth, 1.0
+    # A slab may hold so few soundings that the pole lies on its edge. So they are drawn in about it and taken again.
+    reach = jnp.clip(_AGAIN * jnp.sqrt((1 + jnp.sum(depths > 0).astype(dtype)) / len(depths)), 0, 1)
+    near = reach * points + (1 - reach) * pole[:, None] - reach * (1 - reach) * np.array([[0], [0], [0.5]], dtype)
+    near = near.at[2].max(0)
+    near = once(near / jnp.sqrt(jnp.sum(near**2, axis=0)))
+    closer = counted(once(buried(*near)), once(cut_off.rise(*near)))
+    better = cut_off.applies & (closer.max() > 0.8 * depths.max())
+    points, depths = either(better, (near, closer), (points, depths))
+    pole, depth = _deepest(buried, points, depths)
+    return pole, depth, jnp.where(cut_off.applies, _stretch(points - pole[:, None], depths), 1)
+
+
+def _deepest(buried: Buried, points: Real, depths: Real) -> tuple[Real, Real]:
+    """Among these soundings; and its depth."""
     most = depths.max()
     weights = positive(depths - most + 0.4 * jnp.abs(most) + 0.01) ** 2
     # Between two parts that are as deep as each other, the mean may be in neither.
@@ -107,10 +129,7 @@ def _pole(buried: Buried, layout: Layout, dtype: Real, cut_off: CutOff | None) -
     poles = poles.at[2].max(_LEAST_DOWN * jnp.abs(poles).max(axis=0))
     poles = once(poles / jnp.sqrt(jnp.sum(poles**2, axis=0)))
     own = once(buried(*poles))
-    pole, depth = either((own[0] > 0.2 * own[1]) | (own[1] <= 0), (poles[:, 0], own[0]), (poles[:, 1], own[1]))
-    if cut_off is None or layout.strip:
-        return pole, depth, 1.0
-    return pole, depth, jnp.where(cut_off.applies, _stretch(points - pole[:, None], depths), 1)
+    return either((own[0] > 0.2 * own[1]) | (own[1] <= 0), (poles[:, 0], own[0]), (poles[:, 1], own[1]))
 
 
 def _stretch(offsets: Real, depths: Real) -> Real:

@@ -14,6 +14,7 @@ from gslope.mechanics.stability import Mode
 from gslope.numerics.elementary import at_most, once, positive, ratio, root, sincos
 
 _LEAST_M_ALPHA = 0.2  # Whitman and Bailey's limit, where friction is what lowers it
+_LEAST_COS = 0.1  # of a condensed slice, in a first guess
 _STEEPEST_LEAN = 11.4  # 85 degrees
 _LEAST_DIVISOR = 0.02  # m-alpha measured from the side forces, short of its pole
 
@@ -34,12 +35,14 @@ class _Guess(NamedTuple):
     strengthless: Real
 
 
-def solve(mass: Mass, method: Method, opens: bool, trial: bool = False) -> Solution:
+def solve(mass: Mass, method: Method, opens: bool, trial: bool = False, whole: Mass | None = None) -> Solution:
     """Find the factor of safety. Gradients come from the root's own equations, not from the iteration.
 
     Args:
         opens: A base gives up shear rather than carry tension.
         trial: For a search or a pool: a fixed, small number of steps.
+        whole: The mass that these slices stand for, if they are its condensed form. Their weights may be negative,
+            and near an upright base they give neither its driving force nor whether it has any strength.
     """
     slices, edges, moment = mass.slices, mass.edges, jnp.sum(mass.moments)
     shape = sincos(180 * (edges - edges[0]) / (edges[-1] - edges[0]))[0] if method == "morgenstern_price" else None
@@ -47,7 +50,7 @@ def solve(mass: Mass, method: Method, opens: bool, trial: bool = False) -> Solut
     envelope = Envelope(slices, mass.bases, shape, least_stress, method in RIGOROUS, opens, trial)
     # The start is like the ordinary method of slices, in terms that water at rest cannot upset.
     pressing = -(slices.along * slices.sin + slices.across * slices.cos) * slices.cos
-    guess = _guess(mass, dataclasses.replace(envelope, rough=True).row_at(pressing), pressing)
+    guess = _guess(mass, dataclasses.replace(envelope, rough=True).row_at(pressing), pressing, whole)
 
     # On a plane the side forces cannot change the factor of safety, and may have no lean that balances moments.
     chord = mass.side * (mass.floor[-1] - mass.floor[0]) / (edges[-1] - edges[0])
@@ -86,12 +89,16 @@ def solve(mass: Mass, method: Method, opens: bool, trial: bool = False) -> Solut
     return Solution(fos, mode, Root(mobilised, lean, found.converged), thrusts, shears, *on_bases)
 
 
-def _guess(mass: Mass, row: Row, pressing: Real) -> _Guess:
+def _guess(mass: Mass, row: Row, pressing: Real, whole: Mass | None) -> _Guess:
+    own, mass = mass.slices, whole or mass
     slices, arms = mass.slices, -mass.slices.y
     driving, turning = -jnp.sum(slices.along / slices.cos), -jnp.sum(arms * slices.along / slices.cos + mass.moments)
     driven = jnp.maximum(driving * mass.translates, turning / arms.max()) > 1e-4 * jnp.sum(mass.weights)
-    resisting = jnp.sum((row.cohesion + row.friction * positive(pressing)) * jnp.abs(arms) / slices.cos)
-    return _Guess(jnp.clip(ratio(turning, resisting, resisting > 0, 1.0), 0.02, 1e3), driven, resisting <= 0)
+    cos = jnp.maximum(own.cos, _LEAST_COS) if whole else own.cos
+    parts = (row.cohesion + row.friction * positive(pressing)) * jnp.abs(own.y) / cos
+    resisting = jnp.sum(parts)
+    strengthless = (jnp.sum(jnp.abs(parts)) if whole else resisting) <= 0
+    return _Guess(jnp.clip(ratio(turning, resisting, resisting > 0, 1.0), 0.02, 1e3), driven, strengthless)
 
 
 def _admissible(row: Row, found: Root) -> Real:
