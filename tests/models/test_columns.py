@@ -243,6 +243,14 @@ def test_a_slab_that_is_small_beside_its_ellipsoid_is_taken_whole():
     assert found.volume == pytest.approx((ground(y) - np.maximum(bowl, plane)).clip(0).sum() / 16, rel=0.03)
 
 
+@pytest.mark.slow
+def test_upright_columns_leave_a_condensed_mass_its_strength():
+    site = faulted_benches(300, (0, 0, 0), gs.Plane(35, 200), gs.MohrCoulomb(10, 25))[0]
+    with pytest.warns(gs.GslopeWarning, match="to one side"):
+        found = gs.columns(site, gs.Ellipsoid((114.2, 27, 60), 172, 68.8), 198.3)
+    assert found.fos > math.tan(math.radians(25)) / math.tan(math.radians(35))
+
+
 @pytest.mark.exhaustive
 def test_a_wedge_between_two_weak_planes_has_its_closed_form():
     joints, strength = [gs.Plane(45, 130), gs.Plane(50, 235)], gs.MohrCoulomb(20, 25)

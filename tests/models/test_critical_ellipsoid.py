@@ -237,10 +237,10 @@ def test_a_slab_on_a_plane_that_daylights_is_found_and_only_its_ends_raise_it(se
 
 
 @pytest.mark.exhaustive
-def test_upright_columns_leave_a_mass_its_strength_and_an_oblique_fault_is_warned_of():
-    site = faulted_benches(300, (0, 0, 0), gs.Plane(35, 200), gs.MohrCoulomb(10, 25))[0]
+def test_a_mass_on_an_oblique_fault_says_that_it_may_rest_on_its_ends():
+    site = faulted_benches(500, (0, 26.92, 30), gs.Plane(50, 190), gs.MohrCoulomb(8, 32))[0]
     with pytest.warns(gs.GslopeWarning, match="compare the result with ends set to false"):
-        assert gs.critical_ellipsoid(site).fos > math.tan(math.radians(25)) / math.tan(math.radians(35))
+        assert 1.3 < gs.critical_ellipsoid(site).fos < 1.6
 
 
 def low_cut(reach, **more):
