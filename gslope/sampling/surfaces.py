@@ -72,7 +72,7 @@ class FailingSurfaces(Result):
 
     def rows(self) -> list[Row]:
         commonest = [
-            (amount(points[0, 0]), amount(points[-1, 0]), chance_among(share, self.failures), amount(volume, 3))
+            (f"{points[0, 0]:z,.1f}", f"{points[-1, 0]:z,.1f}", chance_among(share, self.failures), amount(volume, 3))
             for points, share, volume in zip(self.surfaces[:5], self.shares, self.volumes, strict=False)
         ]
         return [

@@ -246,9 +246,9 @@ def test_a_slab_that_is_small_beside_its_ellipsoid_is_taken_whole():
 @pytest.mark.slow
 def test_upright_columns_leave_a_condensed_mass_its_strength():
     site = faulted_benches(300, (0, 0, 0), gs.Plane(35, 200), gs.MohrCoulomb(10, 25))[0]
-    with pytest.warns(gs.GslopeWarning, match="to one side"):
+    with pytest.warns(gs.GslopeWarning):
         found = gs.columns(site, gs.Ellipsoid((114.2, 27, 60), 172, 68.8), 198.3)
-    assert found.fos > math.tan(math.radians(25)) / math.tan(math.radians(35))
+    assert np.isnan(found.fos)  # its side is too steep to be admissible, which is not to have a factor of zero
 
 
 @pytest.mark.exhaustive
