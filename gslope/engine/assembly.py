@@ -33,7 +33,10 @@ E = TypeVar("E", bound=Evaluator)
 def normal_evaluator(problem: "Problem", precision: Precision, general: bool) -> NormalEvaluator:
     """`general` forgoes the shorter samplers that some values of a parameter allow."""
     short, drawn = precision == "float32", problem.distributions.values()
-    maps = [Distribution.transform(each, short) if general else each.transform(short) for each in drawn]
+    known = {} if is_traced(problem) else vars(problem).setdefault("_maps", {})
+    if (maps := known.get((short, general))) is None:
+        maps = [Distribution.transform(each, short) if general else each.transform(short) for each in drawn]
+        known[short, general] = maps
     evaluator = _assembled(problem, NormalEvaluator, maps, [d.dimension for d in drawn], problem.normal_correlations)
     if groups := linked.groups(problem.distributions):
         parts: Any = [[problem.distributions[name] for name in group] for group in groups]

@@ -77,9 +77,8 @@ def loop(step: Callable[..., Totals], arguments: tuple[Any, ...], shape: Shape, 
         }
 
     passes = np.int32(shape.passes) if shape.fixed else (span.samples - 1) // shape.width + 1
-    states = jax.lax.fori_loop(
-        np.int32(0), passes, add, {name: each.blank(shape.passes) for name, each in kinds.items()}
-    )
+    first, blank = np.int32(0), {name: each.blank(shape.passes) for name, each in kinds.items()}
+    states = add(first, blank) if shape.passes == 1 else jax.lax.fori_loop(first, passes, add, blank)
     return {name: each.holding(each.reduced(states[name], shape.passes)) for name, each in kinds.items()}
 
 

@@ -26,10 +26,13 @@ def keys(seed: Real, block: Real, dimension: int, purpose: str = "") -> Real:
     variables in a row share a key, which gives four words at each place.
     """
     halves = divmod(int(seed), 2**32) if isinstance(seed, int | np.integer) else key_words(seed)
-    arrays: Any = jnp if is_traced(halves) else np
     salt = np.frombuffer(hashlib.sha256(f"gslope {purpose}".encode()).digest()[:4], "<u4")[0]
     groups = np.add.outer(np.arange(dimension) // WORDS, np.asarray(block) * (MOST_VARIABLES // WORDS))
-    return arrays.stack(arrays.broadcast_arrays(*(arrays.asarray(x, np.uint32) for x in (*halves, salt, groups))), -1)
+    if is_traced(halves):
+        return jnp.stack(jnp.broadcast_arrays(*(jnp.asarray(x, np.uint32) for x in (*halves, salt, groups))), -1)
+    found = np.empty((*groups.shape, WORDS), np.uint32)
+    found[..., :3], found[..., 3] = (*halves, salt), groups
+    return found
 
 
 def bits(keys: Real, places: Real) -> list[Real]:

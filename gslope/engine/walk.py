@@ -32,17 +32,16 @@ class Points(NamedTuple):
 class Round(NamedTuple):
     """The points of one call, numbered column by column.
 
-    Few are ever wanted, so `normals` stays as the device made it, with shape (dimension, STEPS, columns).
+    Few are ever wanted, so `normals` stays as the device made it: for each variable, shape (STEPS, columns).
     """
 
-    normals: Real
+    normals: list[Real]
     fos: Real
 
     def take(self, index: Real) -> Points:
-        dimension, _, columns = self.normals.shape
         column = index // STEPS
-        places = (index - column * STEPS) * columns + column
-        return Points(self.normals.reshape(dimension, -1).take(places, axis=1), self.fos[index])
+        places = (index - column * STEPS) * self.normals[0].shape[1] + column
+        return Points(np.array([row.take(places) for row in self.normals]), self.fos[index])
 
     def where(self, chosen: Real) -> Real:
         """The normal variables of the `chosen` points."""
@@ -77,23 +76,24 @@ class Walker:
 
     def _call(self, starts: Points, pull: Real, sd: Real, levels: Real) -> tuple[Round, float, float]:
         dimension, width = self.evaluator.dimension, min(self.problem.width or PASS, round_up(self.columns))
-        table = np.empty((dimension + 4, self.columns), self.dtype)
-        table[:dimension], table[-4], table[-3], table[-2], table[-1] = *starts, pull, sd, levels
 
         def given(start: int) -> Real:
-            part = table[:, start : start + job.batch]
-            return np.hstack([part, part[:, -1:].repeat(job.batch - part.shape[1], axis=1)])
+            return table[:, start : start + job.batch]
 
         # So many repeats make each batch a single pass, whose points are all that a device has to hold.
         shape = {"width": width, "widest": self.columns, "repeats": BATCH}
         job = Job.of(
             self.problem, _steps, (self.evaluator,), self.seed, purpose=f"walk {self.calls}", given=given, **shape
         )
+        table = np.empty((dimension + 4, self.columns + -self.columns % job.batch), self.dtype)
+        used = table[:, : self.columns]
+        used[:dimension], used[-4], used[-3], used[-2], used[-1] = *starts, pull, sd, levels
+        table[:, self.columns :] = used[:, -1:]
         self.calls += 1
         found = whole(job, self.columns)
         *normals, fos = (found[f"row {k}"] for k in range(dimension + 1))
         accepted, unsolved = found["moves"] / fos.size
-        return Round(np.array(normals), fos.T.ravel()), accepted, unsolved
+        return Round(normals, fos.T.ravel()), accepted, unsolved
 
 
 def _steps(evaluator: NormalEvaluator, _: None, drawn: Pass) -> Totals:

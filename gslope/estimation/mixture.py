@@ -24,9 +24,10 @@ DEFENCE = 0.1
 
 _MOST_COMPONENTS = 16
 _FITTED = 2000  # failures per fit
-_CACHED = 1024  # draws weighed at once, which then stay in the processor's cache
+_CACHED = 1024  # draws weighed at once, which then stay in the processor's cache and wake none of BLAS's threads
 _WIDE = np.array([1.5, 2.0, 2.5, 3.0])
 _NEGLIGIBLE = 60  # the log of a ratio of densities, which keeps a claim within float32
+_NOTHING = -1e30  # the log of the share of a component with no draws
 _FEWEST_EFFECTIVE = 200
 _MOST_WEIGHT = 0.05
 
@@ -60,31 +61,34 @@ class Mixture(NamedTuple):
     def draw(self, walker: Walker) -> Round:
         return walker.scatter(self.centres.repeat(self.columns, axis=0).T, self.sds.repeat(self.columns))
 
-    def _terms(self) -> tuple[Real, Real]:
-        """Each component's density over the standard normal is its height times the exponential of a sum: of its
-        factors times each variable, times the squared distance from the origin, and times 1.
+    def _factors(self) -> Real:
+        """Each component's density over the standard normal is the exponential of a sum: of its factors times each
+        variable, times the squared distance from the origin, and times 1.
         """
         variances, reach = self.sds[:, None] ** 2, np.sum(self.centres**2, axis=1, keepdims=True)
         factors = np.hstack([self.centres, (variances - 1) / 2, -reach / 2]) / variances
-        return self.columns / self.columns.sum() / self.sds ** self.centres.shape[1], factors
+        with np.errstate(divide="ignore"):
+            heights = np.log(self.columns / self.columns.sum()) - self.centres.shape[1] * np.log(self.sds)
+        factors[:, -1] += np.maximum(heights, _NOTHING)
+        return factors
 
     def weights(self, normals: Real) -> Real:
         """The standard normal density over the mixture's, at each column of `normals`."""
-        terms = np.ones((len(normals) + 2, normals.shape[1]))
-        terms[:-2] = normals
-        terms[-2] = np.einsum("ij,ij->j", terms[:-2], terms[:-2])
-        (heights, factors), parts = self._terms(), np.array_split(terms, 1 + terms.shape[1] // _CACHED, axis=1)
-        return 1 / np.concatenate([heights @ np.exp(np.minimum(factors @ part, 700)) for part in parts])
+        factors, weights = self._factors().astype(normals.dtype), np.empty(normals.shape[1])
+        for start in range(0, len(weights), _CACHED):
+            part = normals[:, start : start + _CACHED]
+            reach = np.einsum("ij,ij->j", part, part)
+            ratios, top = _relative(factors @ np.vstack([part, reach, np.ones_like(reach)]))
+            weights[start : start + _CACHED] = np.exp(-top.astype(float)) / ratios.sum(axis=0)
+        return weights
 
     def weigh(self, walker: Walker, samples: int, run: Run) -> "Tally":
         """The weights of many fresh draws, added up on the devices."""
-        (heights, factors), spare = self._terms(), _MOST_COMPONENTS + 2 - len(self.sds)
+        factors, spare = self._factors(), _MOST_COMPONENTS + 2 - len(self.sds)
         # The failures' weights are scaled to about 1, so that their squares stay within float32.
         nearest = min(np.sum(self.centres[:-2] ** 2, axis=1), default=0.0) / 2
-        with np.errstate(divide="ignore"):
-            factors[:, -1] += np.maximum(np.log(heights), -1e30)
         factors = np.pad(factors, [(0, spare), (0, 0)])
-        factors[len(self.sds) :, -1] = -1e30
+        factors[len(self.sds) :, -1] = _NOTHING
         by_column = np.vstack([self.centres.T, self.sds]).repeat(self.columns, axis=1)
         shared = walker.evaluator, *cast((by_column, factors, nearest), walker.dtype)
         job = Job.of(walker.problem, _weigh, shared, walker.seed, purpose="weights")
@@ -194,20 +198,25 @@ def fit(normals: Real, weights: Real, columns: int) -> Mixture:
     count = int(np.clip(effective(weights) / (4 * len(normals)), 4, _MOST_COMPONENTS))
     picks = np.searchsorted(np.cumsum(weights), (np.arange(_FITTED) + 0.5) / _FITTED * weights.sum())
     chosen, repeats = np.unique(picks, return_counts=True)
-    normals, weights = normals[:, chosen].astype(float), repeats / _FITTED
+    normals, weights = normals.take(chosen, axis=1).astype(np.float32), (repeats / _FITTED).astype(np.float32)
 
     reach, gaps, seeds = np.sum(normals**2, axis=0), np.inf, list[int]()
     while len(seeds) < count and np.max(gaps) > 1:
         seeds.append(i := int(np.argmax(gaps) if seeds else reach.argmin()))
         gaps = np.minimum(gaps, reach[i] + reach - 2 * normals[:, i] @ normals)
-    centres, shares = normals[:, seeds].T, np.full(len(seeds), 1 / len(seeds))
+    centres, shares = normals[:, seeds].T, np.full(len(seeds), 1 / len(seeds), np.float32)
     for _ in range(10):
-        claims = centres @ normals + (np.log(shares) - np.sum(centres**2, axis=1) / 2)[:, None]
-        claims = np.exp(np.maximum(claims - claims.max(axis=0), -_NEGLIGIBLE).astype(np.float32))
-        claims *= (weights / claims.sum(axis=0)).astype(np.float32)
-        shares = claims.sum(axis=1, dtype=float)
+        claims = _relative(centres @ normals + (np.log(shares) - np.sum(centres**2, axis=1) / 2)[:, None])[0]
+        claims *= weights / claims.sum(axis=0)
+        shares = claims.sum(axis=1)
         centres = claims @ normals.T / shares[:, None]
-    return Mixture.about(centres, shares / shares.sum(), columns)
+    return Mixture.about(centres.astype(float), shares / shares.sum(dtype=float), columns)
+
+
+def _relative(logs: Real) -> tuple[Real, Real]:
+    """Densities over the greatest of each column, in the place of their `logs`, and the log of that greatest."""
+    logs -= (top := logs.max(axis=0))
+    return np.exp(np.maximum(logs, -_NEGLIGIBLE, out=logs), out=logs), top
 
 
 def _squares(weights: Real) -> float:
