@@ -21,11 +21,12 @@ from gslope.core.progress import activity
 
 P = ParamSpec("P")
 R = TypeVar("R")
-Effort = Literal["quick", "full", "loop", "long"]
+Effort = Literal["quick", "full", "loop", "rows", "long"]
 
 # Options for XLA on a CPU. Small computations take longer to optimise than to run. Large ones gain a third from
 # AVX-512. Sampling loops already run one to a core, and lose a quarter if XLA splits them further. A long
-# program of many small kernels, such as a search, compiles in half the time with the older emitter, and runs as fast.
+# program of many small kernels, such as a search, compiles in half the time with the older emitter, and runs
+# nearly as fast.
 _WIDTH = "xla_cpu_prefer_vector_width"
 _OLDER = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": backend.cores()}
 _ALONE = {
@@ -33,11 +34,18 @@ _ALONE = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
 }
+# For draws that each sum short rows, as of slices. XLA would store the terms, to add them in a tree or by the YNN
+# library, and take up to twice as long.
+_SHORT_SUMS = {
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
+}
 _CPU_OPTIONS: dict[Effort, dict[str, Any]] = {
     "quick": {"xla_backend_optimization_level": 0, **_OLDER},
     "full": {_WIDTH: 512},
     "loop": _ALONE,
-    "long": _ALONE | _OLDER,
+    "rows": _ALONE | _SHORT_SUMS,
+    "long": _ALONE | _OLDER | _SHORT_SUMS,
 }
 _FINDING = threading.Lock()  # or each thread of a run might make a program of its own
 _TRACING, _LONGEST_WAIT = threading.RLock(), 5  # seconds
@@ -198,7 +206,7 @@ def compiled(function: Callable[P, R], effort: Effort | None = None) -> Callable
             return _traced(function, backend.on_cpu(), Mixed.joining(cast(given, dtype), layout))
         x64, device = bool(dtype == np.float64), backend.local_device()
         # A loop counts NaN as unsolved, and would take minutes to run again operation by operation.
-        checked = jax.debug_nans(False) if effort in ("loop", "long") else contextlib.nullcontext()
+        checked = jax.debug_nans(False) if effort in ("loop", "rows", "long") else contextlib.nullcontext()
         with eagerly(), jax.enable_x64(x64), jax.default_device(device), checked:
             arguments = Mixed.joining(cast(given, dtype, keep_jax=True), layout)
             leaves, structure = jax.tree.flatten(arguments)

@@ -103,7 +103,7 @@ class Job:
             "dimension": problem.dimension,
             "width": problem.width or PASS,
             "external": problem.external,
-            "effort": "long" if problem.slow or problem.pooled else "loop",
+            "effort": "long" if problem.slow or problem.pooled else "rows" if problem.width else "loop",
         }
         return cls(step, shared, seed=seed, **own | more)
 

@@ -10,7 +10,7 @@ import numpy as np
 from gslope.core.errors import InputError
 from gslope.core.quantities import Distance, Real
 from gslope.core.record import Uncertain, show
-from gslope.numerics.elementary import positive, ratio
+from gslope.numerics.elementary import positive, ratio, subroutine
 
 #: A list of points. Any coordinate may be a distribution.
 Points = Distance | Sequence[Sequence[Distance]]
@@ -97,6 +97,7 @@ class Line(NamedTuple):
     def slopes(self) -> Real:
         return ratio(jnp.diff(self.y), run := jnp.diff(self.x), run > 0)
 
+    @subroutine
     def at(self, x: Real) -> Real:
         """y, level beyond the ends."""
         start, end, slope = (_before(each, x) for each in (self.x[:-1], self.x[1:], self.slopes()))
@@ -116,6 +117,7 @@ class Line(NamedTuple):
             ratio(inside, right - left, right - left > slack, (middle >= self.x[0]) & (middle <= self.x[-1])), 0, 1
         )
 
+    @subroutine
     def crossings(self, other: "Line") -> Crossings:
         starts, ends = self.x[:-1, None] >= other.x[:-1], self.x[1:, None] <= other.x[1:]
         start, end = jnp.where(starts, self.x[:-1, None], other.x[:-1]), jnp.where(ends, self.x[1:, None], other.x[1:])

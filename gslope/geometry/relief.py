@@ -8,8 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
-from scipy import ndimage
-from scipy.spatial import ConvexHull, QhullError
+import scipy
 
 from gslope.core.errors import InputError
 from gslope.core.precision import is_traced
@@ -73,9 +72,9 @@ class Relief(Record):
         if np.isnan(heights).all():
             raise InputError(f"the terrain ({terrain.extent}) covers next to nothing in plan")
         if np.isnan(heights).any():
-            beyond, nearest = ndimage.distance_transform_edt(np.isnan(heights), return_indices=True)
+            beyond, nearest = scipy.ndimage.distance_transform_edt(np.isnan(heights), return_indices=True)
             heights = heights[tuple(nearest)]
-        read = ndimage.map_coordinates(heights, ((along - along.min(axis=0)) / spacing).T, order=1, mode="nearest")
+        read = scipy.ndimage.map_coordinates(heights, ((along - along.min(axis=0)) / spacing).T, order=1, mode="nearest")
         misfit = np.quantile(np.abs(read - points[:, 2]), 0.99, keepdims=True)
         corners = terrain.points[terrain.triangles] - origin
         steps = (corners[..., :2] @ axes.T - along.min(axis=0)) / spacing
@@ -148,7 +147,7 @@ class Relief(Record):
 
     def sampled(self, x: Real, y: Real) -> Real:
         """On the host: its heights at places from its origin."""
-        return ndimage.map_coordinates(self.heights, self.steps(x, y), order=1, mode="nearest")
+        return scipy.ndimage.map_coordinates(self.heights, self.steps(x, y), order=1, mode="nearest")
 
     def nodes(self, count: int) -> Real:
         """On the host: east, north and up on a coarser grid of so many a side. Up is NaN off the terrain."""
@@ -163,12 +162,12 @@ def _smoothed(heights: Real, spacing: Real, beyond: Real, steps: Real, levels: R
     Triangles at the edge are left out, since they may be the sides of a solid.
     """
     first, second = (np.abs(np.diff(heights, axis=k, append=heights.take([-1], k))) / spacing[k] for k in (0, 1))
-    steepest = np.degrees(np.arctan(ndimage.maximum_filter(np.hypot(first, second), 4)))
-    inland = ndimage.minimum_filter(np.ones(heights.shape, bool) if beyond is None else beyond == 0, 5, mode="constant")
+    steepest = np.degrees(np.arctan(scipy.ndimage.maximum_filter(np.hypot(first, second), 4)))
+    inland = scipy.ndimage.minimum_filter(np.ones(heights.shape, bool) if beyond is None else beyond == 0, 5, mode="constant")
     nodes = tuple(np.clip(np.rint(steps.mean(axis=1)).astype(int), 0, len(heights) - 1).T)
     dips = np.degrees(np.arccos(np.minimum(np.abs(upright), 1)))
     lost = inland[nodes] & (dips > _STEEP) & (dips - steepest[nodes] > _FLATTENED)
-    read = ndimage.map_coordinates(heights, steps[lost].reshape(-1, 2).T, order=1, mode="nearest")
+    read = scipy.ndimage.map_coordinates(heights, steps[lost].reshape(-1, 2).T, order=1, mode="nearest")
     return np.array([2 * np.abs(read - levels[lost].ravel()).max(initial=0)])
 
 
@@ -189,8 +188,8 @@ def _item(table: Real, place: Real) -> Real:
 def _least_rectangle(places: Real) -> Real:
     """Its two axes, as rows. One of its sides lies along an edge of the hull."""
     try:
-        hull = places[ConvexHull(places).vertices]
-    except QhullError:
+        hull = places[scipy.spatial.ConvexHull(places).vertices]
+    except scipy.spatial.QhullError:
         raise InputError("the terrain covers nothing in plan") from None
     edges = np.roll(hull, 1, axis=0) - hull
     edges = edges[np.argsort(-np.hypot(*edges.T), kind="stable")[:_MOST_BEARINGS]]

@@ -4,7 +4,7 @@ import math
 from typing import Annotated
 
 import numpy as np
-from scipy.spatial import Delaunay
+import scipy
 
 from gslope.core.errors import InputError
 from gslope.core.quantities import Azimuth, Depth, Distance, FaceDip, Length, Seed, Whole
@@ -92,7 +92,7 @@ def simulated_scan(terrain: Terrain, *, spacing: Length = 1.0, noise: Depth = 0.
     if len(points) < 3:
         raise InputError(f"spacing = {spacing:g} puts fewer than three points on the ground; narrow it")
     points += random.normal(0, noise, points.shape)
-    triangles = Delaunay(points[:, :2] - low).simplices
+    triangles = scipy.spatial.Delaunay(points[:, :2] - low).simplices
     on_ground = np.isfinite(terrain.elevation(*points[triangles, :2].mean(axis=1).T))
     return Terrain(points, triangles[on_ground], length_unit=terrain.length_unit, reading="A simulated scan")
 

@@ -2,8 +2,8 @@
 
 import functools
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,9 @@ import numpy as np
 
 from gslope.core import backend
 from gslope.core.quantities import Real
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 RADIAN = math.pi / 180
 
@@ -23,6 +26,17 @@ _LOG_SERIES = (
 # Lambert's continued fraction for tan(x) / x, in x**2. It is within rounding as far as 45 degrees.
 _TAN_SINGLE = (945, -105, 1), (945, -420, 15)
 _TAN_DOUBLE = (34459425, -4729725, 135135, -990, 1), (34459425, -16216200, 945945, -13860, 45)
+
+
+def subroutine(function: Callable[P, R]) -> Callable[P, R]:
+    """For a function of arrays that a model calls many times: it is traced once for each shape of its arguments."""
+    traced = jax.jit(lambda on_cpu, arguments: function(*arguments[0], **arguments[1]), static_argnums=0)
+
+    @functools.wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        return traced(backend.on_cpu(), (args, kwargs))
+
+    return call
 
 
 def is_single(x: Real) -> bool:
@@ -75,6 +89,7 @@ _shared = jax.custom_jvp(lambda x: _divided(x, False))
 _shared.defjvp(lambda primals, tangents: jax.jvp(once, primals, tangents))  # a gradient is many kernels in any case
 
 
+@subroutine
 def log(x: Real, less_one: Real = None) -> Real:
     """The logarithm of a positive, normal number. XLA's own is slower, and in float64 does not vectorise.
 
@@ -131,6 +146,7 @@ def _sincos_jvp(primals: Any, tangents: Any) -> Any:
     return (sin, cos), (cos * step, -sin * step)
 
 
+@subroutine
 def sincos(degrees: Real) -> tuple[Real, Real]:
     """Sine and cosine of an angle in degrees, within two units of rounding and exact at right angles.
 
@@ -140,6 +156,7 @@ def sincos(degrees: Real) -> tuple[Real, Real]:
     return shared(sin), shared(cos)
 
 
+@subroutine
 def tan(degrees: Real) -> Real:
     return shared(_tan(degrees * 1.0))
 
@@ -162,6 +179,7 @@ def _tan_jvp(primals: Any, tangents: Any) -> Any:
     return value, (1 + value * value) * RADIAN * tangents[0]
 
 
+@subroutine
 def angle(y: Real, x: Real) -> Real:
     """The angle of (x, y) in degrees, from -180 to 180, and zero at the origin. A series, as for `sincos`."""
     return _angle(y * 1.0, x * 1.0)  # a whole number has no tangent

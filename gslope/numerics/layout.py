@@ -184,3 +184,16 @@ def merged(ordered: Real, more: Real) -> Real:
         return jnp.where(x < before, before, jnp.where(x >= row, row, x)), None
 
     return jax.lax.scan(insert, jnp.pad(ordered, (0, len(more)), constant_values=np.inf), more)[0]
+
+
+def seldom(needed: Real, test: Callable[..., Real], *arguments: Any) -> Real:
+    """`needed & test(*arguments)`. Under vmap, a CPU makes the test only in a pass where some case needs it."""
+    arguments = jax.lax.stop_gradient(arguments)
+    if not backend.on_cpu():
+        return needed & test(*arguments)
+
+    def make(state: tuple[Real, Real]) -> tuple[Real, Real]:
+        # Tied to the state, or XLA would move the test out of the loop.
+        return jnp.bool_(False), test(*jax.lax.optimization_barrier((state, arguments))[1])
+
+    return jax.lax.while_loop(lambda state: state[0], make, (needed, jnp.bool_(False)))[1]

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from gslope.core.quantities import Real
-from gslope.numerics.elementary import is_single, log, polynomial, shared
+from gslope.numerics.elementary import is_single, log, polynomial, shared, subroutine
 
 # Numerators and denominators of z / (lower - upper) in sqrt(depth + 2) - sqrt(2), fitted by least squares
 # in 60-digit arithmetic for depths up to 800 (40 sd). Relative errors: 1e-7 and 2e-12.
@@ -31,12 +31,14 @@ _DOUBLE = (
 # fmt: on
 
 
+@subroutine
 def tail_depth(lower: Real, upper: Real) -> Real:
     """-log(4 lower upper): zero at the median and about z**2 / 2 in either tail."""
     product = 4 * lower * upper
     return -log(jnp.maximum(product, jnp.finfo(jnp.result_type(product)).tiny))
 
 
+@subroutine
 def normal_quantile(balance: Real, depth: Real) -> Real:
     """The z whose lower tail exceeds its upper by `balance`, at this `tail_depth`. Free of branches."""
     numerator, denominator = _SINGLE if is_single(depth) else _DOUBLE

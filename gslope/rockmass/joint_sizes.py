@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from gslope.core.digits import counted
 from gslope.core.errors import InputError
@@ -155,5 +156,5 @@ def _censored_normal(values: Real, cut: Real) -> tuple[float, float]:
         return float(np.sum(z[~cut] ** 2 / 2 + x[1]) - special.log_ndtr(-z[cut]).sum()) / len(values)
 
     start = values.mean(), math.log(values.std())
-    centre, log_spread = optimize.minimize(cost, start, bounds=[(None, None), (-7, 3)], tol=1e-12).x
+    centre, log_spread = scipy.optimize.minimize(cost, start, bounds=[(None, None), (-7, 3)], tol=1e-12).x
     return float(centre), math.exp(log_spread)

@@ -108,7 +108,7 @@ def cut(
     def floor_at(x: Real) -> Real:
         return once(jnp.maximum(surface.at(x), lines.base.at(x))) if isinstance(surface, Circle) else surface.at(x)
 
-    floor, top = floor_at(edges), ground.at(edges)
+    floor, top = once(floor_at(edges)), once(ground.at(edges))
     level = (floor[:-1] + floor[1:]) / 2
     # A sliver's own ends are too close to give its slope.
     least = 1e-3 * (span.right - span.left)
@@ -133,6 +133,7 @@ def cut(
     lift -= weights * (1 + loading.vertical_seismic)
     if lines.water is not None and section.ponded:  # no pond stands where the bulge is
         lift += jnp.where(water.pond > 0, section.water_unit_weight * bulge * width, 0)
+    push, lift = once(push), once(lift)
     # The work that these do as the mass moves, turning if it can, gives its direction.
     centre, translates = surface.axis((edges[0], floor[0]), (edges[-1], floor[-1])), not isinstance(surface, Circle)
     work = push + lift * slope if translates else (centre[1] - level) * (push + lift * slope) + moments
@@ -224,7 +225,8 @@ def _layers(
     surface, near = (top[:-1] + top[1:]) / 2, slack / 2 if is_single(floor) else slack / 50
     depths, unders, tops, present = [], [], [], []
     if len(lines.outcrops):
-        levels, within, covers = lines.levels(edges, top), lines.levels(middle, surface), lines.covers(left, right)
+        levels, within = once(lines.levels(edges, top)), once(lines.levels(middle, surface))
+        covers = once(lines.covers(left, right))
         clear, gaps, between = jnp.minimum(levels, top) - floor, levels - floor - near, within - lowest - near
         under = (_share_positive(gaps[:, :-1], between) + _share_positive(between, gaps[:, 1:])) / 2
         exposed = _share_positive((levels - top + slack)[:, :-1], (levels - top + slack)[:, 1:])
@@ -336,7 +338,7 @@ def _water(section: Section, lines: Lines, edges: Real, top: Real, floor: Real) 
     def pressure(heads: Real) -> Real:
         return section.water_unit_weight * mean_positive(heads[:-1], heads[1:])
 
-    levels = water.at(edges)
+    levels = once(water.at(edges))
     if not section.ponded:
         return _Water(pressure(levels - floor))
     x = jnp.clip(jnp.append(water.x, lines.ground.x), water.x[0], water.x[-1]).clip(*lines.ground.x[np.array([0, -1])])
@@ -372,6 +374,7 @@ def _on_ground(
         if lines.water is not None and section.ponded:
             ponds = (x >= lines.water.x[0]) & (x <= lines.water.x[-1])
             pressure += section.water_unit_weight * jnp.where(ponds, positive(lines.water.at(x) - y), 0)
+        pressure = once(pressure)
         push, lift = push + pressure * rise / 2, lift - pressure * width / 2
         moment -= pressure * ((t - 0.5) * width**2 + (y - level) * rise) / 2
     return push, lift, moment

@@ -12,6 +12,7 @@ from gslope.mechanics.sections.equations import RIGOROUS, Balance, Method, Row, 
 from gslope.mechanics.sections.roots import MOST_BACKWARD, Envelope, Root, implicit, in_fixed_steps, to_the_end
 from gslope.mechanics.stability import Mode
 from gslope.numerics.elementary import at_most, once, positive, ratio, root, sincos
+from gslope.numerics.layout import seldom
 
 _LEAST_M_ALPHA = 0.2  # Whitman and Bailey's limit, where friction is what lowers it
 _LEAST_COS = 0.1  # of a condensed slice, in a first guess
@@ -69,7 +70,7 @@ def solve(mass: Mass, method: Method, opens: bool, trial: bool = False, whole: M
     admissible = _admissible(row, found) | (envelope.leans and not trial and ~found.converged)
     thrusts, shears = (mass.side * each for each in forces(row, mobilised, lean))
     if envelope.leans:
-        admissible &= (lean > MOST_BACKWARD) | (-jnp.min(thrusts) < 0.25 * jnp.max(thrusts))
+        admissible &= ~seldom(~(lean > MOST_BACKWARD), _pulled_apart, row, mobilised, lean, mass.side)
 
     correction = janbus_correction(mass, row) if method == "janbu_corrected" else 1
     fos = ratio(correction, mobilised, found.converged & ~guess.strengthless)
@@ -108,6 +109,11 @@ def _admissible(row: Row, found: Root) -> Real:
         lowered = (row.friction * (slices.sin - tilt * slices.cos) < 0) & (slices.length > 0)
         faults += lowered & (divisor(row, found.mobilised, tilt) < least * root(1.0 + tilt**2))
     return (jnp.sum(faults) == 0) & (jnp.abs(found.lean) < _STEEPEST_LEAN)
+
+
+def _pulled_apart(row: Row, mobilised: Real, lean: Real, side: Real) -> Real:
+    thrusts = side * forces(row, mobilised, lean)[0]
+    return ~(-jnp.min(thrusts) < 0.25 * jnp.max(thrusts))
 
 
 def janbus_correction(mass: Mass, row: Row) -> Real:
