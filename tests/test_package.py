@@ -60,6 +60,7 @@ for name in gs.__all__:
 gs.Plane(30, 40).normal
 assert dict(jax.config.values) == before
 assert not {"typer", "rich", "python_calamine", "matplotlib", "pandas", "numpyro"} & set(sys.modules)
+assert not {"scipy.ndimage", "scipy.optimize", "scipy.spatial", "scipy.stats"} & set(sys.modules)
 """
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 

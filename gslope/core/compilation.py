@@ -132,6 +132,10 @@ class _Program:
                     return result
         return self._run(arguments)
 
+    @property
+    def begun(self) -> bool:
+        return self._run is not None or self._first.locked()
+
 
 @functools.lru_cache(maxsize=512)
 def _executable(
@@ -183,11 +187,10 @@ def _in_turn() -> Iterator[None]:
 def _compile(function: Callable[..., Any], arguments: Mixed, effort: Effort) -> Any:
     """`jax.jit` with the options that suit this program."""
     wanted = dict(_CPU_OPTIONS[effort]) if backend.on_cpu() else {}
-    if _WIDTH in wanted:
-        with _in_turn():
-            text = _traced.lower(function, backend.on_cpu(), arguments).as_text()
-        if not set(re.findall(r"(?:stablehlo|chlo)\.(\w+)", text)) <= SAFE_WHEN_WIDE:
-            del wanted[_WIDTH]
+    with _in_turn():
+        lowered = _traced.lower(function, backend.on_cpu(), arguments)
+    if _WIDTH in wanted and not set(re.findall(r"(?:stablehlo|chlo)\.(\w+)", lowered.as_text())) <= SAFE_WHEN_WIDE:
+        del wanted[_WIDTH]
     return _jit(tuple((option, value) for option, value in wanted.items() if _accepted(option, value)))
 
 
@@ -198,12 +201,12 @@ def compiled(function: Callable[P, R], effort: Effort | None = None) -> Callable
     is a JAX array, so are the results, on its device. The effort follows the arguments' size unless it is given.
     """
 
-    @functools.wraps(function)
-    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+    def run(args: Any, kwargs: Any, wanted: bool) -> Any:
+        """If no result is `wanted`, whether there is a program still to be prepared."""
         given, layout = jax.tree.flatten((args, kwargs))  # only once, since walking records is most of a short call
         dtype = working_dtype(given)
         if is_traced(given):
-            return _traced(function, backend.on_cpu(), Mixed.joining(cast(given, dtype), layout))
+            return wanted and _traced(function, backend.on_cpu(), Mixed.joining(cast(given, dtype), layout))
         x64, device = bool(dtype == np.float64), backend.local_device()
         # A loop counts NaN as unsolved, and would take minutes to run again operation by operation.
         checked = jax.debug_nans(False) if effort in ("loop", "rows", "long") else contextlib.nullcontext()
@@ -213,17 +216,32 @@ def compiled(function: Callable[P, R], effort: Effort | None = None) -> Callable
             on_host = not any(isinstance(leaf, jax.Array) for leaf in leaves)
             with jax.set_mesh(None) if on_host else contextlib.nullcontext():
                 if backend.debugging() or not on_host:
-                    result = _traced(
-                        function, backend.on_cpu(), jax.tree.map(jax.numpy.asarray, arguments) if on_host else arguments
-                    )
+                    arguments = jax.tree.map(jax.numpy.asarray, arguments) if on_host else arguments
+                    result = wanted and _traced(function, backend.on_cpu(), arguments)
                     return to_host(result) if on_host else result
                 shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
                 chosen = effort or ("quick" if all(leaf.size <= _SMALL for leaf in leaves) else "full")
                 with _FINDING:
                     program = _executable(function, structure, shapes, chosen, x64, device, is_on())
-                return to_host(program(arguments))
+                return to_host(program(arguments)) if wanted else not program.begun
 
+    @functools.wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        return run(args, kwargs, True)
+
+    vars(call)["unprepared"] = lambda *args: run(args, {}, False)
     return call
+
+
+def ahead(function: Callable[..., Any], *args: Any) -> None:
+    """Begin to prepare a `compiled` function on a spare core, for a later call with arguments of the same shapes."""
+
+    def first_call(device: Any) -> None:
+        with contextlib.suppress(Exception), jax.default_device(device):  # any fault is left for that call to meet
+            function(*args)
+
+    if backend.cores() > 1 and vars(function)["unprepared"](*args):
+        threading.Thread(target=first_call, args=[backend.local_device()]).start()
 
 
 def footprint(function: Callable[..., Any], *args: Any) -> int:

@@ -94,8 +94,7 @@ class _Draws:
     """Some draws of a problem, and the factor of safety of each on every candidate so far."""
 
     def __init__(self, problem: "Problem", purpose: str, extremes: bool) -> None:
-        self.model, precision = problem.model, problem.precision_for("float32")
-        self.evaluator = cast(assembly.normal_evaluator(problem, precision, False), np.dtype(precision))
+        self.model, self.evaluator, self.room = problem.model, _evaluator(problem), _effort(problem).room
         count, dimension = _PLAIN + _WIDE, problem.dimension
         scales, offsets = np.append(np.ones(_PLAIN), np.linspace(1.2, _SPREAD, _WIDE)), np.zeros((count, dimension))
         parts = zip(problem.distributions.values(), self.evaluator.slices(), strict=True)
@@ -103,7 +102,7 @@ class _Draws:
         self.extremes = _PLAIN + np.arange(2 * len(axes))
         scales[self.extremes] = 0.3
         offsets[self.extremes, np.repeat(axes, 2).astype(int)] = np.tile([-_EXTREME, _EXTREME], len(axes))
-        keys, moves = stream.keys(0, 0, dimension, purpose), cast((scales, offsets), np.dtype(precision))
+        keys, moves = stream.keys(0, 0, dimension, purpose), cast((scales, offsets), self.evaluator.threshold.dtype)
         self.parts = [
             _values(self.evaluator, keys, np.arange(i, i + WIDTH, dtype=np.int32), *(a[i : i + WIDTH] for a in moves))
             for i in range(0, count, WIDTH)
@@ -113,9 +112,9 @@ class _Draws:
 
     def add(self, points: Sequence[Real]) -> None:
         """Try more candidates. One with no answer counts as infinite."""
-        pools = [cast(Pool.of(self.model, point[None], 1), self.evaluator.threshold.dtype) for point in points]
+        pools = [cast(Pool.of(self.model, point[None], self.room), self.evaluator.threshold.dtype) for point in points]
         tasks = [(pool, part) for pool in pools for part in self.parts]
-        rows = list(in_parallel(lambda task: _on_pool(self.evaluator, *task), tasks))
+        rows = list(in_parallel(lambda task: _on_pool(self.evaluator, *task)[0], tasks))
         table = np.reshape(rows, (len(points), self.table.shape[1]))
         self.points = np.vstack([self.points, *points])
         self.table = np.vstack([self.table, np.where(np.isnan(table), np.inf, table)])
@@ -152,13 +151,31 @@ def _values(evaluator: NormalEvaluator, keys: Real, places: Real, scales: Real, 
 
 
 @functools.partial(compiled, effort="long")
-def _on_pool(evaluator: NormalEvaluator, pool: Pool, values: list[Any]) -> Real:
-    return jax.vmap(lambda case: pool.on(evaluator.inputs(case), 0).fos)(values)
+def _on_pool(evaluator: NormalEvaluator, pool: Pool, values: list[Any]) -> tuple[Real, Real]:
+    found = jax.vmap(lambda case: pool(**evaluator.inputs(case)))(values)
+    return found.fos, found.volume
+
+
+def _evaluator(problem: "Problem") -> NormalEvaluator:
+    precision = problem.precision_for("float32")
+    return cast(assembly.normal_evaluator(problem, precision, False), np.dtype(precision))
+
+
+def _effort(problem: "Problem") -> _Effort:
+    return _SMOOTH if all(each.ordered for each in problem.distributions.values()) else _ROUGH
+
+
+def at_normals(problem: "Problem", normals: Real) -> tuple[Real, Real, list[Any]]:
+    """The factor of safety, volume and inputs at `WIDTH` points within 6 sd, by the programs that grew its pool."""
+    evaluator, keys = _evaluator(problem), stream.keys(0, 0, problem.dimension)
+    pool, scales, offsets = cast((problem.pool[0], np.zeros(WIDTH), normals), evaluator.threshold.dtype)
+    values = _values(evaluator, keys, np.arange(WIDTH, dtype=np.int32), scales, offsets)
+    return cast((*_on_pool(evaluator, pool, values), values), np.float64)
 
 
 def grown(problem: "Problem") -> tuple[Pool, Audit]:
     """The same for the same problem, whatever the seed of a run."""
-    effort = _SMOOTH if all(each.ordered for each in problem.distributions.values()) else _ROUGH
+    effort = _effort(problem)
     plain, wide, share = slice(_PLAIN), slice(_PLAIN, None), effort.searches // 4
     with activity("growing a pool of surfaces"), jax.debug_nans(False):
         draws = _Draws(problem, "pool", extremes=True)

@@ -11,9 +11,10 @@ import numpy as np
 
 from gslope.core import backend
 from gslope.core.quantities import Real
-from gslope.engine.evaluator import NormalEvaluator, Outcome
+from gslope.engine.evaluator import NormalEvaluator, Outcome, results_at
 from gslope.engine.jobs import PASS, round_up
 from gslope.engine.loop import Pass
+from gslope.engine.pool import Pool
 from gslope.engine.totals import Count, First, Least, Most, Octaves, Sum, Totals, binned
 from gslope.mechanics.stability import NO_BLOCK, Mode
 
@@ -73,7 +74,8 @@ def count(evaluator: NormalEvaluator, modes: int, _: None, drawn: Pass) -> Total
 
 def summarise(evaluator: NormalEvaluator, frame: Frame, modes: int, _: None, drawn: Pass) -> Totals:
     """The step that also describes the draws. A batch is `given` whether to put its own in bins."""
-    fos, mode, volume = outcome = _outcomes(evaluator, modes, drawn)
+    outcome, of_pool = _pooled(evaluator, drawn) if isinstance(evaluator.model, Pool) else (None, {})
+    fos, mode, volume = outcome = outcome or _outcomes(evaluator, modes, drawn)
     threshold = evaluator.threshold
     in_bins = jax.jit(lambda: _in_bins(outcome, drawn.wanted, frame, threshold))
     blank = jax.tree.map(jnp.zeros_like, in_bins.eval_shape())
@@ -91,7 +93,16 @@ def summarise(evaluator: NormalEvaluator, frame: Frame, modes: int, _: None, dra
         "pilot": First(fos, min(PILOT, drawn.width)),
         **({} if volume is None else {"volume": Sum(lost), "most_volume": Most(lost)}),
         **bins,
+        **of_pool,
     }
+
+
+def _pooled(evaluator: NormalEvaluator, drawn: Pass) -> tuple[Outcome, Totals]:
+    """With the failures on each surface of the pool, and last the other lanes."""
+    found, room = results_at(evaluator, drawn.span.keys, drawn.places), len(evaluator.model.points)  # type: ignore[attr-defined]
+    rows = jnp.where(drawn.wanted & (found.fos < evaluator.threshold), found.surface, room)
+    counts = Sum(binned(rows, jnp.ones_like(rows), room + 1), by_lane=False)
+    return Outcome(found.fos, found.mode, found.volume), {"surfaces": counts}
 
 
 def _outcomes(evaluator: NormalEvaluator, modes: int, drawn: Pass) -> Outcome:

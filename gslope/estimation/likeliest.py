@@ -1,5 +1,6 @@
 """The failure whose inputs lie nearest to their medians. The search needs no gradient, so jumps do not mislead it."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -8,6 +9,7 @@ import numpy as np
 
 from gslope.core.compilation import compiled
 from gslope.core.quantities import Real
+from gslope.engine import pooling
 from gslope.engine.evaluator import NormalEvaluator, outcome
 from gslope.engine.problem import Problem
 
@@ -45,12 +47,13 @@ def _tried(evaluator: NormalEvaluator, normals: Real) -> tuple[Real, Real, list[
 
 def likeliest_failure(problem: Problem) -> Failure | None:
     """None if nothing fails among draws whose scatter is up to four times the real one."""
-    evaluator, tried = problem.evaluator(), compiled(_tried, "quick")
+    own = functools.partial(compiled(_tried, "quick"), problem.evaluator())
+    tried = functools.partial(pooling.at_normals, problem) if problem.pooled else own
     shape = len(_SPREADS) + len(_STEPS), min(problem.width or _WIDTH, _WIDTH), problem.dimension
     noises = iter(np.random.default_rng(0).standard_normal(shape))
     points, volumes = np.empty((0, problem.dimension)), np.empty(0)
     for spread in _SPREADS:
-        fos, volume, _ = tried(evaluator, normals := spread * next(noises))
+        fos, volume, _ = tried(normals := spread * next(noises))
         fails = fos < problem.threshold
         points, volumes = np.vstack([points, normals[fails]]), np.append(volumes, volume[fails])
         if len(points) >= _ENOUGH:
@@ -67,7 +70,7 @@ def likeliest_failure(problem: Problem) -> Failure | None:
         noise = next(noises)
         normals = (best + step * noise / np.sqrt(len(best))) * np.linspace(1, 1 - step / 2, len(noise))[:, None]
         normals[0] = best
-        fos, volume, values = tried(evaluator, normals)
+        fos, volume, values = tried(normals)
         distances = np.where((fos < problem.threshold) & ~(volume < least), np.linalg.norm(normals, axis=1), np.inf)
         best = normals[i := distances.argmin()]
         drawn = jax.tree.map(lambda column, i=i: column[i].item() if column.ndim == 1 else column[i], values)

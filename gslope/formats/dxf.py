@@ -1,6 +1,7 @@
 """The linework of a DXF drawing."""
 
 import contextlib
+import functools
 import io
 import itertools
 import logging
@@ -23,8 +24,13 @@ _FINENESS = 1e-4  # of a curve's size: how far its chords may stray
 
 def linework(path: Path) -> dict[str, list[Real]]:
     """The pieces on each of its layers, as arrays of x, y and z. Text, dimensions and hatching are passed over."""
+    return _linework(path, read_bytes(path, MOST_BYTES))
+
+
+@functools.lru_cache(maxsize=1)  # a study names one drawing for each of its lines
+def _linework(path: Path, data: bytes) -> dict[str, list[Real]]:
     found: dict[str, list[Real]] = {}
-    with drawing_of(path, read_bytes(path, MOST_BYTES)) as drawing:
+    with drawing_of(path, data) as drawing:
         for layer, entity in entities(path, drawing, LINEWORK, MOST_ENTITIES, "export the section alone"):
             if len(points := points_of(entity)) > 1:
                 found.setdefault(layer, []).append(points)

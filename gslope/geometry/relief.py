@@ -74,7 +74,9 @@ class Relief(Record):
         if np.isnan(heights).any():
             beyond, nearest = scipy.ndimage.distance_transform_edt(np.isnan(heights), return_indices=True)
             heights = heights[tuple(nearest)]
-        read = scipy.ndimage.map_coordinates(heights, ((along - along.min(axis=0)) / spacing).T, order=1, mode="nearest")
+        read = scipy.ndimage.map_coordinates(
+            heights, ((along - along.min(axis=0)) / spacing).T, order=1, mode="nearest"
+        )
         misfit = np.quantile(np.abs(read - points[:, 2]), 0.99, keepdims=True)
         corners = terrain.points[terrain.triangles] - origin
         steps = (corners[..., :2] @ axes.T - along.min(axis=0)) / spacing
@@ -163,7 +165,9 @@ def _smoothed(heights: Real, spacing: Real, beyond: Real, steps: Real, levels: R
     """
     first, second = (np.abs(np.diff(heights, axis=k, append=heights.take([-1], k))) / spacing[k] for k in (0, 1))
     steepest = np.degrees(np.arctan(scipy.ndimage.maximum_filter(np.hypot(first, second), 4)))
-    inland = scipy.ndimage.minimum_filter(np.ones(heights.shape, bool) if beyond is None else beyond == 0, 5, mode="constant")
+    inland = scipy.ndimage.minimum_filter(
+        np.ones(heights.shape, bool) if beyond is None else beyond == 0, 5, mode="constant"
+    )
     nodes = tuple(np.clip(np.rint(steps.mean(axis=1)).astype(int), 0, len(heights) - 1).T)
     dips = np.degrees(np.arccos(np.minimum(np.abs(upright), 1)))
     lost = inland[nodes] & (dips > _STEEP) & (dips - steepest[nodes] > _FLATTENED)

@@ -102,7 +102,8 @@ def model(
         needs_float64: Whether float32 would blur these inputs, so that methods must not sample in it.
         rival: Gives any `Rival` for these inputs.
         on_candidate: For a model that searches, and whose result has rows of `candidates`: the stability on one of
-            those, given all the inputs. A `Problem` then keeps a pool of them.
+            those, given all the inputs. A `Problem` then keeps a pool of them. Such a model is not compiled whole,
+            but must itself call only `compiled` functions.
     """
 
     def decorate(statics: Callable[..., S]) -> Callable[P, S]:
@@ -110,13 +111,16 @@ def model(
         defaults = {name: p.default for name, p in parameters.items() if p.default is not p.empty}
         records = {name: value for name, value in defaults.items() if isinstance(value, Record)}
 
-        def guarded(inputs: dict[str, Any]) -> S:
-            stability = statics(**{**cast(records, working_dtype(inputs)), **inputs})
+        def guarded(inputs: dict[str, Any], stability: S | None = None) -> S:
+            stability = stability or statics(**{**cast(records, working_dtype(inputs)), **inputs})
             return _guarded(stability, _workable(statics, inputs, bool(along)), working_dtype(inputs))
 
         # The command's cache knows a program by this name.
         guarded.__module__, guarded.__qualname__ = statics.__module__, f"{statics.__qualname__}.guarded"
-        evaluate = compiled(guarded, "long" if on_candidate or "site" in parameters else None)
+        program = compiled(guarded, "quick" if on_candidate else "long" if "site" in parameters else None)
+
+        def evaluate(inputs: dict[str, Any]) -> S:
+            return program(inputs, statics(**inputs)) if on_candidate else program(inputs)
 
         def tried(inputs: dict[str, Any], point: Real) -> Stability:
             assert on_candidate

@@ -1,13 +1,14 @@
 """Searching a section for its critical surface. Each search is a model, whose draws may share a pool of surfaces."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from gslope.core.compilation import ahead, compiled
 from gslope.core.errors import InputError
 from gslope.core.quantities import Acceleration, Depth, Distance, Positive, Real, Whole
 from gslope.geometry.surfaces import Circle, Surface
@@ -19,7 +20,7 @@ from gslope.mechanics.sections.equations import RIGOROUS, Method
 from gslope.mechanics.sections.equilibrium import solve
 from gslope.mechanics.sections.materials import Anisotropic
 from gslope.mechanics.sections.section import Section, Tieback
-from gslope.mechanics.sections.trials import Limits, Range, Trials
+from gslope.mechanics.sections.trials import CIRCLE, POLYLINE, Limits, Range, Setting, Trials
 from gslope.mechanics.stability import Mode, Stability
 from gslope.models.slices import (
     CAUTIONS,
@@ -30,7 +31,7 @@ from gslope.models.slices import (
     loading,
     needs_float64,
 )
-from gslope.numerics.search import SEARCHES, apart, least_value
+from gslope.numerics.search import SEARCHES, Best, apart, least_value
 
 Effort = Annotated[int, Whole(1, 100)]
 
@@ -56,35 +57,53 @@ class TrialStability(Stability):
     base_levels: Distance
 
 
-def _setting(inputs: Mapping[str, Any]) -> tuple[Section, Any, Limits]:
+def _setting(inputs: Mapping[str, Any]) -> Setting:
     names = "entry_range", "exit_range", "min_depth", "through", "tangent"
     return inputs["section"], loading(inputs), Limits(*map(inputs.get, names))
 
 
 def surface_at(inputs: Mapping[str, Any], point: Real) -> tuple[Trials, Surface]:
     """From a row of `candidates`, and all the inputs of a search."""
-    trials = Trials(*_setting(inputs))
-    return trials, trials.circle(point) if "through" in inputs else trials.polyline(point)
+    return (trials := Trials(*_setting(inputs))), trials.surface(point)
 
 
-def _searched(search: Any, inputs: Mapping[str, Any]) -> SearchStability:
-    method = inputs["method"]
-    best = apart(search, *_setting(inputs), method, inputs["effort"])
-    trials, surface = surface_at(inputs, best.point)
+def _searched(inputs: Mapping[str, Any], size: int) -> SearchStability:
+    """Each stage is a program of its own, so that they compile side by side, and other searches can share them."""
+    setting, method, effort, count = _setting(inputs), inputs["method"], inputs["effort"], inputs["count"]
+    if size == POLYLINE:
+        ahead(_search, searching.polylines, setting, method, effort, np.zeros(CIRCLE))
+    ahead(_examined, setting, method, count, np.zeros(size), 0.0)
+    point, value, candidates, bishop = _search(
+        searching.circles, setting, method if size == CIRCLE else "bishop", effort
+    )
+    if size == POLYLINE:
+        point, value, candidates, _ = _search(searching.polylines, setting, method, effort, point)
+    return SearchStability(**_examined(setting, method, count, point, value), bishop=bishop, candidates=candidates)
+
+
+@functools.partial(compiled, effort="long")
+def _search(search: Callable[..., Best], *arguments: Any) -> tuple[Real, Real, Real, Real]:
+    best = apart(search, *arguments)
+    return best.point, best.value, jnp.vstack([best.point, best.rivals]), best.rough.value
+
+
+@functools.partial(compiled, effort="quick")
+def _examined(setting: Setting, method: Method, count: int, point: Real, value: Real) -> dict[str, Any]:
+    """The surface at the `point` to which a search gave this `value`."""
+    surface = (trials := Trials(*setting)).surface(point)
     stand_in: Method = "bishop" if isinstance(surface, Circle) else "janbu_corrected"
     fields = analyse(
-        trials.section, surface, trials.loading, method, inputs["count"], None, stand_in if method in RIGOROUS else None
+        trials.section, surface, trials.loading, method, count, None, stand_in if method in RIGOROUS else None
     )
     ground = trials.lines.ground
-    found, margin = best.value < jnp.inf, 1e-3 * (ground.x[-1] - ground.x[0])
+    found, margin = value < jnp.inf, 1e-3 * (ground.x[-1] - ground.x[0])
     fos = least_value(fields["fos"])
     if not isinstance(surface, Circle):  # Janbu's may be well above the root that the search found with fewer slices
-        lower = (fields["mode"] == SurfaceMode.SIMPLIFIED) & (best.value < fos)
-        fos *= jax.lax.stop_gradient(jnp.where(lower, best.value / fos, 1))
+        lower = (fields["mode"] == SurfaceMode.SIMPLIFIED) & (value < fos)
+        fos *= jax.lax.stop_gradient(jnp.where(lower, value / fos, 1))
     fields |= {"fos": jnp.where(found, fos, jnp.nan), "mode": jnp.where(found, fields["mode"], Mode.UNSOLVED)}
     at_edge = (fields["edges"][0] < ground.x[0] + margin) | (fields["edges"][-1] > ground.x[-1] - margin)
-    candidates = jnp.vstack([best.point, best.rivals])
-    return SearchStability(**fields, bishop=best.rough.value, at_edge=at_edge & found, candidates=candidates)
+    return fields | {"at_edge": at_edge & found}
 
 
 def _on_candidate(inputs: Mapping[str, Any], point: Real) -> Stability:
@@ -184,7 +203,7 @@ def critical_circle(
         pool: If true, the draws share an audited pool of surfaces. If false, each searches afresh, far more slowly.
     """
     at_most_one(through=through, tangent=tangent)
-    return _searched(searching.circles, locals())
+    return _searched(locals(), CIRCLE)
 
 
 @_searching()
@@ -211,4 +230,4 @@ def critical_surface(
     """
     if method == "bishop":
         raise InputError("method = 'bishop' balances moments about a circle's centre; use 'spencer' for any shape")
-    return _searched(searching.polylines, locals())
+    return _searched(locals(), POLYLINE)

@@ -1,5 +1,6 @@
 """Searching a site for its critical surface. The search is a model, whose draws may share a pool of surfaces."""
 
+import functools
 import inspect
 import math
 from collections.abc import Mapping
@@ -8,6 +9,7 @@ from typing import Annotated, Any
 import jax.numpy as jnp
 import numpy as np
 
+from gslope.core.compilation import ahead, compiled
 from gslope.core.digits import amount, amount_within
 from gslope.core.errors import InputError
 from gslope.core.quantities import Acceleration, Depth, Distance, Positive, Quantity, Real
@@ -16,7 +18,7 @@ from gslope.geometry.ellipsoid import Ellipsoid
 from gslope.mechanics.columns.footprint import Layout
 from gslope.mechanics.columns.searching import ellipsoids
 from gslope.mechanics.columns.site import Site
-from gslope.mechanics.columns.trials import ASPECT, SHALLOWEST, Limits, Trials
+from gslope.mechanics.columns.trials import ASPECT, DIMENSION, SHALLOWEST, Limits, Trials
 from gslope.mechanics.loads import VerticalAcceleration
 from gslope.mechanics.model import Caution, Rival, model
 from gslope.mechanics.sections.cutting import SurfaceMode
@@ -73,6 +75,32 @@ def trials_of(inputs: Mapping[str, Any]) -> Trials:
 def _on_candidate(inputs: Mapping[str, Any], point: Real) -> Stability:
     tried = trials_of(inputs).prepared().tried(point, inputs["method"], Layout.of(inputs["count"]))
     return Stability(jnp.where(tried.allowed, tried.fos, jnp.nan), tried.mode, tried.body.volume)
+
+
+@functools.partial(compiled, effort="long")
+def _search(trials: Trials, method: ColumnMethod, count: int, effort: int) -> tuple[Real, Real, Real]:
+    score, candidates = apart(ellipsoids, trials, method, count, effort)
+    return candidates[0], score, candidates
+
+
+@functools.partial(compiled, effort="quick")
+def _examined(trials: Trials, method: ColumnMethod, count: int, point: Real, score: Real) -> dict[str, Any]:
+    """The surface at the `point` to which a search gave this `score`."""
+    prepared, limits, ends = trials.prepared(), trials.limits, trials.ends
+    bowl = prepared.bowl(point)
+    fields = analyse(trials.site, bowl, trials.loading, method, count, strip=False, searched=True, ends=ends)
+    fos, volume, depth = fields["fos" if ends else "section_fos"], fields["volume"], fields["depth"]
+    found = (score < jnp.inf) & (prepared.excess(volume, depth) < _NEAR_LIMIT - 1)
+    ranges = (volume, limits.volume_range), (depth, limits.depth_range)
+    tops = [size * _NEAR_LIMIT > each[1] for size, each in ranges if each]
+    sectioned = jnp.isfinite(fos) & ~jnp.isfinite(fields["fos"])  # without its ends, the whole mass needs no root
+    return fields | {
+        "fos": jnp.where(found, least_value(fos), jnp.nan),
+        "mode": jnp.where(found, jnp.where(sectioned, Mode.SLIDING, fields["mode"]), Mode.UNSOLVED),
+        "at_widest": (point[ASPECT] * _NEAR_LIMIT > 1) & (limits.aspect_range[1] > limits.aspect_range[0]) & ends,
+        "at_largest": jnp.any(jnp.array([False, *tops])),
+        "surface": Ellipsoid.of(bowl, trials.site.ground.origin),
+    }
 
 
 def _check_grid(inputs: Mapping[str, Any]) -> None:
@@ -199,18 +227,6 @@ def critical_ellipsoid(
         pool: If true, the draws share an audited pool of surfaces. If false, each searches afresh, far more slowly.
     """
     trials = trials_of(locals())
-    (score, candidates), prepared = apart(ellipsoids, trials, method, count, effort), trials.prepared()
-    bowl = prepared.bowl(candidates[0])
-    fields = analyse(site, bowl, trials.loading, method, count, strip=False, searched=True, ends=ends)
-    fos, volume, depth = fields["fos" if ends else "section_fos"], fields["volume"], fields["depth"]
-    found = (score < jnp.inf) & (prepared.excess(volume, depth) < _NEAR_LIMIT - 1)
-    tops = [size * _NEAR_LIMIT > each[1] for size, each in ((volume, volume_range), (depth, depth_range)) if each]
-    sectioned = jnp.isfinite(fos) & ~jnp.isfinite(fields["fos"])  # without its ends, the whole mass needs no root
-    fields |= {
-        "fos": jnp.where(found, least_value(fos), jnp.nan),
-        "mode": jnp.where(found, jnp.where(sectioned, Mode.SLIDING, fields["mode"]), Mode.UNSOLVED),
-        "at_widest": (candidates[0, ASPECT] * _NEAR_LIMIT > 1) & (aspect_range[1] > aspect_range[0]) & ends,
-        "at_largest": jnp.any(jnp.array([False, *tops])),
-    }
-    surface = Ellipsoid.of(bowl, site.ground.origin)
-    return EllipsoidStability(**fields, surface=surface, candidates=candidates)
+    ahead(_examined, trials, method, count, np.zeros(DIMENSION), 0.0)
+    point, score, candidates = _search(trials, method, count, effort)
+    return EllipsoidStability(**_examined(trials, method, count, point, score), candidates=candidates)

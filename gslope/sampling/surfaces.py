@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gslope.core.compilation import compiled
+from gslope.core.compilation import ahead, compiled
 from gslope.core.digits import amount, chance_among, factor
 from gslope.core.errors import NotApplicableError
 from gslope.core.precision import Precision, cast
@@ -15,15 +15,14 @@ from gslope.core.quantities import Real, Seed
 from gslope.core.result import Frozen, Result
 from gslope.core.rows import Row, section, table
 from gslope.engine import stream
-from gslope.engine.evaluator import NormalEvaluator, results_at
-from gslope.engine.jobs import Job
-from gslope.engine.loop import Pass
+from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.method import method_with
 from gslope.engine.pool import Pool
 from gslope.engine.problem import Problem
-from gslope.engine.runs import CheckpointPath, long_run
+from gslope.engine.runs import CheckpointPath, Sums, long_run
+from gslope.engine.sampling import Sampler
 from gslope.engine.stream import Samples
-from gslope.engine.totals import First, Sum, Totals, binned
+from gslope.engine.totals import Totals
 from gslope.geometry.grid import Grid
 from gslope.mechanics.model import declared
 
@@ -106,20 +105,21 @@ def failing_surfaces(
     Args:
         checkpoint: A file in which to save the totals as they grow. If it exists, the run goes on from it.
     """
-    evaluator, pool = cast(problem.evaluator(precision), np.dtype(precision)), problem.pool[0]
+    pool, medians = problem.pool[0], dict(problem.nominal.inputs)
+    ahead(_shapes, pool, medians)
+    evaluator = (sampler := Sampler(problem, seed, precision)).evaluator
     with long_run("failing_surfaces", problem, {"seed": seed, "precision": precision}, checkpoint, progress) as run:
-        totals = run.total(Job.of(problem, _by_surface, (evaluator,), seed), samples)
+        totals = run.total(sampler.job, samples, add=_added)
     counts = totals["counts"][:-1]
     order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-    shapes = _shapes(pool, dict(problem.nominal.inputs))
 
-    number = int(np.argmin(np.nan_to_num(totals["first"][: run.done], nan=np.inf)))
+    number = int(np.argmin(np.nan_to_num(totals["first"], nan=np.inf)))
     drawn = _values(evaluator, stream.keys(seed, 0, problem.dimension), np.array([number], np.int32))
     values = jax.tree.map(lambda leaf: np.asarray(leaf[0], float), drawn)
     found = declared(problem.model).evaluate(cast(evaluator, np.float64).inputs(values))  # type: ignore[misc]
     fields = {name: each for name, each in zip(problem.distributions, values, strict=True) if isinstance(each, Grid)}
 
-    outline = problem["section"].outline()
+    outline, shapes = problem["section"].outline(), _shapes(pool, medians)
     return FailingSurfaces(
         surfaces=np.stack([shapes.edges, shapes.base_levels], axis=-1)[order],
         volumes=shapes.volume[order],
@@ -137,13 +137,10 @@ def failing_surfaces(
     )
 
 
-def _by_surface(evaluator: NormalEvaluator, _: None, drawn: Pass) -> Totals:
-    found, room = results_at(evaluator, drawn.span.keys, drawn.places), len(evaluator.model.points)  # type: ignore[attr-defined]
-    rows = jnp.where(drawn.wanted & (found.fos < evaluator.threshold), found.surface, room)
-    return {
-        "counts": Sum(binned(rows, jnp.ones_like(rows), room + 1), by_lane=False),
-        "first": First(found.fos, _SHOWN, _SHOWN),
-    }
+def _added(sums: Sums, start: int, length: int, parts: list[Totals]) -> Sums:
+    """Of Monte Carlo's own totals, so that one program serves both."""
+    first = parts[0]["pilot"].values[: min(length, _SHOWN)]
+    return {"counts": parts[0]["surfaces"].onto(sums.get("counts"), length), "first": sums.get("first", first)}
 
 
 @compiled

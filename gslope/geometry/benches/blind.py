@@ -1,7 +1,7 @@
 """Where a surface may hide a face: in a gap between its edges, or between the points of a grid."""
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from gslope.geometry.benches.faces import STEP
 from gslope.geometry.benches.mesh import Mesh, unit
@@ -25,7 +25,7 @@ def beside_gaps(mesh: Mesh, least_dip: float) -> np.ndarray:
     out = unit(way[:, 1::-1] * (1, -1))
     inward = np.einsum("ij,ij->i", out, (mesh.centres[halves // 3] - start)[:, :2])
     out *= np.where(inward > 0, -1, 1)[:, None]
-    tree, lengths = KDTree(marks[:, :2]), np.hypot(*way[:, :2].T)
+    tree, lengths = scipy.spatial.KDTree(marks[:, :2]), np.hypot(*way[:, :2].T)
     for reach in _PROBES:
         near = tree.query(marks[:, :2] + reach * out, _NEAREST)[1] % tree.n
         apart = marks[near] - marks[:, None]

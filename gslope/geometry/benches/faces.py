@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from gslope.geometry.benches.mesh import BENCH_SIZED, Mesh, unit
 
@@ -72,7 +72,7 @@ def _directions(
     cell, area = cells[steep], mesh.areas[steep]
     sums = np.column_stack([np.bincount(cell, each) for each in mesh.vectors[steep, :2].T])
     middles = np.column_stack([np.bincount(cell, area * each) for each in mesh.centres[steep].T])
-    tree, facings = KDTree(middles / np.bincount(cell, area)[:, None]), unit(sums)
+    tree, facings = scipy.spatial.KDTree(middles / np.bincount(cell, area)[:, None]), unit(sums)
     for batch in np.array_split(small, -(-len(small) // _BATCH)):
         distances, near = tree.query(mesh.centres[batch], _NEIGHBOURS, distance_upper_bound=_RADIUS)
         near, own = near % tree.n, directions[batch]

@@ -3,9 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, dijkstra
-from scipy.spatial import KDTree
+import scipy
 
 from gslope.geometry.terrain import Terrain
 from gslope.geometry.terrain_index import fingerprints
@@ -71,8 +69,10 @@ class Mesh:
         others = self.across.ravel()[halves]
         opposed = self.triangles.ravel()[halves] == self.triangles.ravel()[others]
         a, b = 2 * (halves // 3), 2 * (others // 3) + opposed
-        links = csr_array((np.ones(2 * len(a), bool), (np.r_[a, a ^ 1], np.r_[b, b ^ 1])), (2 * self.size,) * 2)
-        front, back = connected_components(links, directed=False)[1].reshape(-1, 2).T
+        links = scipy.sparse.csr_array(
+            (np.ones(2 * len(a), bool), (np.r_[a, a ^ 1], np.r_[b, b ^ 1])), (2 * self.size,) * 2
+        )
+        front, back = scipy.sparse.csgraph.connected_components(links, directed=False)[1].reshape(-1, 2).T
         piece, sign, plan = np.minimum(front, back), np.where(front <= back, 1, -1), self.vectors[:, 2]
         net, gross, area, most = (
             np.bincount(piece, each)[piece] for each in (sign * plan, np.abs(plan), self.areas, sign * self.areas)
@@ -120,7 +120,9 @@ class Mesh:
     def patches(self, joined: np.ndarray) -> np.ndarray:
         """A number for each triangle, which is shared across the `pairs` that are `joined`."""
         a, b = (side[joined] for side in self.pairs)
-        return connected_components(csr_array((np.ones(len(a), bool), (a, b)), (self.size,) * 2), directed=False)[1]
+        return scipy.sparse.csgraph.connected_components(
+            scipy.sparse.csr_array((np.ones(len(a), bool), (a, b)), (self.size,) * 2), directed=False
+        )[1]
 
     def reliefs(self, chosen: np.ndarray) -> np.ndarray:
         """For each triangle, the height of the patch of `chosen` ones that it is in."""
@@ -147,21 +149,21 @@ class Mesh:
             return self.normals
         a, b = a[linked], b[linked]
         # Every round shares out the same vector area, so the sum over a patch stays that of its outline.
-        sharing = csr_array((np.full(2 * len(a), 0.25), (np.r_[a, b], np.r_[b, a])), (self.size,) * 2)
+        sharing = scipy.sparse.csr_array((np.full(2 * len(a), 0.25), (np.r_[a, b], np.r_[b, a])), (self.size,) * 2)
         kept, vectors = 1 - sharing.sum(axis=1)[:, None], self.vectors
         for _ in range(rounds):
             vectors = kept * vectors + sharing @ vectors
         return np.where((kept < 1) & vectors.any(axis=1, keepdims=True), unit(vectors), self.normals)
 
     @cached_property
-    def rim(self) -> tuple[KDTree, np.ndarray]:
+    def rim(self) -> tuple["scipy.spatial.KDTree", np.ndarray]:
         """Places along the edges that have one triangle, and 3 * triangle + edge for each."""
         halves = np.flatnonzero(self.across.ravel() < 0)
         lengths = self.edge_lengths.ravel()[halves]
         counts = np.ceil(lengths / np.median(lengths)).clip(1, _MOST_MARKS).astype(int)
         shares = (np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts) + 0.5) / counts.repeat(counts)
         start, way = self.edge(halves.repeat(counts))
-        return KDTree(start + shares[:, None] * way), halves.repeat(counts)
+        return scipy.spatial.KDTree(start + shares[:, None] * way), halves.repeat(counts)
 
     def edge(self, halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         start, end = (self.points[self.triangles[halves // 3, (halves + step) % 3]] for step in (0, 1))
@@ -185,8 +187,10 @@ class Mesh:
         a, b = (side[within[self.pairs[0]] & within[self.pairs[1]]] for side in self.pairs)
         steps = np.linalg.norm(self.centres[a] - self.centres[b], axis=1)
         steps *= 1 + (self.lots[a] + self.lots[b]) / 100  # which settles the ties of a regular grid
-        graph = csr_array((steps, (a.astype(np.int32), b.astype(np.int32))), (self.size,) * 2)
-        found = dijkstra(graph, False, np.flatnonzero(sources), return_predecessors=True, min_only=True)[2]
+        graph = scipy.sparse.csr_array((steps, (a.astype(np.int32), b.astype(np.int32))), (self.size,) * 2)
+        found = scipy.sparse.csgraph.dijkstra(
+            graph, False, np.flatnonzero(sources), return_predecessors=True, min_only=True
+        )[2]
         return np.maximum(found, -1)
 
 

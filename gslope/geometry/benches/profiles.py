@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from gslope.geometry.benches.faces import STEP, Faces
 from gslope.geometry.benches.mesh import Mesh, unit
@@ -233,7 +233,7 @@ def _denoised(mesh: Mesh, faces: Faces, stations: np.ndarray, found: np.ndarray)
         (np.column_stack(middles), _NEIGHBOURS, [0, *range(3, found.shape[1])]),
         (centres * (1, 1, 2), _PART_NEIGHBOURS, [1, 2]),
     ):
-        near = KDTree(places).query(places, count, distance_upper_bound=_RADIUS)[1]
+        near = scipy.spatial.KDTree(places).query(places, count, distance_upper_bound=_RADIUS)[1]
         alike, near = near < len(found), near % len(found)
         alike &= (np.abs(levels[near] - levels[:, None]) < STEP).all(axis=2)
         alike &= np.einsum("ikj,ij->ik", directions[near], directions) > np.cos(_ASKEW)

@@ -9,11 +9,10 @@ import numpy as np
 
 from gslope.core.quantities import Real
 from gslope.geometry.grid import Grid
-from gslope.mechanics.sections.cutting import Loading
 from gslope.mechanics.sections.equations import Method
 from gslope.mechanics.sections.equilibrium import solve
 from gslope.mechanics.sections.section import Section
-from gslope.mechanics.sections.trials import COARSE, CORNERS, Limits, Trials
+from gslope.mechanics.sections.trials import CIRCLE, COARSE, CORNERS, POLYLINE, Setting, Trials
 from gslope.numerics.search import TRIALS, Best, Stage, minimise, spread_points
 
 _CIRCLE_SLICES, _POLYLINE_SLICES = 22, 3 * (CORNERS - 1)
@@ -48,7 +47,7 @@ def _circle_seeds(trials: Trials, rounds: int) -> tuple[Real, Real]:
     )
     anywhere = [*[0] * (1 + stretches + _FOR_FIELDS * _has_fields(trials.section)), *range(1, 2 + tops + tips)]
     kinds = np.array([*[0] * stretches, *[0] * tops, *[*range(1, 1 + tops)] * 2, *anywhere])
-    seeds = _seeds(rounds, len(kinds), 4)
+    seeds = _seeds(rounds, len(kinds), CIRCLE)
     coins, near = seeds[..., 0].copy(), stretches + 3 * tops
     seeds[..., 0] = kinds[:, None]
     seeds[near, :, 3] **= 3  # flat ones
@@ -80,12 +79,10 @@ def _circle_seeds(trials: Trials, rounds: int) -> tuple[Real, Real]:
     return _by_round(jnp.asarray(seeds, ends.dtype).at[:near, :, 1:3].set(ends)), _by_round(steps)
 
 
-def circles(section: Section, loading: Loading, limits: Limits, method: Method, effort: int) -> Best:
+def circles(setting: Setting, method: Method, effort: int) -> Best:
     """By Bishop's method, and at the end by the one that is asked for."""
-    return _circles(Trials(section, loading, limits), method, effort)
+    trials = Trials(*setting)
 
-
-def _circles(trials: Trials, method: Method, effort: int) -> Best:
     def score(point: Real, exact: Real) -> Real:
         mass, allowed = trials.cut(trials.circle(point), _CIRCLE_SLICES)
 
@@ -108,21 +105,21 @@ def _circles(trials: Trials, method: Method, effort: int) -> Best:
     return best._replace(point=point, value=value)
 
 
-def polylines(section: Section, loading: Loading, limits: Limits, method: Method, effort: int) -> Best:
-    """From the critical circle, from other arcs and planes, and from surfaces along each layer."""
-    trials = Trials(section, loading, limits)
-    circle, layers, fine = _circles(trials, "bishop", effort), len(section.layers), 2 * (CORNERS - 2)
+def polylines(setting: Setting, method: Method, effort: int, circle: Real) -> Best:
+    """From the point of the critical `circle`, from other arcs and planes, and from surfaces along each layer."""
+    trials = Trials(*setting)
+    layers, fine = len(trials.section.layers), POLYLINE - 1 - COARSE
     kinds = np.array([0, 0, *range(1, 1 + layers), *[1] * (layers == 1)])
     seeds = _seeds(32 * effort, len(kinds), 1 + COARSE)
     seeds[..., 5] = np.where((kinds[:, None] > 0) & (seeds[..., 0] < 0.8), 0, seeds[..., 5] ** 2)
     seeds[..., 0] = kinds[:, None]
     seeds[..., 3:5] = np.clip(1.3 * seeds[..., 3:5] - 0.15, 0, 1)  # a seam often runs right to the face
-    seeds = _by_round(np.pad(seeds, [(0, 0), (0, 0), (0, fine)], constant_values=0.5)).astype(circle.point.dtype)
-    arc = jnp.asarray(seeds[0, 0, 0]).at[1:3].set(circle.point[1:3]).at[5].set(trials.bulge(circle.point))
+    seeds = _by_round(np.pad(seeds, [(0, 0), (0, 0), (0, fine)], constant_values=0.5)).astype(circle.dtype)
+    arc = jnp.asarray(seeds[0, 0, 0]).at[1:3].set(circle[1:3]).at[5].set(trials.bulge(circle))
 
     def score(point: Real, _: Real) -> Real:
         mass, allowed = trials.cut(trials.polyline(point), _POLYLINE_SLICES)
-        return jnp.where(allowed, solve(mass, method, loading.tension_cutoff, trial=True).fos, jnp.inf)
+        return jnp.where(allowed, solve(mass, method, trials.loading.tension_cutoff, trial=True).fos, jnp.inf)
 
     stages = [
         Stage(30, COARSE),
@@ -130,5 +127,4 @@ def polylines(section: Section, loading: Loading, limits: Limits, method: Method
         Stage(50 * effort, COARSE + fine, keep=2, step=0.005),
         Stage(80 * effort, COARSE + fine, keep=1, together=True, step=0.005),
     ]
-    best = minimise(score, jnp.asarray(seeds).at[0, 0, 0].set(arc), np.full(seeds.shape[:3], _STEP), stages)
-    return best._replace(rough=circle.rough)
+    return minimise(score, jnp.asarray(seeds).at[0, 0, 0].set(arc), np.full(seeds.shape[:3], _STEP), stages)

@@ -23,6 +23,8 @@ Range = tuple[Distance, Distance]
 CORNERS = 12  # of a polyline
 #: A polyline's coordinates that shape it as a whole. Two more for each inner corner move that alone.
 COARSE = 5
+#: The numbers in a point of each shape.
+CIRCLE, POLYLINE = 4, 1 + COARSE + 2 * (CORNERS - 2)
 
 _SHALLOWEST = 0.01  # of the section's relief
 _SHARPEST, _MOST_CONCAVE, _STEEPEST_EXIT = 70, 10, 60  # degrees
@@ -43,6 +45,9 @@ class Limits(NamedTuple):
     depth: Real
     through: Real = None
     tangent: Real = None
+
+
+Setting = tuple[Section, Loading, Limits]
 
 
 class Outcrops(NamedTuple):
@@ -187,6 +192,9 @@ class Trials:
         # A walker that could go far from its crease would slide into the same hollow as all the others.
         low = jnp.where((kind > 0) & (kind <= count), _NEAR * high, low)
         return low + point[3] * (jnp.where(kind > count, jnp.minimum(low / _NEAR, high), high) - low)
+
+    def surface(self, point: Real) -> Surface:
+        return self.circle(point) if len(point) == CIRCLE else self.polyline(point)
 
     def circle(self, point: Real) -> Circle:
         """From its kind, its two ends, and its `bulge`."""
