@@ -62,7 +62,7 @@ def by_chunks(function, *arrays):
     )
 
 
-@functools.partial(compiled, effort="loop")
+@functools.partial(compiled, effort="rows")
 def ours(site, surface, cohesions, frictions, radii):
     def one(cohesion, friction, radius):
         own = site.unchecked(**vars(site) | {"strength": gs.MohrCoulomb(cohesion, friction)})

@@ -91,7 +91,7 @@ def _within(rim: Real, x: Real, y: Real) -> Real:
     return np.logical_xor.reduce(((y0 > y) != (y1 > y)) & left, axis=0)
 
 
-@functools.partial(compiled, effort="loop")
+@functools.partial(compiled, effort="rows")
 def _painted(trials: Trials, points: Real, places: Real, method: Any, count: int) -> tuple[Real, ...]:
     prepared, (x, y, up) = trials.prepared(), places
     top = jnp.where(jnp.isnan(up), -jnp.inf, ground_at(trials.site, x, y))

@@ -213,6 +213,14 @@ def test_a_corner_is_found_where_a_seam_crops_out_between_the_floor_and_the_top(
     assert gs.critical_circle(section, "bishop").fos < 1.03 * known.fos
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [807, 919])
+def test_a_slice_of_no_width_at_the_toe_does_not_hide_the_root(seed):
+    """It bears no stress, so Hoek-Brown rock gives it a friction that would make a real slice inadmissible."""
+    found = gs.critical_circle(random_wall(seed), "bishop")
+    assert found.mode == gs.Mode.SLIDING and found.fos == pytest.approx(found.bishop, rel=0.005)
+
+
 @pytest.mark.exhaustive
 def test_the_search_keeps_up_with_a_far_denser_one():
     """On a few of the walls of benchmarks/search_accuracy.py."""

@@ -81,7 +81,8 @@ def _condensed(body: Body, method: Method) -> Mass:
     terms = [jnp.ones_like(place), place]
     while len(terms) < _SLICES:
         terms.append(2 * place * terms[-1] - terms[-2])
-    sums = jnp.einsum("tmc,lmc->lmt", jnp.stack(terms), loads[:, None] * shares)
+    loads = once(loads[:, None] * shares)
+    sums = jnp.stack([jnp.sum(term * loads, axis=-1) for term in terms], axis=-1)
     along, across, areas = (each.ravel() for each in once(sums @ _TO_NODES.astype(dtype)))
 
     sin, cos = (once(each).ravel() for each in sincos(middle + half * np.cos(_TURNS).astype(dtype)))

@@ -64,7 +64,8 @@ def _step(row: Row, moment: Real, balance: Balance, now: Root, last: Root, toler
     ahead = Root(now.mobilised + length * by_k, jnp.where(wild, jnp.maximum(lean, now.lean / 2), lean), converged)
     # Past a pole of the equations, where some divisor changes sign, go back halfway to the last good point.
     back = Root((now.mobilised + last.mobilised) / 2, (now.lean + last.lean) / 2, jnp.bool_(False))
-    past = jnp.sum(jnp.where(divisor(row, now.mobilised, row.tilts(now.lean)[1]) > 0, 0, jnp.ones_like(row.friction)))
+    short = (divisor(row, now.mobilised, row.tilts(now.lean)[1]) > 0) | (row.slices.length == 0)
+    past = jnp.sum(jnp.where(short, 0, jnp.ones_like(row.friction)))
     return either((past == 0) & jnp.isfinite(by_k + by_lean), (ahead, now), (back, last))
 
 
