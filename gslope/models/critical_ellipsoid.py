@@ -25,12 +25,12 @@ from gslope.mechanics.sections.cutting import SurfaceMode
 from gslope.mechanics.stability import Mode, Stability
 from gslope.models.columns import (
     CAUTIONS,
-    COUNT,
     ColumnCount,
     ColumnMethod,
     ColumnsStability,
     analyse,
     check_loading,
+    count_of,
     loading,
     needs_float64,
 )
@@ -73,7 +73,7 @@ def trials_of(inputs: Mapping[str, Any]) -> Trials:
 
 
 def _on_candidate(inputs: Mapping[str, Any], point: Real) -> Stability:
-    tried = trials_of(inputs).prepared().tried(point, inputs["method"], Layout.of(inputs["count"]))
+    tried = trials_of(inputs).prepared().tried(point, inputs["method"], Layout.of(count_of(inputs)))
     return Stability(jnp.where(tried.allowed, tried.fos, jnp.nan), tried.mode, tried.body.volume)
 
 
@@ -205,7 +205,7 @@ def critical_ellipsoid(
     confined: bool = False,
     crack_depth: Depth | None = None,
     crack_water_depth: Depth = 0,
-    count: ColumnCount = COUNT,
+    count: ColumnCount | None = None,
     effort: Effort = 1,
     vertical_seismic: VerticalAcceleration = 0,
     tension_cutoff: bool = False,
@@ -226,7 +226,7 @@ def critical_ellipsoid(
         effort: Multiplies the number of trials. No search proves that it has found the least; raise this to check.
         pool: If true, the draws share an audited pool of surfaces. If false, each searches afresh, far more slowly.
     """
-    trials = trials_of(locals())
+    trials, count = trials_of(locals()), count_of(locals())
     ahead(_examined, trials, method, count, np.zeros(DIMENSION), 0.0)
     point, score, candidates = _search(trials, method, count, effort)
     return EllipsoidStability(**_examined(trials, method, count, point, score), candidates=candidates)

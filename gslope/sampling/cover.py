@@ -21,6 +21,7 @@ from gslope.mechanics.columns.cutting import ground_at, surface_at
 from gslope.mechanics.columns.footprint import Layout
 from gslope.mechanics.columns.searching import sown
 from gslope.mechanics.columns.trials import DIMENSION, DIRECTION, KIND, Trials
+from gslope.models.columns import count_of
 from gslope.models.critical_ellipsoid import settings_of, trials_of
 
 _BATCH, _GENERATION = 32, 2048  # trials at once, and between looks at the map
@@ -57,7 +58,7 @@ class Painter:
     def __init__(self, problem: Problem, places: int) -> None:
         inputs: Mapping[str, Any] = settings_of(problem.nominal.inputs)
         self.trials = cast(trials_of(inputs), np.float32)
-        self.settings = inputs["method"], inputs["count"]
+        self.settings = inputs["method"], count_of(inputs)
         ground = inputs["site"].ground
         self.nodes = ground.nodes(places)
         self.places = (self.nodes - ground.origin).reshape(-1, 3).T.astype(np.float32)

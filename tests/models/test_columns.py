@@ -218,7 +218,7 @@ def test_a_slab_ends_where_its_plane_daylights_however_near_the_toe(seed):
     """The plane goes back into the floor, and what lies there would hold the slab."""
     wall = Slab.random(seed)
     found = gs.columns(wall.site(), gs.Ellipsoid(*wall.ellipsoid(seed)), 270, "janbu")
-    assert (found.fos, found.volume) == pytest.approx(wall.janbu(*wall.ellipsoid(seed)), rel=0.015)
+    assert (found.fos, found.volume) == pytest.approx(wall.janbu(*wall.ellipsoid(seed)), rel=0.005)
 
 
 def faulted_benches(length, point, plane, joint):
