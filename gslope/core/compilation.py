@@ -49,6 +49,7 @@ _CPU_OPTIONS: dict[Effort, dict[str, Any]] = {
 }
 _FINDING = threading.Lock()  # or each thread of a run might make a program of its own
 _TRACING, _LONGEST_WAIT = threading.RLock(), 5  # seconds
+_HEAD_START = 0.05  # seconds, so that what is needed at once has its turn before what is begun ahead
 _SMALL = 2**14  # elements
 _MOVING = float, np.floating, np.ndarray, jax.Array
 
@@ -241,7 +242,7 @@ def ahead(function: Callable[..., Any], *args: Any) -> None:
             function(*args)
 
     if backend.cores() > 1 and vars(function)["unprepared"](*args):
-        threading.Thread(target=first_call, args=[backend.local_device()]).start()
+        threading.Timer(_HEAD_START, first_call, [backend.local_device()]).start()
 
 
 def footprint(function: Callable[..., Any], *args: Any) -> int:

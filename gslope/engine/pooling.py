@@ -165,6 +165,11 @@ def _effort(problem: "Problem") -> _Effort:
     return _SMOOTH if all(each.ordered for each in problem.distributions.values()) else _ROUGH
 
 
+def seedling(problem: "Problem") -> Pool:
+    """With the surface of the median case alone, in the shape that its pool will have."""
+    return Pool.of(problem.model, problem.central.candidates[:1], _effort(problem).room)
+
+
 def at_normals(problem: "Problem", normals: Real) -> tuple[Real, Real, list[Any]]:
     """The factor of safety, volume and inputs at `WIDTH` points within 6 sd, by the programs that grew its pool."""
     evaluator, keys = _evaluator(problem), stream.keys(0, 0, problem.dimension)

@@ -10,13 +10,14 @@ import numpy as np
 from jax.tree_util import Partial
 
 from gslope.core import backend
-from gslope.core.compilation import compiled, optimised
+from gslope.core.compilation import ahead, compiled, optimised
 from gslope.core.precision import Precision, cast
 from gslope.core.quantities import Real
 from gslope.distributions.linked import quantiles_of
-from gslope.engine import stream, tally
+from gslope.engine import pooling, stream, tally
 from gslope.engine.evaluator import NormalEvaluator, Outcome, evaluate
 from gslope.engine.jobs import GPU_BATCH, PASS, Job, batches
+from gslope.engine.loop import loop
 from gslope.engine.problem import Problem
 from gslope.engine.runs import Run, Sums
 from gslope.engine.tally import PILOT, REMEMBERED, Frame, Tally
@@ -39,14 +40,17 @@ class Sampler:
     ) -> None:
         self.problem, self.seed, self.in_bins, self.purpose = problem, seed, in_bins, purpose
         self.dtype = np.dtype(precision).type
-        self.evaluator = cast(problem.evaluator(precision), self.dtype)
         self.shape: dict[str, Any] = {}
+        self.modes = int(max(problem.modes)) + 1
+        self.frame = Frame(self.dtype(0), self.dtype(1))
+        if problem.pooled and backend.on_cpu():  # the loop is compiled while the pool grows
+            self.evaluator = cast(problem.evaluator(precision, pooling.seedling(problem)), self.dtype)
+            ahead(compiled(loop, (job := self.job).effort), *job.arguments(None, 0, 1))
+        self.evaluator = cast(problem.evaluator(precision), self.dtype)
         if problem.slow and not problem.distributions:  # every draw is the search that has been made already
             known = Stability(problem.fos, np.asarray(problem.central.mode, np.int32), problem.central.volume)
             self.evaluator = self.evaluator.with_model(Partial(_known, cast(known, self.dtype)))
             self.shape = {"width": PASS, "effort": "loop"}
-        self.modes = int(max(problem.modes)) + 1
-        self.frame = Frame(self.dtype(0), self.dtype(1))
         # Bins widen with their distance from the centre, so a black box can do without a pilot of its own.
         if in_bins:
             self.frame = self._frame_of(np.full(16, problem.fos) if problem.external else self._pilot())

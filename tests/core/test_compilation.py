@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from gslope.core.compilation import compiled, optimised
+from gslope.core.compilation import ahead, compiled, optimised
 
 FUNCTIONS = [
     *(
@@ -44,3 +44,22 @@ def test_concrete_arguments_stay_float64_inside_a_float32_trace():
     seen = []
     jax.jit(lambda y: seen.append(third(1.0)) or y)(1.0)
     assert seen == [1 / 3]
+
+
+def test_a_program_that_is_begun_ahead_is_traced_once_and_keeps_its_faults_for_the_real_call():
+    traced = []
+
+    @compiled
+    def doubled(x):
+        traced.append(x.shape)
+        if x.shape == (3,):
+            raise ValueError("three")
+        return 2 * x
+
+    for _ in range(3):
+        ahead(doubled, np.zeros(2))
+    assert doubled(np.array([1.0, 1 + 1e-12])).tolist() == [2, 2 + 2e-12]
+    assert traced == [(2,)]
+    ahead(doubled, np.zeros(3))
+    with pytest.raises(ValueError, match="three"):
+        doubled(np.ones(3))

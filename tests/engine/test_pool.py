@@ -5,6 +5,7 @@ from scipy import special
 import gslope as gs
 from gslope.engine import pooling
 from gslope.engine.pooling import Audit
+from gslope.estimation.likeliest import likeliest_failure
 
 MC = gs.MohrCoulomb
 
@@ -39,6 +40,13 @@ def test_pooled_draws_agree_with_full_searches_in_the_bulk_and_among_failures(pr
     for draws in (result.draws, result.failing_draws):
         np.testing.assert_allclose(draws.fos, searched(problem, draws), rtol=6e-3)
     assert any("intervals and designs allow for that" in text for text in result.warnings)
+
+
+@pytest.mark.slow
+def test_the_likeliest_failure_on_a_pool_just_fails_a_full_search(problem):
+    failure = likeliest_failure(problem)
+    assert problem.replace(failure.values).fos == pytest.approx(problem.threshold, rel=0.01)
+    assert failure.distance == pytest.approx(-special.ndtri(gs.monte_carlo(problem, 50_000).pof), abs=0.5)
 
 
 @pytest.mark.slow

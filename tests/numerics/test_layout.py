@@ -6,7 +6,7 @@ import pytest
 import gslope as gs
 from gslope.core.compilation import compiled
 from gslope.numerics.lattice import MULTIPLIER, paired
-from gslope.numerics.layout import cases_last, fold, greatest, how_many, merged, one_by_one, pick, places
+from gslope.numerics.layout import cases_last, fold, greatest, how_many, merged, one_by_one, pick, places, seldom
 
 
 @pytest.mark.parametrize("cases", [5, 600])
@@ -110,3 +110,12 @@ def test_merging_is_a_stable_sort_in_its_values_and_slopes(count):
     order = np.argsort(both, kind="stable")
     np.testing.assert_array_equal(found[0], both[order])
     np.testing.assert_array_equal(found[1][both[order] < np.inf], order[both[order] < np.inf])
+
+
+def test_a_test_that_is_seldom_needed_gives_the_plain_answer_and_lets_gradients_by():
+    def flagged(x):
+        return seldom(x > 1, lambda x: x % 2 < 1, x)
+
+    for x in (np.linspace(0, 5, 21), np.linspace(-3, 1, 21)):
+        assert (jax.vmap(flagged)(x) == ((x > 1) & (x % 2 < 1))).all()
+    assert jax.grad(lambda x: jnp.where(flagged(x), x**2, x))(2.5) == 5
