@@ -120,7 +120,10 @@ def model(
         program = compiled(guarded, "quick" if on_candidate else "long" if "site" in parameters else None)
 
         def evaluate(inputs: dict[str, Any]) -> S:
-            return program(inputs, statics(**inputs)) if on_candidate else program(inputs)
+            if not on_candidate:
+                return program(inputs)
+            with jax.debug_nans(False):  # a search meets NaN as a matter of course
+                return program(inputs, statics(**inputs))
 
         def tried(inputs: dict[str, Any], point: Real) -> Stability:
             assert on_candidate

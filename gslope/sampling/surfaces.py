@@ -22,7 +22,7 @@ from gslope.engine.problem import Problem
 from gslope.engine.runs import CheckpointPath, Sums, long_run
 from gslope.engine.sampling import Sampler
 from gslope.engine.stream import Samples
-from gslope.engine.totals import Totals
+from gslope.engine.totals import First, Totals
 from gslope.geometry.grid import Grid
 from gslope.mechanics.model import declared
 
@@ -139,8 +139,8 @@ def failing_surfaces(
 
 def _added(sums: Sums, start: int, length: int, parts: list[Totals]) -> Sums:
     """Of Monte Carlo's own totals, so that one program serves both."""
-    first = parts[0]["pilot"].values[: min(length, _SHOWN)]
-    return {"counts": parts[0]["surfaces"].onto(sums.get("counts"), length), "first": sums.get("first", first)}
+    own = {"counts": parts[0]["surfaces"], "first": First(parts[0]["pilot"].values, _SHOWN, _SHOWN)}
+    return {name: total.onto(sums.get(name), length) for name, total in own.items()}
 
 
 @compiled

@@ -221,6 +221,13 @@ def test_a_slice_of_no_width_at_the_toe_does_not_hide_the_root(seed):
     assert found.mode == gs.Mode.SLIDING and found.fos == pytest.approx(found.bishop, rel=0.005)
 
 
+@pytest.mark.slow
+def test_a_search_is_not_stopped_by_debug_nans():
+    with jax.debug_nans(True):
+        found = gs.critical_circle(random_wall(807), "bishop")
+    assert found.fos == gs.critical_circle(random_wall(807), "bishop").fos
+
+
 @pytest.mark.exhaustive
 def test_the_search_keeps_up_with_a_far_denser_one():
     """On a few of the walls of benchmarks/search_accuracy.py."""
