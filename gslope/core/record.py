@@ -163,6 +163,8 @@ def show(value: Any, digits: int = 6) -> str:
         )
     if in_a_study() and not isinstance(value, str) and not _is_number(value):
         return _as_written(value, digits)
+    if isinstance(value, tuple) and 1 < len(value) <= _MOST_SHOWN and all(isinstance(x, np.floating) for x in value):
+        return f"({', '.join(show(each, digits + 3) for each in value)})"  # a point, perhaps in map coordinates
     return repr(value) if isinstance(value, Tree | numbers.Number) else reprlib.repr(value)
 
 

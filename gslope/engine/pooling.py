@@ -36,6 +36,7 @@ WIDTH = 256
 _PLAIN = _WIDE = 3 * WIDTH  # draws on which candidates are tried: as they come, and spread further
 _SPREAD, _EXTREME, _MOST_AXES = 2.5, 4.0, 24  # in sd; and the variables that are each tried at their extremes
 _LOST = 10.0  # the shortfall of a pool that has no answer where a search has one
+_MOST_INDEX = 10  # sd beyond the weakest draw, past which a probability is nothing to any interval
 _NOTABLE = 0.01  # a mean shortfall that earns a warning
 
 #: The audits of the pools that the running method has used.
@@ -229,4 +230,7 @@ def _audited(problem: "Problem", points: Real, grown_on: _Draws, effort: _Effort
     fos = np.log(fos[np.isfinite(fos) & (fos > 0)])
     middle = np.clip(special.ndtri(np.mean(fos < np.log(max(problem.threshold, 1e-9))) if len(fos) else 0.5), -2, 2)
     spread = np.ptp(np.quantile(fos, special.ndtr([middle - 0.5, middle + 0.5]))) if len(fos) else 0.0
-    return Audit(len(points), int(grown_on.searched.sum()), shortfalls, 1 / max(float(spread), 1e-6))
+    # However little the draws vary, a shortfall that is small beside their margin cannot bring them to failure.
+    margin = fos.min() - np.log(max(problem.threshold, 1e-9)) if len(fos) else 0.0
+    spread = max(float(spread), margin / _MOST_INDEX, 1e-6)
+    return Audit(len(points), int(grown_on.searched.sum()), shortfalls, 1 / spread)

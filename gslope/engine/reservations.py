@@ -20,13 +20,14 @@ from gslope.core.result import Reservation
 from gslope.distributions.updated import Column
 from gslope.engine import stresses
 from gslope.engine.family import Family, Spans
+from gslope.engine.inputs import named_leaves
 from gslope.engine.jobs import PASS
 from gslope.engine.problem import Problem
 from gslope.engine.runs import whole
 from gslope.engine.sampling import Sampler
 from gslope.engine.system import System
 from gslope.engine.tally import FAILING, State
-from gslope.engine.validation import ranged
+from gslope.engine.validation import ranged, surviving
 from gslope.mechanics.model import Caution, Rival, declared
 from gslope.numerics import binomial
 
@@ -79,30 +80,36 @@ def twin_of(problem: Problem, without: tuple[Caution, ...] = (), lightly: bool =
         lightly: No verdict rests on it, so a rival model is tried only where it is likely to matter.
     """
     twins = vars(problem).setdefault("_twins", {})
-    rival = declared(problem.model).rival(problem.inputs)
-    rival = rival if rival and (rival.likely or not lightly) else None
-    if (key := (without, bool(rival), lightly and bool(rival or isinstance(problem, System)))) not in twins:
+    rivals = [each for each in declared(problem.model).rivals(problem.inputs) if each.likely or not lightly]
+    if (key := (without, len(rivals), lightly and bool(rivals or isinstance(problem, System)))) not in twins:
         twins[key] = (
             _system_twin(problem, lightly)
             if isinstance(problem, System)
-            else (rival and _rival_twin(problem, rival, without, lightly)) or _plain_twin(problem, without)
+            else _rival_twin(problem, rivals, without, lightly) or _plain_twin(problem, without)
         )
     return twins[key]
 
 
-def _rival_twin(problem: Problem, rival: Rival, without: tuple[Caution, ...], lightly: bool) -> Twin | None:
-    other = Problem(rival.model, rival.inputs, problem.correlation, problem.threshold)
+def _rival_twin(problem: Problem, rivals: Sequence[Rival], without: tuple[Caution, ...], lightly: bool) -> Twin | None:
+    """That of the weakest rival that matters. An earlier, simpler one stands unless a later one is much weaker."""
 
-    def matters(weak: Mapping[str, Any]) -> bool:
+    def matters(other: Problem, weak: Mapping[str, Any]) -> bool:
         with contextlib.suppress(InputError):
             its = other.with_leaves(weak).fos
             return its < _NEAR_FAILURE * problem.threshold and its < _MUCH_WEAKER * problem.with_leaves(weak).fos
         return False
 
-    if other.fos >= _MUCH_WEAKER * problem.fos and (lightly or not any(map(matters, _weak_spots(problem)))):
+    found: tuple[Problem, Rival] | None = None
+    for rival in rivals:
+        pairs = surviving(problem.correlation, named_leaves(dict(rival.inputs))[0])
+        other = Problem(rival.model, rival.inputs, pairs, problem.threshold)
+        weaker = other.fos < _MUCH_WEAKER * found[0].fos if found else not other.fos >= _MUCH_WEAKER * problem.fos
+        if weaker or (not (lightly or found) and any(matters(other, weak) for weak in _weak_spots(problem))):
+            found = other, rival
+    if not found:
         return None
-    twin = (_plain_twin(other, without) or Twin(other, (), ())).also(rival.text, rival.remedy)
-    return twin._replace(dear=True)
+    other, rival = found
+    return (_plain_twin(other, without) or Twin(other, (), ())).also(rival.text, rival.remedy)._replace(dear=True)
 
 
 def _weak_spots(problem: Problem) -> list[dict[str, Any]]:
@@ -174,7 +181,7 @@ def twin_family(
     varied = problem.vary(start)
     twin = twin_of(varied)
     # A rival may be weaker at only one end of the range.
-    for end in (min, max) if declared(problem.model).rival(problem.inputs) and not (twin and twin.dear) else ():
+    for end in (min, max) if declared(problem.model).rivals(problem.inputs) and not (twin and twin.dear) else ():
         with contextlib.suppress(InputError):
             found = twin_of(problem.vary(dict(zip(start, map(end, spans), strict=True))))
             twin = found if found and found.dear else twin

@@ -71,7 +71,7 @@ class Declared(NamedTuple):
     oversize: Callable[[float, Mapping[str, Any]], list[str]] = lambda volume, inputs: []
     redrawn: Mapping[str, str] = {}
     needs_float64: Callable[[Mapping[str, Any]], bool] = lambda inputs: False
-    rival: Callable[[Mapping[str, Any]], Rival | None] = lambda inputs: None
+    rivals: Callable[[Mapping[str, Any]], Sequence[Rival]] = lambda inputs: ()
     on_candidate: Callable[[dict[str, Any], Real], Stability] | None = None
     evaluate: Callable[[dict[str, Any]], Any] | None = None
 
@@ -84,7 +84,7 @@ def model(
     oversize: Callable[[float, Mapping[str, Any]], list[str]] = lambda volume, inputs: [],
     redrawn: Mapping[str, str] | None = None,
     needs_float64: Callable[[Mapping[str, Any]], bool] = lambda inputs: False,
-    rival: Callable[[Mapping[str, Any]], Rival | None] = lambda inputs: None,
+    rivals: Callable[[Mapping[str, Any]], Sequence[Rival]] = lambda inputs: (),
     on_candidate: Callable[[Mapping[str, Any], Real], Stability] | None = None,
 ) -> Callable[[Callable[P, S]], Callable[P, S]]:
     """Make a model of a function with annotated keyword arguments that returns a `Stability`.
@@ -100,7 +100,7 @@ def model(
         oversize: Given the volume of a typical failure and the inputs, any warning that it is past belief.
         redrawn: Inputs that a `Problem` fills with second, independent draws of the uncertain items of another.
         needs_float64: Whether float32 would blur these inputs, so that methods must not sample in it.
-        rival: Gives any `Rival` for these inputs.
+        rivals: Gives each `Rival` for these inputs.
         on_candidate: For a model that searches, and whose result has rows of `candidates`: the stability on one of
             those, given all the inputs. A `Problem` then keeps a pool of them. Such a model is not compiled whole,
             but must itself call only `compiled` functions.
@@ -160,7 +160,7 @@ def model(
             return stability
 
         traits = Declared(
-            checked, cautions, oversize, redrawn or {}, needs_float64, rival, on_candidate and tried, evaluate
+            checked, cautions, oversize, redrawn or {}, needs_float64, rivals, on_candidate and tried, evaluate
         )
         vars(checked).update(examine=examine, width=width, declared=traits, __signature__=readable(statics))
         return checked

@@ -17,23 +17,25 @@ from gslope.geometry.terrain import Terrain
 from gslope.mechanics.columns.balance import Balanced, balanced, normal_forces
 from gslope.mechanics.columns.cutting import Body, ColumnMode, cut
 from gslope.mechanics.columns.footprint import Layout
+from gslope.mechanics.columns.remainder import left_out, trailing
 from gslope.mechanics.columns.site import Site
 from gslope.mechanics.loads import VerticalAcceleration
 from gslope.mechanics.model import Caution, model
 from gslope.mechanics.sections.cutting import Loading, SurfaceMode
 from gslope.mechanics.stability import Mode, Stability
-from gslope.models.slices import ROOTLESS
+from gslope.models.slices import DRIER_THAN_THE_TABLE, ROOTLESS
 from gslope.numerics.elementary import angle, ratio
 
 ColumnMethod = Literal["bishop", "janbu", "spencer"]
 ColumnCount = Annotated[int, Whole(50, 10**6)]
 
 _COUNT, _ON_PLANES = 1152, 4608  # the narrow ends of a slab carry much of its strength
-_FOR_DIRECTION = Layout.of(400)
+_FOR_DIRECTION = Layout.of(400)._replace(rough=True)
 _ASIDE = 15.0  # degrees, to either side of a direction
 _SHALLOWER = 0, 0.01, 0.03  # shares of the depth of a mass
 _ASKEW = 0.12  # the force to one side, as a share of the weight, that earns a warning
 _BLURRED = 0.05  # the misfit of the ground's grid, as a share of the depth of the mass, that earns a warning
+_DETACHED = 0.02  # of the mass, that earns a warning
 _REMOTE = 1e5  # from the map's origin, beyond which float32 would blur a drawn coordinate
 
 
@@ -49,6 +51,9 @@ class ColumnsStability(Stability):
         bases: East, north and up of points on the slip surface, by ring and ray. The last ring is its rim.
         cuts: For each of the site's `cutters`, 1 if the surface does not pass below it.
         blur: The misfit of the site's grid to its terrain, as a share of the depth.
+        detached: The share of the mass that hangs on by a narrow neck, or what else the surface cuts out of the slope
+            as such a share, whichever is more. It is 0 after a search, which tries those parts in their own right.
+        unused_head: As for `slices`.
     """
 
     surface: Ellipsoid
@@ -64,6 +69,8 @@ class ColumnsStability(Stability):
     bases: Distance
     cuts: Real
     blur: Real
+    detached: Real
+    unused_head: Real
 
     modes = (
         *(Mode.HELD, Mode.SLIDING, SurfaceMode.INADMISSIBLE, SurfaceMode.NO_ROOT, SurfaceMode.SIMPLIFIED),
@@ -134,6 +141,10 @@ def analyse(
         "bases": jnp.concatenate([body.bases, body.rim[None]]) + site.ground.origin,
         "cuts": jnp.append(bowl.cuts, False)[: max(len(bowl.cuts), 1)].astype(weight.dtype),
         "blur": ratio(site.ground.misfit[0], body.mass.depth, body.mass.depth > 0),
+        "detached": 0 * weight
+        if searched
+        else jnp.maximum(left_out(site, bowl, body, loading.crack_depth, strip), trailing(site, body)),
+        "unused_head": ratio(body.mass.unused_head, weight, weight > 0),
         "at_edge": body.at_edge,
     }
 
@@ -189,18 +200,31 @@ def _check(inputs: Mapping[str, Any], result: ColumnsStability) -> None:
         raise InputError(f"surface = {inputs['surface']} {complaints[result.mode]}")
 
 
+def askew(result: ColumnsStability) -> Real:
+    return np.abs(result.sideways) > _ASKEW
+
+
 CAUTIONS = (
     ROOTLESS,
-    Caution(
-        "the mass is not driven in that direction, or is pulled well to one side of it, so it may be weaker in "
-        "another. The direction is the azimuth towards which it slides; leave it out to have it found",
-        possible=None,
-        found=lambda result: (result.mode == Mode.HELD) | (np.abs(result.sideways) > _ASKEW),
-    ),
+    DRIER_THAN_THE_TABLE,
     Caution(
         "the site's grid is too coarse for so thin a mass; raise its nodes, or crop the terrain",
         possible=None,
         found=lambda result: result.blur > _BLURRED,
+    ),
+)
+_OF_A_GIVEN_SURFACE = (
+    Caution(
+        "the mass is not driven in that direction, or is pulled well to one side of it, so it may be weaker in "
+        "another. The direction is the azimuth towards which it slides; leave it out to have it found",
+        possible=None,
+        found=lambda result: (result.mode == Mode.HELD) | askew(result),
+    ),
+    Caution(
+        "the surface cuts out masses that lie apart, or nearly so, and one of them alone may be weaker. Use "
+        "critical_ellipsoid, or give a surface that cuts one mass",
+        possible=None,
+        found=lambda result: result.detached > _DETACHED,
     ),
 )
 
@@ -214,7 +238,7 @@ def needs_float64(inputs: Mapping[str, Any]) -> bool:
     return drawn and bool(np.abs(inputs["site"].ground.origin).max() > _REMOTE)
 
 
-@model(_check, CAUTIONS, along=("site", "surface"), width=256, needs_float64=needs_float64)
+@model(_check, CAUTIONS + _OF_A_GIVEN_SURFACE, along=("site", "surface"), width=256, needs_float64=needs_float64)
 def columns(
     site: Site,
     surface: Ellipsoid,

@@ -13,7 +13,7 @@ from gslope.core.errors import InputError
 from gslope.core.quantities import Acceleration, Depth, Distance, Positive, Real, Whole
 from gslope.geometry.surfaces import Circle, Surface
 from gslope.mechanics.loads import VerticalAcceleration
-from gslope.mechanics.model import Caution, Rival, at_most_one, model
+from gslope.mechanics.model import Caution, Rival, at_most_one, given, model
 from gslope.mechanics.sections import searching
 from gslope.mechanics.sections.cutting import SurfaceMode
 from gslope.mechanics.sections.equations import RIGOROUS, Method
@@ -131,10 +131,15 @@ def _check(inputs: Mapping[str, Any], result: SearchStability) -> None:
 _CAUTIONS = (
     *CAUTIONS,
     Caution(
-        "the method has no admissible root on the weakest surface, so Bishop's stands in; or for a polyline, the "
-        "lesser of Janbu's and the root with fewer slices",
+        "the method has no admissible root on the weakest circle, so Bishop's stands in",
         possible=None,
-        found=lambda result: result.mode == SurfaceMode.SIMPLIFIED,
+        found=lambda result: (result.mode == SurfaceMode.SIMPLIFIED) & isinstance(result.surface, Circle),
+    ),
+    Caution(
+        "the method has no admissible root on the weakest polyline, so Janbu's stands in, or the root with fewer "
+        "slices if that is less",
+        possible=None,
+        found=lambda result: (result.mode == SurfaceMode.SIMPLIFIED) & (not isinstance(result.surface, Circle)),
     ),
     Caution(
         "the critical surface reaches the end of the section, so a wider section may hold a weaker one",
@@ -149,13 +154,30 @@ _CAUTIONS = (
 )
 
 
-def _any_shape(inputs: Mapping[str, Any]) -> Rival | None:
+def and_uncracked(search: Callable[..., Any], inputs: Mapping[str, Any], rivals: list[Rival]) -> list[Rival]:
+    """These rivals of a search; and if it has a crack, which no shallower mass can hold, it and they with none."""
+    if not given(inputs, "crack_depth"):
+        return rivals
+    text = "masses that are shallower than the crack were passed over, and with no crack the slope is much weaker"
+    remedy = "Leave out crack_depth, or rule out shallow masses with " + (
+        "depth_range" if "site" in inputs else "min_depth"
+    )
+    dry = {"crack_depth": 0.0, "crack_water_depth": 0.0}
+    dry = {name: value for name, value in dry.items() if name in inputs}
+    both = [
+        Rival(each.model, {**each.inputs, **dry}, f"{each.text}; and {text}", f"{each.remedy}. {remedy}", False)
+        for each in rivals
+    ]
+    return [Rival(search, {**inputs, **dry}, text, remedy, likely=True), *rivals, *both]
+
+
+def _any_shape(inputs: Mapping[str, Any]) -> list[Rival]:
     """The same search without the limit to circles, unless it is of particular ones."""
     if inputs.get("through") is not None or inputs.get("tangent") is not None:
-        return None
+        return []
     method, (first, *more) = inputs.get("method", "spencer"), inputs["section"].layers
     own = {name: value for name, value in inputs.items() if name not in ("through", "tangent")}
-    return Rival(
+    rival = Rival(
         critical_surface,
         own | {"method": "spencer" if method == "bishop" else method},
         "only circles were searched, and a surface of another shape is much weaker at the median inputs or where one "
@@ -163,6 +185,13 @@ def _any_shape(inputs: Mapping[str, Any]) -> Rival | None:
         "Use critical_surface",
         likely=bool(more) or isinstance(first.strength, Anisotropic),
     )
+    return [rival]
+
+
+def _round(inputs: Mapping[str, Any]) -> list[Rival]:
+    """A polyline cannot follow a tight circle, as under a narrow load, and the method may have no root for one."""
+    text = "a circle is much weaker by Bishop's method than any polyline that was found"
+    return [Rival(critical_circle, {**inputs, "method": "bishop"}, text, "Use critical_circle too", likely=False)]
 
 
 _searching = functools.partial(
@@ -170,7 +199,7 @@ _searching = functools.partial(
 )
 
 
-@_searching(rival=_any_shape)
+@_searching(rivals=lambda inputs: and_uncracked(critical_circle, inputs, _any_shape(inputs)))
 def critical_circle(
     section: Section,
     method: Method = "spencer",
@@ -206,7 +235,7 @@ def critical_circle(
     return _searched(locals(), CIRCLE)
 
 
-@_searching()
+@_searching(rivals=lambda inputs: and_uncracked(critical_surface, inputs, _round(inputs)))
 def critical_surface(
     section: Section,
     method: Method = "spencer",

@@ -29,12 +29,13 @@ from gslope.models.columns import (
     ColumnMethod,
     ColumnsStability,
     analyse,
+    askew,
     check_loading,
     count_of,
     loading,
     needs_float64,
 )
-from gslope.models.critical import Effort
+from gslope.models.critical import Effort, and_uncracked
 from gslope.numerics.search import SEARCHES, apart, least_value
 
 VolumeLimit = Annotated[Amount, Quantity(0, unit="volume", unlimited=True)]
@@ -136,6 +137,11 @@ def _check(inputs: Mapping[str, Any], result: EllipsoidStability) -> None:
 _CAUTIONS = (
     *CAUTIONS,
     Caution(
+        "the critical mass is pulled well to one side of its direction, which no method balances, so it may be weaker",
+        possible=None,
+        found=askew,
+    ),
+    Caution(
         "Spencer's method has no admissible root on the weakest surface, so Bishop's stands in",
         possible=None,
         found=lambda result: result.mode == SurfaceMode.SIMPLIFIED,
@@ -161,7 +167,13 @@ _CAUTIONS = (
         "the critical mass runs along a plane, and its middle section does not show how much it owes to the rock at its"
         " ends; compare the result with ends set to false",
         possible=None,
-        found=lambda result: np.any(result.cuts > 0) & ~np.less(result.section_fos, result.fos / _WEAKER_IN_SECTION),
+        found=lambda result: (result.cuts.sum() == 1) & ~np.less(result.section_fos, result.fos / _WEAKER_IN_SECTION),
+    ),
+    Caution(
+        "the critical mass may be a wedge between planes. If it is narrow and steep, the search may be far too high,"
+        " so compare the result with the wedge model",
+        possible=None,
+        found=lambda result: result.cuts.sum() > 1,
     ),
     Caution(
         "the critical mass is as large as volume_range or depth_range allows, so a larger one may be weaker",
@@ -171,16 +183,17 @@ _CAUTIONS = (
 )
 
 
-def _without_ends(inputs: Mapping[str, Any]) -> Rival | None:
+def _without_ends(inputs: Mapping[str, Any]) -> list[Rival]:
     if inputs.get("confined") or not inputs.get("ends", True):
-        return None
-    return Rival(
+        return []
+    rival = Rival(
         critical_ellipsoid,
         dict(inputs) | {"ends": False},
         "only ellipsoids were searched, whose ends hold them, and a mass with no such help is much weaker",
         "If the wall is too short or too curved for a wider mass to form, set confined",
         likely=False,
     )
+    return [rival]
 
 
 @model(
@@ -189,7 +202,7 @@ def _without_ends(inputs: Mapping[str, Any]) -> Rival | None:
     along=["site"],
     width=SEARCHES,
     needs_float64=needs_float64,
-    rival=_without_ends,
+    rivals=lambda inputs: and_uncracked(critical_ellipsoid, inputs, _without_ends(inputs)),
     on_candidate=_on_candidate,
 )
 def critical_ellipsoid(

@@ -34,6 +34,7 @@ class SlicesStability(Stability):
         side_forces, thrust_line: At each edge: positive in compression, and the y at which it acts. NaN
             where the method leaves them out of balance.
         pond_excess: The most by which a pond's pressure passes the pore pressure on a base below it.
+        unused_head: The uplift that the piezometric line would add where an `ru` gives less, over the weight.
         fault_x: Where the surface is at fault, if its mode says that it is.
     """
 
@@ -55,6 +56,7 @@ class SlicesStability(Stability):
     side_forces: Force
     thrust_line: Distance
     pond_excess: Stress = 0.0
+    unused_head: Real = 0.0
 
     modes = (Mode.HELD, Mode.SLIDING, *SurfaceMode, Mode.INVALID, Mode.UNSOLVED)
 
@@ -102,6 +104,7 @@ def analyse(
         "exit_x": jnp.where(mass.side > 0, mass.edges[0], mass.edges[-1]),
         "fault_x": mass.fault_x,
         "pond_excess": mass.pond_excess,
+        "unused_head": ratio(mass.unused_head, mass.weights.sum(), mass.weights.sum() > 0),
         "edges": mass.edges,
         "base_levels": mass.floor,
         "weights": mass.weights,
@@ -147,8 +150,15 @@ ROOTLESS = Caution(
     possible=None,
     found=lambda result: np.isin(result.mode, [Mode.UNSOLVED, SurfaceMode.INADMISSIBLE, SurfaceMode.NO_ROOT]),
 )
+DRIER_THAN_THE_TABLE = Caution(
+    "the surface runs below the water table through ground whose ru gives less pressure. An ru replaces the table, "
+    "and is not added to it; leave it out for the table to count",
+    possible=None,
+    found=lambda result: result.unused_head > 0.01,
+)
 CAUTIONS = (
     ROOTLESS,
+    DRIER_THAN_THE_TABLE,
     Caution(
         "a pond presses on ground whose pore_pressure is less than the pond's own, which holds the slope up as a "
         "sealed lining would. If it is not sealed, leave pore_pressure out",

@@ -19,6 +19,7 @@ from gslope.engine.parallel import in_parallel
 from gslope.engine.problem import Problem
 from gslope.mechanics.columns.cutting import ground_at, surface_at
 from gslope.mechanics.columns.footprint import Layout
+from gslope.mechanics.columns.remainder import within
 from gslope.mechanics.columns.searching import sown
 from gslope.mechanics.columns.trials import DIMENSION, DIRECTION, KIND, Trials
 from gslope.models.columns import count_of
@@ -77,19 +78,12 @@ class Painter:
         fos, volumes, holds, rims = (np.concatenate(each)[: len(points)] for each in zip(*parts, strict=True))
         for i in np.flatnonzero(np.isfinite(fos)):
             own = np.flatnonzero(holds[i] if least is None else holds[i] & (least > fos[i]))
-            own = own[_within(rims[i], *self.places[:2, own])] if len(own) else own
+            own = own[within(rims[i], *self.places[:2, own])] if len(own) else own
             holds[i] = False
             holds[i, own] = True
             if least is not None:
                 least[own] = fos[i]
         return fos.astype(float), volumes.astype(float), holds
-
-
-def _within(rim: Real, x: Real, y: Real) -> Real:
-    """Whether each place is inside this outline. The ellipsoid may cut other ground too, apart from its mass."""
-    (x0, y0), (x1, y1) = rim.T[:2, :, None], np.roll(rim, 1, axis=0).T[:2, :, None]
-    left = ((x1 - x0) * (y - y0) > (x - x0) * (y1 - y0)) == (y1 > y0)
-    return np.logical_xor.reduce(((y0 > y) != (y1 > y)) & left, axis=0)
 
 
 @functools.partial(compiled, effort="rows")

@@ -185,6 +185,49 @@ def test_a_mass_that_lies_apart_is_left_out():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("centre", "radius", "half_width", "direction"),
+    [
+        ((82.2, -120.3, 120), 128.4, 165.1, 180.9),
+        ((72.6, -128.4, 122.7), 133.3, 171.5, 164.4),
+        ((38.2, -131.4, 129.5), 137.4, 86.8, 175.9),
+        ((0, -135, 125), math.hypot(45, 125), 110, 180),  # through the toe itself, which the grid fills in
+    ],
+)
+def test_a_mass_that_only_just_clears_the_toe_is_not_held_by_the_floor_beyond(centre, radius, half_width, direction):
+    terrain, site = nose()
+
+    def wall_alone(east, north):
+        return np.where((up := terrain.elevation(east, north)) > 1e-6, up, -1e3)
+
+    expected = plain_bishop(wall_alone, centre, radius, half_width, direction, 90, 32, 25, across=400)[0]
+    assert gs.columns(site, gs.Ellipsoid(centre, radius, half_width), direction).fos == pytest.approx(
+        expected, rel=0.01
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "surface",
+    [
+        gs.Ellipsoid((44.7, -101.1, 142.5), 111.5, 143.5),  # it nicks the crests of two benches
+        gs.Ellipsoid((0, -125, 135), 140.5, 110),  # it passes just under the toe
+    ],
+)
+def test_masses_that_lie_apart_or_nearly_so_earn_a_warning(surface):
+    with pytest.warns(gs.GslopeWarning) as warned:
+        gs.columns(nose()[1], surface, 180)
+    assert any("lie apart" in str(each.message) for each in warned)
+
+
+@pytest.mark.exhaustive
+def test_more_columns_keep_the_parts_that_benches_hide():
+    (terrain, site), case = nose(), ((59.2, -102.4, 115.5), 102.3, 107.4)
+    found = gs.columns(site, gs.Ellipsoid(*case), 184.5, count=10**5)
+    assert found.fos == pytest.approx(plain_bishop(terrain.elevation, *case, 184.5, 90, 32, 25)[0], rel=5e-3)
+
+
+@pytest.mark.slow
 def test_turning_and_moving_change_nothing_even_in_float32():
     expected = gs.columns(*donald(), 270)
     site, surface = donald(turn=37.0, shift=MAP)
@@ -241,6 +284,20 @@ def test_a_slab_that_is_small_beside_its_ellipsoid_is_taken_whole():
     )
     found = gs.columns(site, gs.Ellipsoid((24, -49, 604), 605, 297), 180, "janbu")
     assert found.volume == pytest.approx((ground(y) - np.maximum(bowl, plane)).clip(0).sum() / 16, rel=0.03)
+
+
+@pytest.mark.slow
+def test_a_slab_that_reaches_above_the_centre_is_refused():
+    """Its arms about the axis would cancel, to give any factor of safety at all."""
+    slab = Slab(60, 70, 20, 5, 200, gs.MohrCoulomb(20, 25), gs.MohrCoulomb(150, 35))
+    with pytest.raises(gs.InputError, match="centre above the ground"):
+        gs.columns(slab.site(), gs.Ellipsoid((60, 0, 25), 120, 150), 270, "janbu")
+
+
+@pytest.mark.exhaustive
+def test_an_ru_that_takes_the_place_of_a_higher_table_earns_a_warning():
+    with pytest.warns(gs.GslopeWarning, match="ru replaces the table"):
+        gs.columns(*donald(water_table=32, ponded=False, ru=0.01), 270)
 
 
 @pytest.mark.slow

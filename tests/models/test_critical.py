@@ -171,6 +171,55 @@ def test_a_wall_that_passes_on_circles_alone_earns_no_pass():
     assert gs.acceptance(problem, gs.Criterion(fos=0.8)).verdict == "pass"
 
 
+def loaded(strength, start, pressure):
+    patches = [[(start, pressure), (start + 4, pressure)], [(660, 10), (690, 10)]]
+    return gs.Section(
+        [gs.Layer([(-200, 0), (0, 0), (300, 100), (700, 100)], 19, strength)], -30, surface_pressure=patches
+    )
+
+
+@pytest.mark.slow
+def test_a_narrow_load_far_behind_the_crest_has_its_bearing_capacity():
+    for start in 340, 420, 600:
+        found = gs.critical_circle(loaded(MC(600, 0), start, 5000), "bishop")
+        assert found.fos == pytest.approx(5.52 * 600 / 5000, rel=0.01)  # Fellenius's circle
+    # With friction the weakest circle is only just admissible.
+    section = loaded(MC(15, 24), 420, 1200)
+    known = gs.slices(section=section, surface=gs.Circle(417, 105, 8.6), method="bishop").fos
+    assert 0.7 * known < gs.critical_circle(section, "bishop").fos < known < 1
+
+
+@pytest.mark.exhaustive
+def test_a_polyline_earns_no_pass_where_a_circle_fails():
+    problem = gs.Problem(gs.critical_surface, dict(section=loaded(MC(15, 24), 420, 1200)))
+    assert gs.acceptance(problem, gs.Criterion(fos=1.3)).verdict != "pass"
+
+
+def covered(cohesion):
+    """Strong rock under a bench of weak cover, 12 m high."""
+    layers = [
+        gs.Layer([(-100, z), (250, z)], *rest) for z, *rest in ((92, 20, MC(cohesion, 28)), (80, 25, MC(500, 40)))
+    ]
+    return gs.Section(layers, -40, ground=[(-100, 0), (0, 0), (80, 80), (88, 92), (250, 92)])
+
+
+@pytest.mark.slow
+def test_a_deep_crack_does_not_hide_a_shallow_failure():
+    inputs = dict(section=covered(gs.LogNormal(8, 2)), method="bishop", crack_depth=gs.Normal(13, 0.1))
+    problem = gs.Problem(gs.critical_circle, inputs, {("crack_depth", "section.layers.0.strength.cohesion"): 0.3})
+    twin = twin_of(problem, lightly=True)
+    assert twin.problem.fos < 0.8 < 2.5 < problem.fos and "shallower than the crack" in twin.texts[-1]
+    assert twin_of(problem.replace({"min_depth": 20}), lightly=True) is None
+
+
+@pytest.mark.slow
+def test_draws_that_hardly_vary_and_are_far_from_failing_keep_a_narrow_interval():
+    inputs = dict(section=covered(gs.LogNormal(8, 0.01)), method="bishop", crack_depth=gs.Normal(13, 1e-6))
+    audit = gs.Problem(gs.critical_circle, inputs).pool[1]
+    assert audit._replace(shortfalls=audit.shortfalls + 1e-3).widened((0, 0.002), 0.95)[1] < 0.0025
+    assert audit._replace(shortfalls=audit.shortfalls + 2).widened((0, 0.002), 0.95)[1] > 0.99
+
+
 def benched_wall(cap, seam):
     benches = [point for i in range(8) for point in ((80 + 15 * i, 15 * i), (86 + 15 * i, 15 + 15 * i))]
     ground = [(0, 0), *benches[:3], (96.8, 19.5), (97, 20), *benches[3:], (400, 120)]

@@ -31,6 +31,18 @@ def test_an_ru_under_a_pond_never_raises_the_factor_of_safety():
         assert falling[1] == pytest.approx(falling[0], rel=1e-4)
 
 
+def test_an_ru_that_takes_the_place_of_a_higher_line_earns_a_warning():
+    def seeping(ru):
+        layer = gs.Layer(GROUND, 22, MC(20, 32), ru=ru)
+        return bishop(gs.Section([layer], base=-20, piezometric_line=[(0, 0), (40, 0), (60, 15), (110, 15)]))
+
+    with pytest.warns(gs.GslopeWarning, match="ru replaces the table"):
+        damp = seeping(0.01)
+    wet = seeping(0.0)
+    assert damp.unused_head == pytest.approx((wet.uplift - damp.uplift) / wet.weight, rel=0.02)
+    assert seeping(0.5).unused_head == wet.unused_head == 0
+
+
 @pytest.mark.slow
 def test_a_pond_on_ground_that_is_said_to_be_dry_is_named():
     with pytest.warns(gs.GslopeWarning, match="sealed lining"):

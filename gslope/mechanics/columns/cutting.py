@@ -17,7 +17,7 @@ from gslope.core.quantities import Real
 from gslope.core.record import Varying
 from gslope.geometry.ellipsoid import Bowl
 from gslope.geometry.relief import MARGIN, Height
-from gslope.mechanics.columns.footprint import CutOff, Footprint, Layout, footprint
+from gslope.mechanics.columns.footprint import Footprint, Ground, Layout, footprint
 from gslope.mechanics.columns.site import Site
 from gslope.mechanics.sections.cutting import Loading, Mass, Slices, SurfaceMode
 from gslope.mechanics.sections.materials import Bases, Place
@@ -107,14 +107,14 @@ def _outline(site: Site, bowl: Bowl, crack_depth: Real, layout: Layout) -> Footp
         return (ground_at(site, x, y) - floor_at(site, bowl, x, y, bowl.z - _FAR * bowl.radius)) / bowl.radius
 
     def rise(*point: Real) -> Real:
-        return (ground_at(site, *bowl.point(*point)[:2]) - bowl.z) / bowl.radius
+        return (site.height(site.ground, *bowl.point(*point)[:2]).level - bowl.z) / bowl.radius
 
     neck = _NECK * site.ground.misfit[0] / bowl.radius
-    cut_off = CutOff(cover, rise, neck, jnp.any(bowl.cuts)) if site.cutters else None
-    find = functools.partial(footprint, dtype=jnp.result_type(bowl.x), cut_off=cut_off)
+    ground = Ground(rise, neck, cover if site.cutters else None, jnp.any(bowl.cuts))
+    find = functools.partial(footprint, ground=ground, dtype=jnp.result_type(bowl.x))
     if crack_depth is None:
         return find(buried, layout)
-    deep = find(lambda *point: buried(*point) - crack_depth / bowl.radius, Layout(2, 24))
+    deep = find(lambda *point: buried(*point) - crack_depth / bowl.radius, Layout(2, 24, rough=True))
     crack = once(jnp.where(crack_depth > 0, deep.rim[0][0], _FAR))
     found = find(lambda back, *rest: jnp.minimum(buried(back, *rest), 4 * (crack - back)), layout)
     return found._replace(found=found.found & (deep.found | (crack_depth <= 0)))
@@ -215,7 +215,9 @@ def cut(site: Site, bowl: Bowl, loading: Loading, layout: Layout) -> Body:
     ground = site.ground
     beyond = jnp.max(ground.outside(rim_x, rim_y))
     beyond = beyond if ground.beyond is None else jnp.maximum(beyond, jnp.max(ground.outside(x, y)))
-    fault = jnp.where(outline.overhang > _OVERHANG, ColumnMode.OVERHANGS, 0)
+    # A plane may carry the rim above the centre too. The arms about the axis would then cancel.
+    overhang = jnp.maximum(outline.overhang, (rim_z.max() - bowl.z) / bowl.radius)
+    fault = jnp.where(overhang > _OVERHANG, ColumnMode.OVERHANGS, 0)
     ends, depths = np.array([layout.rays // 2, 0]), positive(top - surface)
     leaves = beyond > jnp.minimum(MARGIN, _AT_THE_EDGE * depths.max() / jnp.min(ground.spacing))
     fault = jnp.where(outline.found, jnp.where(leaves, ColumnMode.LEAVES_TERRAIN, fault), SurfaceMode.MISSES)
@@ -233,6 +235,7 @@ def cut(site: Site, bowl: Bowl, loading: Loading, layout: Layout) -> Body:
         bases=bases,
         depth=depths.max(),
         pond_excess=0.0,
+        unused_head=jnp.sum(positive(water.head - pressures) * length),
         crack_depth=loading.crack_depth,
         crack_force=crack_force,
         fault=fault,

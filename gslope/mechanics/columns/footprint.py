@@ -15,27 +15,36 @@ import jax.numpy as jnp
 import numpy as np
 
 from gslope.core.quantities import Real
-from gslope.mechanics.columns.daylight import daylight
+from gslope.mechanics.columns.daylight import daylight, with_gaps
 from gslope.numerics.elementary import either, once, positive, ratio
 
 #: How far below the ground a point of the unit sphere lies, in radii: towards the back, the side, and down.
 Buried = Callable[[Real, Real, Real], Real]
 
 _MOST_PROBES = 30  # along a ray, each of which is a bit of one word
-_CROWDED = 0.55, 1.5  # the stretch of a ray where probes are close, in rough reaches
-_SPREADS = 4  # rays by which a part that is hidden from the pole may lie from one that joins it to the mass
-_THINNER = 0.25
+# The stretch of a ray where probes are close, in rough reaches. A lens under the floor may make that reach far
+# too long, so they start near the pole unless there are few.
+_CROWDED_FROM, _FEW_FROM, _CROWDED_TO = 0.2, 0.55, 1.5
+# A part that is hidden from the pole may lie a few rays, or this share of them all, from one that joins it to the mass.
+_SPREADS, _SPREAD_SHARE = 4, 1 / 6
+_THINNER = 0.1
 _LEAST_DOWN = 0.05  # of a pole
 _TO_THE_ENDS, _MOST_STRETCH = 1.4, 5.0
 _AGAIN = 2.5  # the width of the second soundings, over that of the mass
 _BELOW_THE_FLOOR = 0.05  # the weight of depth there
+_AT_THE_FOOT = 4  # the most depth that counts in full, over the height of the ground above the floor
 
 
 class Layout(NamedTuple):
-    """Of columns. Two rays make a strip, which is a section."""
+    """Of columns. Two rays make a strip, which is a section.
+
+    Attributes:
+        rough: A mass may be joined to another across a narrow gap, for speed.
+    """
 
     rays: int
     rings: int
+    rough: bool = False
 
     @classmethod
     def of(cls, count: int, strip: bool = False) -> "Layout":
@@ -47,20 +56,20 @@ class Layout(NamedTuple):
         return self.rays == 2
 
 
-class CutOff(NamedTuple):
-    """Of an ellipsoid that planes may cut off. All are in radii.
+class Ground(NamedTuple):
+    """As an ellipsoid meets it. All are in radii.
 
     Attributes:
-        cover: How far below the ground the highest of those planes lies.
-        rise: How far the ground stands above the centre.
+        rise: How far it stands above the centre.
         neck: The least cover that the site's grid can tell from none.
-        applies: Whether any plane does cut it off.
+        cover: How far below it the highest plane that may cut the ellipsoid off lies, if the site has any.
+        cut_off: Whether any plane does.
     """
 
-    cover: Buried
     rise: Buried
     neck: Real
-    applies: Real
+    cover: Buried | None
+    cut_off: Real
 
 
 class Footprint(NamedTuple):
@@ -90,34 +99,35 @@ def _soundings(layout: Layout) -> Real:
     return np.array([np.tile(back, 2), np.append(side, -side), np.tile(down, 2)])
 
 
-def _pole(buried: Buried, layout: Layout, dtype: Real, cut_off: CutOff | None) -> tuple[Real, Real, Real]:
+def _pole(buried: Buried, ground: Ground, layout: Layout, dtype: Real) -> tuple[Real, Real, Real]:
     """The middle of the deepest part, which moves smoothly with the surface; its depth; and the `_stretch`.
 
-    A dipping plane lies deeper under the floor than under the slope, so depth below the lowest ground counts less.
+    A lens under the floor cannot slide, though it may be the deeper, so depth there counts less. A dipping plane lies
+    deep under the foot of the slope too, so with one all depth below the lowest ground does.
     """
     points = _soundings(layout).astype(dtype)
-    if cut_off is None:
-        return *_deepest(buried, points, once(buried(*points))), 1.0
-    depths, rises = once(buried(*points)), once(cut_off.rise(*points))
+    depths, rises = once(buried(*points)), once(ground.rise(*points))
     floor = jnp.min(jnp.where(depths > 0, rises, rises.max()))
 
     def counted(depths: Real, rises: Real) -> Real:
-        return once(depths - cut_off.applies * (1 - _BELOW_THE_FLOOR) * positive(depths - positive(rises - floor)))
+        above = positive(rises - floor)
+        most = jnp.where(ground.cut_off, above, _AT_THE_FOOT * above)
+        return once(depths - (1 - _BELOW_THE_FLOOR) * positive(depths - most))
 
     depths = counted(depths, rises)
     pole, depth = _deepest(buried, points, depths)
-    if layout.strip:
+    if layout.strip or not ground.cover:
         return pole, depth, 1.0
     # A slab may hold so few soundings that the pole lies on its edge. So they are drawn in about it and taken again.
     reach = jnp.clip(_AGAIN * jnp.sqrt((1 + jnp.sum(depths > 0).astype(dtype)) / len(depths)), 0, 1)
     near = reach * points + (1 - reach) * pole[:, None] - reach * (1 - reach) * np.array([[0], [0], [0.5]], dtype)
     near = near.at[2].max(0)
     near = once(near / jnp.sqrt(jnp.sum(near**2, axis=0)))
-    closer = counted(once(buried(*near)), once(cut_off.rise(*near)))
-    better = cut_off.applies & (closer.max() > 0.8 * depths.max())
+    closer = counted(once(buried(*near)), once(ground.rise(*near)))
+    better = ground.cut_off & (closer.max() > 0.8 * depths.max())
     points, depths = either(better, (near, closer), (points, depths))
     pole, depth = _deepest(buried, points, depths)
-    return pole, depth, jnp.where(cut_off.applies, _stretch(points - pole[:, None], depths), 1)
+    return pole, depth, jnp.where(ground.cut_off, _stretch(points - pole[:, None], depths), 1)
 
 
 def _deepest(buried: Buried, points: Real, depths: Real) -> tuple[Real, Real]:
@@ -138,12 +148,13 @@ def _stretch(offsets: Real, depths: Real) -> Real:
     return once(jnp.clip(_TO_THE_ENDS * jnp.sqrt(side / (back + down)), 1, _MOST_STRETCH))
 
 
-def footprint(buried: Buried, layout: Layout, dtype: Real, cut_off: CutOff | None = None) -> Footprint:
+def footprint(buried: Buried, layout: Layout, ground: Ground, dtype: Real) -> Footprint:
     """Of the deepest mass. Any other that the ellipsoid cuts, apart from that one, is left out."""
-    (back, side, down), depth, stretch = _pole(buried, layout, dtype, cut_off)
+    (back, side, down), depth, stretch = _pole(buried, ground, layout, dtype)
+    cover, neck = ground.cover, ground.neck
     turns = 2 * np.pi * np.arange(layout.rays) / layout.rays
     cos, sin = np.cos(turns).astype(dtype), np.sin(turns).round(15).astype(dtype)
-    size = jnp.sqrt(cos**2 + (stretch * sin) ** 2) if cut_off else 1.0
+    size = jnp.sqrt(cos**2 + (stretch * sin) ** 2) if cover else 1.0
     cos, sin, fans = cos / size, stretch * sin / size, stretch / size**2 * (2 * np.pi / layout.rays)
     lean = back * cos + side * sin
     heading = [once(each) for each in (cos - back * lean / (1 + down), sin - side * lean / (1 + down), -lean)]
@@ -157,8 +168,8 @@ def footprint(buried: Buried, layout: Layout, dtype: Real, cut_off: CutOff | Non
 
     level = once((jnp.sqrt(lean**2 + down**2) - lean) / down)  # where each ray comes to the level of the centre
     likely = jnp.sqrt(jnp.maximum(depth * down / 2, 1e-6))
-    end = daylight(lambda reach: cut_off.cover(*along(reach)), level, likely, cut_off.neck) if cut_off else level
-    reach, overhangs = _rim(lambda reach: buried(*along(reach)), end, likely, layout)
+    end = daylight(lambda reach: cover(*along(reach)), level, likely, neck) if cover else level
+    reach, overhangs = _rim(lambda reach: buried(*along(reach)), end, likely, neck, layout)
 
     middles = reach * ((np.arange(layout.rings, dtype=dtype)[:, None] + 0.5) / layout.rings)
     share = 2 / (1 + middles**2)
@@ -168,7 +179,7 @@ def footprint(buried: Buried, layout: Layout, dtype: Real, cut_off: CutOff | Non
     return Footprint((a, b, c), once(sizes), along(reach), depth > 0, jnp.max(overhangs * (end == level)))
 
 
-def _rim(buried: Callable[[Real], Real], level: Real, likely: Real, layout: Layout) -> tuple[Real, Real]:
+def _rim(buried: Callable[[Real], Real], level: Real, likely: Real, neck: Real, layout: Layout) -> tuple[Real, Real]:
     """Each ray's reach and any overhang. A few probes say roughly where the rim is, and the rest crowd there."""
     shares, even = (
         np.linspace(0, 1, 2 + layout.rings // 3, dtype=level.dtype)[:, None],
@@ -178,13 +189,15 @@ def _rim(buried: Callable[[Real], Real], level: Real, likely: Real, layout: Layo
     depths = positive(once(buried(places)))
     # The depth along a ray is about a parabola, whose area gives its end.
     area = jnp.sum(jnp.diff(places, axis=0) * (depths[1:] + depths[:-1]), axis=0) / 2
-    rough = once(jnp.minimum(ratio(1.5 * area, depths[0], depths[0] > 0, likely), level / _CROWDED[1]))
-    count = min(layout.rings + 6, _MOST_PROBES)
+    rough = once(jnp.minimum(ratio(1.5 * area, depths[0], depths[0] > 0, likely), level / _CROWDED_TO))
+    count, start = (min(layout.rings + 6, _MOST_PROBES), _FEW_FROM) if layout.rough else (_MOST_PROBES, _CROWDED_FROM)
     far = count // 6
-    near = np.append([0, _CROWDED[0] / 2], np.linspace(*_CROWDED, count - far - 2)).astype(level.dtype)[:, None] * 0.99
+    near = (
+        np.append([0, start / 2], np.linspace(start, _CROWDED_TO, count - far - 2)).astype(level.dtype)[:, None] * 0.99
+    )
     beyond = (np.arange(1, far + 1, dtype=level.dtype)[:, None] / far) ** 2
     places = once(jnp.concatenate([near * rough, near[-1] * rough + beyond * (level - near[-1] * rough)]))
-    places, depths = _with_notches(places, once(buried(places)))
+    places, depths = with_gaps(buried, places, None if layout.rough else neck)
     last = _last_joined(depths, layout.strip)
     ended, inner = last < count - 1, jnp.minimum(last, count - 2)
     ends: Real = (
@@ -194,38 +207,30 @@ def _rim(buried: Callable[[Real], Real], level: Real, likely: Real, layout: Layo
     return once(jnp.where(ended, _crossing(buried, *ends), level)), jnp.where(ended, 0, depths[-1])
 
 
-def _with_notches(places: Real, depths: Real) -> tuple[Real, Real]:
-    """A surface may come out at a toe and go in again between two probes. The second then moves to that notch."""
-    steps = jnp.diff(places, axis=0)
-    slopes = once(jnp.diff(depths, axis=0) / steps)
-    before, own, after = slopes[:-2], slopes[1:-1], slopes[2:]
-    notched = (before < own) & (own < after) & (depths[2:-1] > 0)
-    run = ratio(after - own, after - before, notched) * steps[1:-1]
-    lowest = depths[1:-2] + before * run
-    notched &= lowest < 0
-    moved = either(notched, (places[1:-2] + run, lowest), (places[2:-1], depths[2:-1]))
-    places, depths = (once(jnp.concatenate([a[:2], b, a[-1:]])) for a, b in zip((places, depths), moved, strict=True))
-    return places, depths
-
-
 def _last_joined(depths: Real, strip: bool) -> Real:
     """On each ray, the last probe that is joined to the pole, along the ray or by way of its neighbours.
 
-    A part that is far thinner than its neighbour is taken to lie across a toe from it, and is not joined there.
+    A neighbour may lie across a toe from a part that is far thinner than it, or that goes on thickening, so those are
+    not joined to it.
     """
 
     def word(flags: Real) -> Real:
         return jnp.sum(jnp.where(flags, (1 << np.arange(len(flags), dtype=np.int32))[:, None], 0), 0, np.int32)
 
     inside = word(depths > 0) | 1
-    alike = {} if strip else {side: inside & word(depths > _THINNER * jnp.roll(depths, side, 1)) for side in (1, -1)}
+    rising = word(jnp.diff(depths, axis=0) > 0)
+    rising &= rising >> 1
+    sides = () if strip else (1, -1)
+    alike = {side: inside & ~rising & word(depths > _THINNER * jnp.roll(depths, side, 1)) for side in sides}
 
     def spread(_: int, joined: Real) -> Real:
-        for links in [jnp.roll(joined, side) & each for side, each in alike.items()]:
-            joined |= links & (links >> 1)
+        for side, each in alike.items():
+            joined |= jnp.roll(joined, side) & each
+        joined |= (joined >> 1) & inside
         return joined | ((inside + joined) ^ inside) & inside  # the carry runs outwards through probes that are inside
 
-    return 31 - jax.lax.clz(jax.lax.fori_loop(0, 1 + _SPREADS * bool(alike), spread, jnp.ones_like(inside)))
+    spreads = 0 if strip else max(_SPREADS, round(_SPREAD_SHARE * len(inside)))
+    return 31 - jax.lax.clz(jax.lax.fori_loop(0, 1 + spreads, spread, jnp.ones_like(inside)))
 
 
 def _crossing(function: Callable[[Real], Real], inner: tuple[Real, Real], outer: tuple[Real, Real]) -> Real:

@@ -23,7 +23,7 @@ from gslope.numerics.elementary import angle, once, positive, sincos
 DIMENSION = 7
 KIND, FIRST, SECOND, DIRECTION, LENGTH, BULGE, ASPECT = range(DIMENSION)
 #: For the early rounds of a search.
-COARSE = Layout(16, 8)
+COARSE = Layout(16, 8, rough=True)
 
 SHALLOWEST = 0.01  # of the ground's relief
 _FLATTEST = 0.08  # bulge, as a share of the most that leaves the centre above both ends
@@ -163,7 +163,7 @@ class Prepared(NamedTuple):
         """In a fixed number of steps. Where Spencer's method has no root, Bishop's stands in."""
         (site, loading, _, ends), bowl = self.trials, self.bowl(point)
         body = cut(site, bowl, loading, layout)
-        own = body if ends else cut(site, bowl, loading, Layout(2, 2 * layout.rays))
+        own = body if ends else cut(site, bowl, loading, layout._replace(rays=2, rings=2 * layout.rays))
         own = own._replace(mass=own.mass._replace(fault=jnp.maximum(own.mass.fault, body.mass.fault)))
         fos, mode, *_ = balanced(own, method, loading.tension_cutoff, trial=True, stand_in=True)
         return Tried(fos, mode, self.excess(body.volume, body.mass.depth), bowl, body)

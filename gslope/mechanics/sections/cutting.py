@@ -84,6 +84,7 @@ class Mass(NamedTuple):
     bases: Bases
     depth: Real  # the greatest
     pond_excess: Real
+    unused_head: Real  # the uplift that the water table would add where an ru gives less
     crack_depth: Real
     crack_force: Real
     fault: Real  # a `SurfaceMode`, `Mode.INVALID` or 0
@@ -127,6 +128,12 @@ def cut(
     water = _water(section, lines, edges, top, floor)
     wet = [_pore_pressure(layer, ends_of_bases, overburden, water) for layer in section.layers]
     pressures = once(sum(part * pressure for part, (pressure, _) in zip(shares, wet, strict=True)))
+
+    unused = sum(
+        part * positive(water.line - pressure) * lines.water.covers(left, right, slack)
+        for part, (pressure, _), layer in zip(shares, wet, section.layers, strict=True)
+        if layer.pore_pressure is None and lines.water is not None
+    )
 
     push, lift, moments = _on_ground(section, lines, left, width, top, level)
     weights = overburden * width
@@ -204,6 +211,7 @@ def cut(
         pressures=pressures,
         bases=Bases.of([averaged(layer.strength, *ends_of_bases) for layer in section.layers], shares, places),
         pond_excess=positive(jnp.max(jnp.where(width > 0, water.pond - pressures, 0))),
+        unused_head=jnp.sum(unused * length),
         depth=jnp.maximum(at_corners.max(), jnp.max(top - floor)),
         crack_depth=crack.depth,
         crack_force=crack.force,

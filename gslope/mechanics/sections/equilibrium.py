@@ -36,7 +36,9 @@ class _Guess(NamedTuple):
     strengthless: Real
 
 
-def solve(mass: Mass, method: Method, opens: bool, trial: bool = False, whole: Mass | None = None) -> Solution:
+def solve(
+    mass: Mass, method: Method, opens: bool, trial: bool = False, whole: Mass | None = None, arcs: bool = False
+) -> Solution:
     """Find the factor of safety. Gradients come from the root's own equations, not from the iteration.
 
     Args:
@@ -44,6 +46,7 @@ def solve(mass: Mass, method: Method, opens: bool, trial: bool = False, whole: M
         trial: For a search or a pool: a fixed, small number of steps.
         whole: The mass that these slices stand for, if they are its condensed form. Their weights may be negative,
             and near an upright base they give neither its driving force nor whether it has any strength.
+        arcs: The bases are chords of a circle, which must still be admissible when it is cut more finely.
     """
     slices, edges, moment = mass.slices, mass.edges, jnp.sum(mass.moments)
     shape = sincos(180 * (edges - edges[0]) / (edges[-1] - edges[0]))[0] if method == "morgenstern_price" else None
@@ -67,7 +70,7 @@ def solve(mass: Mass, method: Method, opens: bool, trial: bool = False, whole: M
     settled = jnp.where(found.converged, found.mobilised, 1e-3), jnp.where(found.converged, found.lean, 0)
     mobilised, lean, pressed = implicit(envelope, pressed, moment, balance, *settled)
     row = envelope.row_at(pressed)
-    admissible = _admissible(row, found) | (envelope.leans and not trial and ~found.converged)
+    admissible = _admissible(row, found, arcs) | (envelope.leans and not trial and ~found.converged)
     thrusts, shears = (mass.side * each for each in forces(row, mobilised, lean))
     if envelope.leans:
         admissible &= ~seldom(~(lean > MOST_BACKWARD), _pulled_apart, row, mobilised, lean, mass.side)
@@ -102,10 +105,15 @@ def _guess(mass: Mass, row: Row, pressing: Real, whole: Mass | None) -> _Guess:
     return _Guess(jnp.clip(ratio(turning, resisting, resisting > 0, 1.0), 0.02, 1e3), driven, strengthless)
 
 
-def _admissible(row: Row, found: Root) -> Real:
+def _admissible(row: Row, found: Root, arcs: bool) -> Real:
     """Whether friction can give the base reactions that this root needs."""
     slices, faults = row.slices, jnp.zeros_like(row.friction)
-    for tilt, least in [(0.0, _LEAST_M_ALPHA), (row.tilts(found.lean)[1], _LEAST_DIVISOR)][: 1 + row.leans]:
+    reach = slices.x**2 + slices.y**2
+    # The most by which m-alpha is less at the end of an arc than on its chord.
+    swing = (
+        0.55 * slices.length * root(ratio(1 + (row.friction * found.mobilised) ** 2, reach, reach > 0)) if arcs else 0
+    )
+    for tilt, least in [(0.0, _LEAST_M_ALPHA + swing), (row.tilts(found.lean)[1], _LEAST_DIVISOR)][: 1 + row.leans]:
         lowered = (row.friction * (slices.sin - tilt * slices.cos) < 0) & (slices.length > 0)
         faults += lowered & (divisor(row, found.mobilised, tilt) < least * root(1.0 + tilt**2))
     return (jnp.sum(faults) == 0) & (jnp.abs(found.lean) < _STEEPEST_LEAN)

@@ -1,4 +1,4 @@
-"""Where a search starts and how it goes on. It has walkers for the whole section, for its benches and for each layer.
+"""Where a search starts and how it goes on. It has walkers for the whole section, its benches, layers and loads.
 
 Trials have a fixed number of slices, so the surface that is found does not depend on the number in the result.
 """
@@ -17,6 +17,7 @@ from gslope.numerics.search import TRIALS, Best, Stage, minimise, spread_points
 
 _CIRCLE_SLICES, _POLYLINE_SLICES = 22, 3 * (CORNERS - 1)
 _MOST_STRETCHES = 6
+_MOST_FOR_LOADS = 8  # walkers
 _FOR_FIELDS = 4  # more walkers, since each weak patch has a critical circle of its own
 _AT_CORNERS = 0.4  # the share of such seeds
 _OUTCROPS = np.array([0, 1, 2, 3, 2, 3])  # those on faces get more seeds
@@ -76,7 +77,27 @@ def _circle_seeds(trials: Trials, rounds: int) -> tuple[Real, Real]:
     steps = jnp.full(coins.shape, _STEP, ends.dtype)
     if limits.entry is None and limits.exit is None:
         steps = steps.at[:near].set(jnp.clip(jnp.abs(spans) / 4, 0.004, _STEP))
-    return _by_round(jnp.asarray(seeds, ends.dtype).at[:near, :, 1:3].set(ends)), _by_round(steps)
+    points = jnp.asarray(seeds, ends.dtype).at[:near, :, 1:3].set(ends)
+    if lines.pressures:
+        points, steps = map(jnp.concatenate, zip((points, steps), _under_loads(trials, rounds), strict=True))
+    return _by_round(points), _by_round(steps)
+
+
+def _under_loads(trials: Trials, rounds: int) -> tuple[Real, Real]:
+    """Seeds and steps of circles that take in a load, or a stretch of one, and come out beside it on either side."""
+    patches = [line.x for line in trials.lines.pressures]
+    count = min(sum(len(x) - 1 for x in patches), _MOST_FOR_LOADS)
+    stretches = [jnp.stack([x[:-1], x[1:]], axis=1) for x in patches]
+    stretches = jnp.concatenate(stretches + [x[None, np.array([0, -1])] for x in patches if len(x) > 2])
+    seeds = _seeds(rounds, count, 5).astype(stretches.dtype)
+    which, coin, part, beyond, bulge = np.moveaxis(seeds, -1, 0)
+    which = (np.arange(count)[:, None] + count * (which * len(stretches)).astype(int)) % len(stretches)
+    edge, other = (stretches[which, ((coin < 0.5) == k).astype(int)] for k in (0, 1))
+    loaded = (other - edge) * np.minimum(3 / 60**part, 1)  # a wide load may fail along its edge alone
+    ends = jnp.stack([edge - loaded * (0.5 + 3 * beyond**2), edge + loaded], axis=-1)
+    ends = trials.coordinate(ends)
+    points = jnp.concatenate([0 * ends[..., :1], ends, (0.3 + 0.7 * bulge)[..., None]], axis=-1)
+    return points, jnp.clip(jnp.abs(ends[..., 1] - ends[..., 0]) / 4, 1e-4, _STEP)
 
 
 def circles(setting: Setting, method: Method, effort: int) -> Best:
@@ -87,7 +108,7 @@ def circles(setting: Setting, method: Method, effort: int) -> Best:
         mass, allowed = trials.cut(trials.circle(point), _CIRCLE_SLICES)
 
         def by(method: Method) -> Real:
-            return solve(mass, method, trials.loading.tension_cutoff, trial=True).fos
+            return solve(mass, method, trials.loading.tension_cutoff, trial=True, arcs=True).fos
 
         fos = by(method) if method == "bishop" else jax.lax.cond(exact, lambda: by(method), lambda: by("bishop"))
         return jnp.where(allowed, fos, jnp.inf)

@@ -133,6 +133,10 @@ class Trials:
         """The measure of the ground up to these x."""
         return self._measure.at(x) + jnp.sum(self._dwells * (self._x < x[..., None]), axis=-1)
 
+    def coordinate(self, x: Real) -> Real:
+        """Of the two ends of trials at these x, along a last axis."""
+        return jnp.clip((self._before(x) - self._low) / jnp.maximum(self._high - self._low, 1e-9), 0, 1)
+
     def outcrops(self) -> Outcrops:
         found = jnp.isfinite(self._outcrops)
         x, ground = jnp.where(found, self._outcrops, 0), self.lines.ground
