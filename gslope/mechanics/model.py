@@ -123,7 +123,9 @@ def model(
             if not on_candidate:
                 return program(inputs)
             with jax.debug_nans(False):  # a search meets NaN as a matter of course
-                return program(inputs, statics(**inputs))
+                found = statics(**inputs)
+                # As scalars, its flags and its mode would be static, and each value would need a program of its own.
+                return program(inputs, jax.tree.map(lambda x: np.asarray(x) if isinstance(x, np.generic) else x, found))
 
         def tried(inputs: dict[str, Any], point: Real) -> Stability:
             assert on_candidate
