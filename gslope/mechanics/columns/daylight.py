@@ -4,6 +4,7 @@ One that daylights near a toe goes back into the floor just beyond it. What lies
 hold the first back if it were counted. The gap between them may be of any width, so it is hunted, not merely probed.
 """
 
+import functools
 from collections.abc import Callable
 
 import jax
@@ -18,6 +19,7 @@ Cover = Callable[[Real], Real]
 
 _PROBES, _CLOSER = 14, 5  # along a ray to a plane's outcrop; and in each closer look
 _ZOOMS_ON_A_PLANE, _ZOOMS_ON_A_RIM = 4, 2
+_LONG = 4  # probes in a row at which a part thickens
 _NEAREST = 0.1  # the first probe, in likely reaches
 
 
@@ -37,12 +39,14 @@ def with_gaps(cover: Cover, places: Real, neck: Real) -> tuple[Real, Real]:
     """These probes and their depths. Where the surface comes out between two, the second is moved to that gap.
 
     Any gap that the slopes on its two sides point to is taken on trust. Given a `neck`, as for `daylight`, it
-    also hunts for the first gap.
+    also hunts for the first gap. Only a long part is cut off at such a neck, since benches leave many short ones.
     """
     depths = once(cover(places))
     if neck is None:
         return _with_notches(places, depths)
-    gap = _first_gap(cover, places, depths, _ZOOMS_ON_A_RIM, neck)
+    thickening = (jnp.diff(depths, axis=0) > 0) & (depths[1:] > 0)
+    long = functools.reduce(jnp.logical_and, [thickening[k : k - _LONG] for k in range(_LONG)]).any(axis=0)
+    gap = _first_gap(cover, places, depths, _ZOOMS_ON_A_RIM, neck * long)
     places, depths = _with_notches(places, depths)
     moved = (places >= gap) & (jnp.roll(places, 1, axis=0) < gap) & (gap < places[-1]) & (depths > 0)
     return once(jnp.where(moved, gap, places)), once(jnp.where(moved, -1e-9, depths))

@@ -210,8 +210,8 @@ def _rim(buried: Callable[[Real], Real], level: Real, likely: Real, neck: Real, 
 def _last_joined(depths: Real, strip: bool) -> Real:
     """On each ray, the last probe that is joined to the pole, along the ray or by way of its neighbours.
 
-    A neighbour may lie across a toe from a part that is far thinner than it, or that goes on thickening, so those are
-    not joined to it.
+    A neighbour may lie across a toe from a part. So they are joined only near the deepest place of both, and not where
+    the part is far thinner.
     """
 
     def word(flags: Real) -> Real:
@@ -219,9 +219,11 @@ def _last_joined(depths: Real, strip: bool) -> Real:
 
     inside = word(depths > 0) | 1
     rising = word(jnp.diff(depths, axis=0) > 0)
-    rising &= rising >> 1
-    sides = () if strip else (1, -1)
-    alike = {side: inside & ~rising & word(depths > _THINNER * jnp.roll(depths, side, 1)) for side in sides}
+    lately, near_a_peak = rising | rising << 1 | rising << 2, inside & ~(rising & rising >> 1)
+    alike = {
+        side: near_a_peak & jnp.roll(lately, side) & word(depths > _THINNER * jnp.roll(depths, side, 1))
+        for side in (() if strip else (1, -1))
+    }
 
     def spread(_: int, joined: Real) -> Real:
         for side, each in alike.items():
