@@ -11,7 +11,7 @@ import pytest
 import gslope as gs
 from gslope.mechanics.columns.cutting import ColumnMode
 from tests.helpers import assert_gradient
-from tests.reference.columns import ARAI, DONALD, FREDLUND, Slab, extruded, plain_bishop, turned
+from tests.reference.columns import ARAI, DONALD, FREDLUND, Slab, extruded, plain_bishop, turned, without_floor
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*looks like a density")
 HELENS = Path("/work/shared/terrain/sthelens_100m.asc")
@@ -196,11 +196,7 @@ def test_a_mass_that_lies_apart_is_left_out():
 )
 def test_a_mass_that_only_just_clears_the_toe_is_not_held_by_the_floor_beyond(centre, radius, half_width, direction):
     terrain, site = nose()
-
-    def wall_alone(east, north):
-        return np.where((up := terrain.elevation(east, north)) > 1e-6, up, -1e3)
-
-    expected = plain_bishop(wall_alone, centre, radius, half_width, direction, 90, 32, 25, across=400)[0]
+    expected = plain_bishop(without_floor(terrain), centre, radius, half_width, direction, 90, 32, 25, across=400)[0]
     assert gs.columns(site, gs.Ellipsoid(centre, radius, half_width), direction).fos == pytest.approx(
         expected, rel=0.01
     )

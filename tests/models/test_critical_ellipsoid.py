@@ -11,7 +11,7 @@ import gslope as gs
 from gslope.sampling.cover import Painter
 from tests.helpers import assert_loads_again
 from tests.models.test_columns import HELENS, MAP, faulted_benches
-from tests.reference.columns import DONALD, Slab, extruded, plain_bishop, turned
+from tests.reference.columns import DONALD, Slab, extruded, plain_bishop, turned, without_floor
 
 pytestmark = pytest.mark.filterwarnings("ignore::gslope.GslopeWarning")
 
@@ -30,9 +30,8 @@ def like_the_nose(terrain, unit_weight=25, cohesion=86.7, friction=32):
 def test_the_surface_that_is_found_is_real_and_does_not_turn_with_the_site():
     found, terrain = nose().central, gs.simulated_nose()
     strength, surface = nose().nominal["site.strength"], found.surface
-    # It just clears the toe, by less than plain columns can tell from a mass that takes in the floor.
-    shape = surface.centre, surface.radius - 0.3, surface.half_width, found.direction
-    expected = plain_bishop(terrain.elevation, *shape, strength.cohesion, strength.friction, 25, across=500)
+    shape = surface.centre, surface.radius, surface.half_width, found.direction
+    expected = plain_bishop(without_floor(terrain), *shape, strength.cohesion, strength.friction, 25, across=500)
     assert found.fos == pytest.approx(expected[0], rel=0.01) and found.volume == pytest.approx(expected[1], rel=0.03)
     assert found.section_fos < found.fos < 1.235
     moved = gs.Terrain(turned(terrain.vertices, 117, MAP), terrain.triangles)

@@ -27,6 +27,11 @@ def extruded(profile, south, north, turn=0.0, shift=(0, 0, 0)):
     return gs.Terrain(turned(points, turn, shift), triangles)
 
 
+def without_floor(terrain):
+    """Its ground as a function, with none at the level 0. Plain columns would join a mass to the floor at a toe."""
+    return lambda east, north: np.where((up := terrain.elevation(east, north)) > 1e-6, up, -1e3)
+
+
 def plain_bishop(ground, centre, radius, half_width, direction, cohesion, friction, unit_weight, across=600):
     """The factor of safety and volume of the deepest mass that an ellipsoid cuts. `ground` is a function."""
     steps = (np.arange(across) + 0.5) / across * 2 - 1
