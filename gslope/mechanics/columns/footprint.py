@@ -107,7 +107,7 @@ def _pole(buried: Buried, ground: Ground, layout: Layout, dtype: Real) -> tuple[
     """
     points = _soundings(layout).astype(dtype)
     depths, rises = once(buried(*points)), once(ground.rise(*points))
-    floor = jnp.min(jnp.where(depths > 0, rises, rises.max()))
+    floor = jnp.min(rises + _AT_THE_FOOT * positive(-depths))  # the lowest ground that is cut, with no steps
 
     def counted(depths: Real, rises: Real) -> Real:
         above = positive(rises - floor)
