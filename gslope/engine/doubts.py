@@ -46,6 +46,8 @@ def doubts_about(problem: "Problem") -> Iterator[str]:
             f"threshold = {problem.threshold:g}, so a factor of safety from that up to 1 counts as safe, although the "
             "slope then fails. Published limits on the probability are for a threshold of 1"
         )
+    elif problem.rebuilt and 0 < problem.threshold < 1:
+        yield f"threshold = {problem.threshold:g}. It is a leaf of the problem, so an optimiser may have moved it"
     yield from _cautions(problem)
 
 

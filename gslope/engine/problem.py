@@ -61,6 +61,7 @@ class Problem:
         warnings: Doubts about the inputs. Every result carries them.
         program: The model as a pytree, which is what compiled code calls.
         updating: On the problem that `update` returns, its account of itself.
+        rebuilt: Whether it is the `checked` copy of one that JAX put together from its leaves.
     """
 
     model: Callable[..., Any]
@@ -71,6 +72,7 @@ class Problem:
     distributions: Mapping[str, Distribution]
     evidence: Mapping[str, Evidence]
     updating: Any = None
+    rebuilt = False
     _trusted = False  # see `trusting`
     _general = False  # forgo the shorter samplers that some values of a parameter allow
 
@@ -145,7 +147,9 @@ class Problem:
         if not vars(self).get("_unchecked"):
             return self
         inputs = _conformed(model, rechecked(dict(self.inputs)))
-        return object.__new__(Problem)._build(model, self.program, inputs, self.correlation, self.threshold)
+        problem = object.__new__(Problem)
+        vars(problem)["rebuilt"] = True
+        return problem._build(model, self.program, inputs, self.correlation, self.threshold)
 
     def __copy__(self) -> Self:
         return self
@@ -157,6 +161,8 @@ class Problem:
         raise AttributeError("a Problem is immutable; use replace()")
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if isinstance(self.program, Snapshot):
+            self.program.refuse_if_changed(validation.as_drawn(self.inputs, medians=False))
         return Problem, (self.model, dict(self.inputs), dict(self.correlation), self.threshold)
 
     def __repr__(self) -> str:

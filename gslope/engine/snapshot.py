@@ -99,6 +99,15 @@ class Snapshot(Tree):
             found.others[layout] = other
         return other
 
+    def refuse_if_changed(self, inputs: Mapping[str, Any]) -> None:
+        """A pickle holds the function itself, which is traced again when it is loaded."""
+        then, now = self.recordings.identity, Snapshot.of(self.recordings.function, inputs).recordings.identity
+        if isinstance(then, tuple) and isinstance(now, tuple) and then[-1] != now[-1]:
+            raise pickle.PicklingError(
+                "the model has changed since this Problem was built, so its pickle would be of another slope; "
+                "pickle it before the change, or build it again"
+            )
+
     def __call__(self, **inputs: Any) -> Any:
         found, case = self.recordings, Mixed.of(inputs)
         dtype = next(iter(found.by_dtype)) if self.tracers else working_dtype(case)

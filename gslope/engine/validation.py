@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
 Correlation = Annotated[Amount, Quantity(-1, 1)]
 
+_ROUNDING = 1e-3  # degrees, of a median in float32
+
 
 def own_inputs(model: Callable[..., Any], inputs: Mapping[str, Any]) -> dict[str, Any]:
     """The inputs of a user's own model, whose annotations say nothing about them."""
@@ -169,12 +171,20 @@ def _run(program: Callable[..., Any], inputs: dict[str, Any]) -> Any:
 
 
 def in_range(problem: "Problem") -> Real:
-    """For a traced problem, which cannot raise: whether its threshold, parameters and correlations are possible."""
+    """For a traced problem, which cannot raise: whether its numbers, medians and correlations are possible."""
     sound = ~jnp.isnan(problem.threshold)
     for distribution in problem.distributions.values():
         for field, hint in hints(type(distribution)).items():
             for _, value, limits in quantities(getattr(distribution, field), hint, field):
                 sound &= True if isinstance(value, Uncertain) or limits.wraps else jnp.all(limits.holds(value))
+    for key, given in problem.inputs.items() if is_model(problem.model) else ():
+        for _, value, limits in quantities(given, hints(problem.model)[key], key):
+            if not limits.wraps and is_traced(value):
+                if isinstance(value, Scalar) and limits.unit == "degrees":
+                    median = jax.lax.stop_gradient(value).central()
+                    sound &= limits.holds(median + _ROUNDING) | limits.holds(median - _ROUNDING)
+                elif not isinstance(value, Uncertain):
+                    sound &= jnp.all(limits.holds(value))
     if problem.correlation:
         matrix = jnp.asarray(
             nataf.matrix(sorted({n for pair in problem.correlation for n in pair}), problem.correlation)

@@ -38,6 +38,8 @@ class Status(IntEnum):
     """FORM: the nearest failure found is at a jump or a corner, where no plane fits."""
     OUT_OF_RANGE = 5
     """A traced parameter or correlation is impossible."""
+    UNSOLVED = 6
+    """FORM: the model has no answer at some point that is nearer than the design point."""
 
 
 class Moments(NamedTuple):
@@ -128,6 +130,7 @@ def _nearest(evaluator: NormalEvaluator) -> tuple[Real, Real]:
     rays = jnp.asarray(fan / np.linalg.norm(fan, axis=1, keepdims=True), dtype)
 
     def narrow(bracket: tuple[Real, Real, Real], width: Real) -> tuple[tuple[Real, Real, Real], Real]:
+        """Also gives the least radius at which there is no answer."""
         inner, hit, _ = bracket
         radii = inner[:, None] + width * jnp.arange(_SPLITS + 1, dtype=dtype)
         margins = jax.vmap(jax.vmap(functools.partial(margin, evaluator)))(radii[..., None] * rays[:, None])
@@ -137,10 +140,12 @@ def _nearest(evaluator: NormalEvaluator) -> tuple[Real, Real]:
             inner + width * (jnp.maximum(crossed.argmax(axis=1), 1) - 1).astype(dtype),
             hit & crossed.any(axis=1),
             fails,
-        ), width
+        ), jnp.min(jnp.where(jnp.isnan(margins), radii, jnp.inf))
 
     widths = (REACH / _SPLITS ** np.arange(1, 4)).astype(dtype)
-    (inner, hit, fails), _ = jax.lax.scan(narrow, (0 * rays[:, 0], jnp.ones(len(rays), bool), jnp.bool_(False)), widths)
+    (inner, hit, fails), unsolved = jax.lax.scan(
+        narrow, (0 * rays[:, 0], jnp.ones(len(rays), bool), jnp.bool_(False)), widths
+    )
     radii = left = jnp.where(hit, inner + widths[-1], jnp.inf)
     starts = [0 * rays[0]]
     for _ in range(_STARTS):
@@ -151,6 +156,7 @@ def _nearest(evaluator: NormalEvaluator) -> tuple[Real, Real]:
     distances = jnp.where(found.converged, jnp.linalg.norm(found.points, axis=1), jnp.inf)
     nearest = jnp.isfinite(distances.min()) & (distances.min() <= radii.min() + 1e-2)
     status = jnp.where(nearest, Status.CONVERGED, jnp.where(hit.any(), Status.NOT_SMOOTH, Status.NO_BOUNDARY))
+    status = jnp.where(nearest & (unsolved.min() < distances.min()), Status.UNSOLVED, status)
     return found.points[distances.argmin()], status.astype(jnp.int32)
 
 

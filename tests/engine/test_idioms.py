@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import json
 import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -212,3 +213,19 @@ def test_the_bits_are_jaxs_own():
     key = stream.keys(7, 0, 1)[0]
     folded = jax.random.fold_in(jax.random.wrap_key_data(key, impl="threefry4x32"), 999)
     np.testing.assert_array_equal(np.array(words(key, jnp.arange(1000)))[:, 999], jax.random.key_data(folded))
+
+
+@dataclasses.dataclass
+class Shifted:
+    by: float
+
+    def __call__(self, x):
+        return x + self.by
+
+
+def test_a_problem_is_not_pickled_with_a_model_that_has_changed():
+    problem = gs.Problem(model := Shifted(1.0), dict(x=gs.Normal(2, 1)))
+    assert pickle.loads(pickle.dumps(problem.replace({"x.mean": 3}))).fos == 4
+    model.by = 2.0
+    with pytest.raises(pickle.PicklingError, match="has changed"):
+        pickle.dumps(problem)

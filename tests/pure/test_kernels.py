@@ -226,3 +226,31 @@ def test_numbers_that_jax_puts_into_a_problem_are_checked():
         result = jax.jit(gs.pure.fosm)(bad)
         assert (result.status, bool(jnp.isnan(result.pof))) == (gs.pure.Status.OUT_OF_RANGE, True)
     assert gs.fosm(jax.device_put(tied)).beta == pytest.approx(gs.fosm(tied).beta)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "dip"), [("plane_dip", 50.0), ("plane_dip.mean", gs.Normal(50, 3))])
+def test_a_traced_angle_out_of_range_is_no_safe_design(name, dip):
+    strength = gs.MohrCoulomb(0.0, gs.Normal(31, 3))
+    problem = gs.Problem(gs.planar, dict(height=18, face_dip=60, plane_dip=dip, unit_weight=26, strength=strength))
+    found = jax.vmap(lambda v: gs.pure.pof(problem.replace({name: v}), jax.random.key(0), 500))(
+        jnp.array([50.0, -20, 130])
+    )
+    assert found[0] > 0.99 and jnp.isnan(found[1:]).all()
+
+
+@pytest.mark.slow
+def test_form_gives_no_index_beyond_points_that_have_no_answer():
+    def model(a, b, edge):
+        return 1 + 0.1 * (4 - a) + 1e-4 * jnp.sqrt(edge - b)
+
+    problem = gs.Problem(model, dict(a=gs.Normal(0, 1), b=gs.Normal(0, 1), edge=1.0))
+    near, far = gs.pure.form(problem), gs.pure.form(problem.replace({"edge": 6.0}))
+    assert (near.status, bool(jnp.isnan(near.beta))) == (gs.pure.Status.UNSOLVED, True)
+    assert far.beta == pytest.approx(4, abs=0.01)
+
+
+def test_a_threshold_that_moved_with_the_other_leaves_is_named():
+    problem = gs.Problem(lambda a: a, dict(a=gs.Normal(2, 1)))
+    assert "threshold = 0.9" in jax.tree.map(lambda leaf: 0.9 * leaf, problem).checked().warnings[0]
+    assert not jax.tree.map(lambda leaf: leaf, problem).checked().warnings

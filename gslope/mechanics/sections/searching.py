@@ -87,8 +87,8 @@ def _under_loads(trials: Trials, rounds: int) -> tuple[Real, Real]:
     """Seeds and steps of circles that take in a load, or a stretch of one, and come out beside it on either side."""
     patches = [line.x for line in trials.lines.pressures]
     count = min(sum(len(x) - 1 for x in patches), _MOST_FOR_LOADS)
-    stretches = [jnp.stack([x[:-1], x[1:]], axis=1) for x in patches]
-    stretches = jnp.concatenate(stretches + [x[None, np.array([0, -1])] for x in patches if len(x) > 2])
+    pieces = [jnp.stack([x[:-1], x[1:]], axis=1) for x in patches]
+    stretches = jnp.concatenate(pieces + [x[None, np.array([0, -1])] for x in patches if len(x) > 2])
     seeds = _seeds(rounds, count, 5).astype(stretches.dtype)
     which, coin, part, beyond, bulge = np.moveaxis(seeds, -1, 0)
     which = (np.arange(count)[:, None] + count * (which * len(stretches)).astype(int)) % len(stretches)
