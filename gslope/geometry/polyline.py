@@ -10,7 +10,7 @@ import numpy as np
 from gslope.core.errors import InputError
 from gslope.core.quantities import Distance, Real
 from gslope.core.record import Uncertain, show
-from gslope.numerics.elementary import positive, ratio, subroutine
+from gslope.numerics.elementary import positive, ratio, root, subroutine
 
 #: A list of points. Any coordinate may be a distribution.
 Points = Distance | Sequence[Sequence[Distance]]
@@ -125,6 +125,14 @@ class Line(NamedTuple):
         first, second = jnp.where(starts, ours[:-1, None], theirs[:-1]), jnp.where(ends, ours[1:, None], theirs[1:])
         found = (end > start) & ((first > 0) != (second > 0))
         return Crossings((start + (end - start) * ratio(first, first - second, found)).ravel(), found.ravel())
+
+    def nearest(self, x: Real, y: Real) -> tuple[Real, Real]:
+        """For each of a row of points, the x of the nearest place on it, and how far away that is."""
+        dx, dy, x, y = jnp.diff(self.x), jnp.diff(self.y), x[:, None] - self.x[:-1], y[:, None] - self.y[:-1]
+        way = jnp.clip(ratio(x * dx + y * dy, dx**2 + dy**2, dx > 0), 0, 1)
+        gaps = (x - way * dx) ** 2 + (y - way * dy) ** 2
+        places = jnp.take_along_axis(self.x[:-1] + way * dx, gaps.argmin(axis=1)[:, None], axis=1)
+        return places[:, 0], root(gaps.min(axis=1))
 
     def lowered(self, depth: Real) -> "Line":
         return Line(self.x, self.y - depth)

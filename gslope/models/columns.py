@@ -192,7 +192,8 @@ def check_loading(inputs: Mapping[str, Any]) -> None:
 def _check(inputs: Mapping[str, Any], result: ColumnsStability) -> None:
     check_loading(inputs)
     complaints = {
-        SurfaceMode.MISSES: "does not go into the ground, deeper than any crack and above all that cuts it off",
+        SurfaceMode.MISSES: "does not go into the ground, deeper than any crack and above all that cuts it off"
+        + ". Name only some weak planes, or none, with cut_by" * bool(inputs["site"].weak_planes),
         ColumnMode.LEAVES_TERRAIN: "cuts out a mass that runs past the edge of the terrain, or under a hole in it",
         ColumnMode.OVERHANGS: "must have its centre above the ground all round its rim",
     }

@@ -96,7 +96,8 @@ def _examined(setting: Setting, method: Method, count: int, point: Real, value: 
         trials.section, surface, trials.loading, method, count, None, stand_in if method in RIGOROUS else None
     )
     ground = trials.lines.ground
-    found, margin = value < jnp.inf, 1e-3 * (ground.x[-1] - ground.x[0])
+    # The search's own slices may have let a mass slide that more of them hold, which says nothing of the others.
+    found, margin = (value < jnp.inf) & (fields["fos"] != jnp.inf), 1e-3 * (ground.x[-1] - ground.x[0])
     fos = least_value(fields["fos"])
     if not isinstance(surface, Circle):  # Janbu's may be well above the root that the search found with fewer slices
         lower = (fields["mode"] == SurfaceMode.SIMPLIFIED) & (value < fos)
@@ -147,7 +148,8 @@ _CAUTIONS = (
         found=lambda result: result.at_edge > 0,
     ),
     Caution(
-        "a circle is over 5 % weaker by Bishop's method, and this one may have no root for it; try that method",
+        "the search met a circle that is over 5 % weaker by Bishop's method, so this value may be too high. The "
+        "result's `bishop` gives that one; critical_circle with that method, or more effort, finds it",
         possible=None,
         found=lambda result: result.bishop < 0.95 * result.fos,
     ),
@@ -188,10 +190,15 @@ def _any_shape(inputs: Mapping[str, Any]) -> list[Rival]:
     return [rival]
 
 
-def _round(inputs: Mapping[str, Any]) -> list[Rival]:
+def _of_circles(inputs: Mapping[str, Any]) -> list[Rival]:
+    return and_uncracked(critical_circle, inputs, _any_shape(inputs))
+
+
+def _of_polylines(inputs: Mapping[str, Any]) -> list[Rival]:
     """A polyline cannot follow a tight circle, as under a narrow load, and the method may have no root for one."""
     text = "a circle is much weaker by Bishop's method than any polyline that was found"
-    return [Rival(critical_circle, {**inputs, "method": "bishop"}, text, "Use critical_circle too", likely=False)]
+    circles = Rival(critical_circle, {**inputs, "method": "bishop"}, text, "Use critical_circle too", likely=False)
+    return and_uncracked(critical_surface, inputs, [circles])
 
 
 _searching = functools.partial(
@@ -199,7 +206,7 @@ _searching = functools.partial(
 )
 
 
-@_searching(rivals=lambda inputs: and_uncracked(critical_circle, inputs, _any_shape(inputs)))
+@_searching(rivals=_of_circles)
 def critical_circle(
     section: Section,
     method: Method = "spencer",
@@ -235,7 +242,7 @@ def critical_circle(
     return _searched(locals(), CIRCLE)
 
 
-@_searching(rivals=lambda inputs: and_uncracked(critical_surface, inputs, _round(inputs)))
+@_searching(rivals=_of_polylines)
 def critical_surface(
     section: Section,
     method: Method = "spencer",

@@ -196,13 +196,17 @@ def _without_ends(inputs: Mapping[str, Any]) -> list[Rival]:
     return [rival]
 
 
+def _rivals(inputs: Mapping[str, Any]) -> list[Rival]:
+    return and_uncracked(critical_ellipsoid, inputs, _without_ends(inputs))
+
+
 @model(
     _check,
     _CAUTIONS,
     along=["site"],
     width=SEARCHES,
     needs_float64=needs_float64,
-    rivals=lambda inputs: and_uncracked(critical_ellipsoid, inputs, _without_ends(inputs)),
+    rivals=_rivals,
     on_candidate=_on_candidate,
 )
 def critical_ellipsoid(

@@ -35,6 +35,7 @@ class SlicesStability(Stability):
             where the method leaves them out of balance.
         pond_excess: The most by which a pond's pressure passes the pore pressure on a base below it.
         unused_head: The uplift that the piezometric line would add where an `ru` gives less, over the weight.
+        stray_head: The furthest that the head of an anchor lies from the ground, over the relief of the ground.
         fault_x: Where the surface is at fault, if its mode says that it is.
     """
 
@@ -57,6 +58,7 @@ class SlicesStability(Stability):
     thrust_line: Distance
     pond_excess: Stress = 0.0
     unused_head: Real = 0.0
+    stray_head: Real = 0.0
 
     modes = (Mode.HELD, Mode.SLIDING, *SurfaceMode, Mode.INVALID, Mode.UNSOLVED)
 
@@ -81,8 +83,8 @@ def analyse(
     stand_in: Method | None = None,
 ) -> dict[str, Any]:
     """The fields of a `SlicesStability`. Where `method` has no answer, `stand_in` may give the factor of safety."""
-    mass = cut(section, section.lines(), surface, loading, count, given is None, given)
-
+    mass = cut(section, lines := section.lines(), surface, loading, count, given is None, given)
+    heads, relief = jnp.array([each.head for each in loading.anchors]).reshape(-1, 2), jnp.ptp(lines.ground.y)
     solution = solve(mass, method, loading.tension_cutoff)
     fos, mode, length = solution.fos, solution.mode, mass.slices.length
     solved = ~jnp.isnan(fos)
@@ -105,6 +107,7 @@ def analyse(
         "fault_x": mass.fault_x,
         "pond_excess": mass.pond_excess,
         "unused_head": ratio(mass.unused_head, mass.weights.sum(), mass.weights.sum() > 0),
+        "stray_head": ratio(lines.ground.nearest(*heads.T)[1].max(), relief, relief > 0) if len(heads) else 0.0,
         "edges": mass.edges,
         "base_levels": mass.floor,
         "weights": mass.weights,
@@ -159,6 +162,11 @@ DRIER_THAN_THE_TABLE = Caution(
 CAUTIONS = (
     ROOTLESS,
     DRIER_THAN_THE_TABLE,
+    Caution(
+        "the head of an anchor is well off the ground, and its force still counts; check its x and y",
+        possible=None,
+        found=lambda result: result.stray_head > 0.03,
+    ),
     Caution(
         "a pond presses on ground whose pore_pressure is less than the pond's own, which holds the slope up as a "
         "sealed lining would. If it is not sealed, leave pore_pressure out",

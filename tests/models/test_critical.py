@@ -195,6 +195,28 @@ def test_a_polyline_earns_no_pass_where_a_circle_fails():
     assert gs.acceptance(problem, gs.Criterion(fos=1.3)).verdict != "pass"
 
 
+def anchored(cohesion):
+    ground = [(-80, 0), (0, 0), (10, 20), (22, 20), (32, 40), (44, 40), (54, 60), (180, 60)]
+    section = gs.Section([gs.Layer(ground, 25, MC(cohesion, 36))], -40, surface_pressure=[[(56, 1000), (66, 1000)]])
+    heads = (5, 10), (29, 34), (50, 52)
+    return dict(section=section, seismic=0.1, anchors=[gs.Tieback(head, 3000, 15, 50) for head in heads])
+
+
+@pytest.mark.slow
+def test_the_mass_above_the_highest_anchor_gets_no_help_from_it():
+    for cohesion in range(60, 120, 4):
+        known = gs.slices(**anchored(cohesion), surface=gs.Circle(45.723, 66.274, 14.89), method="bishop").fos
+        found = gs.critical_circle(**anchored(cohesion), method="bishop")
+        assert 0.9 * known < found.fos < 1.005 * known and found.exit_x == pytest.approx(50, abs=0.1)
+
+
+@pytest.mark.exhaustive
+def test_a_polyline_finds_the_mass_above_the_highest_anchor():
+    for cohesion in range(60, 120, 8):
+        plane = gs.slices(**anchored(cohesion), surface=gs.Polyline([(50.05, 52.1), (58.5, 60)])).fos
+        assert gs.critical_surface(**anchored(cohesion)).fos < 1.01 * plane
+
+
 def covered(cohesion):
     """Strong rock under a bench of weak cover, 12 m high."""
     layers = [

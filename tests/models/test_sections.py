@@ -44,6 +44,19 @@ def test_an_ru_that_takes_the_place_of_a_higher_line_earns_a_warning():
 
 
 @pytest.mark.slow
+def test_an_anchor_in_mid_air_earns_a_warning_and_one_at_the_exit_does_not_hang_on_rounding():
+    section = gs.Section([gs.Layer(GROUND, 22, MC(20, 32))], base=-20)
+    with pytest.warns(gs.GslopeWarning, match="well off the ground"):
+        assert bishop(section, anchors=[gs.Tieback((40, 10), 200, 15)]).stray_head == pytest.approx(50**0.5 / 20)
+    # These circles come out at the head itself. Whether it counts must not depend on the other end.
+    circles = [gs.Circle(44, y, math.hypot(6, y - 10)) for y in np.linspace(28, 30, 30)]
+    helped = [
+        bishop(section, c, anchors=[gs.Tieback((50, 10), 200, 15)]).fos > 1.01 * bishop(section, c).fos for c in circles
+    ]
+    assert len(set(helped)) == 1
+
+
+@pytest.mark.slow
 def test_a_pond_on_ground_that_is_said_to_be_dry_is_named():
     with pytest.warns(gs.GslopeWarning, match="sealed lining"):
         bishop(ponded(22, 20, pore_pressure=0))

@@ -159,7 +159,8 @@ def cut(
         (x, y), (down, inward) = anchor.head, sincos(anchor.plunge)
         reach = side * (edges - x) * inward - (floor - y) * down
         # It may leave the mass through the wall of the crack.
-        below = side * (edges - x) * down + (jnp.where(edges == crack.x, top, floor) - y) * inward >= 0
+        boundary = jnp.where((edges == crack.x) & (crack.depth > 0), top, floor)
+        below = side * (edges - x) * down + (boundary - y) * inward >= 0
         crosses = (
             (side * jnp.diff(below.astype(width.dtype)) > 0)
             & (reach[1:] + reach[:-1] > 0)

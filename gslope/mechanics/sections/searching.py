@@ -1,4 +1,4 @@
-"""Where a search starts and how it goes on. It has walkers for the whole section, its benches, layers and loads.
+"""Where a search starts and how it goes on. Its walkers serve the section, its benches, layers, loads and anchors.
 
 Trials have a fixed number of slices, so the surface that is found does not depend on the number in the result.
 """
@@ -17,11 +17,11 @@ from gslope.numerics.search import TRIALS, Best, Stage, minimise, spread_points
 
 _CIRCLE_SLICES, _POLYLINE_SLICES = 22, 3 * (CORNERS - 1)
 _MOST_STRETCHES = 6
-_MOST_FOR_LOADS = 8  # walkers
+_MOST_FOR_LOADS, _MOST_FOR_ANCHORS = 8, 12  # walkers
 _FOR_FIELDS = 4  # more walkers, since each weak patch has a critical circle of its own
 _AT_CORNERS = 0.4  # the share of such seeds
 _OUTCROPS = np.array([0, 1, 2, 3, 2, 3])  # those on faces get more seeds
-_STEP = 0.04
+_STEP, _ABOVE_A_HEAD = 0.04, 5e-4
 
 
 def _seeds(rounds: int, walkers: int, dimension: int) -> Real:
@@ -78,26 +78,52 @@ def _circle_seeds(trials: Trials, rounds: int) -> tuple[Real, Real]:
     if limits.entry is None and limits.exit is None:
         steps = steps.at[:near].set(jnp.clip(jnp.abs(spans) / 4, 0.004, _STEP))
     points = jnp.asarray(seeds, ends.dtype).at[:near, :, 1:3].set(ends)
-    if lines.pressures:
-        points, steps = map(jnp.concatenate, zip((points, steps), _under_loads(trials, rounds), strict=True))
-    return _by_round(points), _by_round(steps)
+    groups = [(points, steps)]
+    groups += [_under_loads(trials, rounds)] if lines.pressures else []
+    groups += [_above_anchors(trials, rounds)] if trials.loading.anchors else []
+    points, steps = (_by_round(jnp.concatenate(each)) for each in zip(*groups, strict=True))
+    return points, steps
+
+
+def _shared_out(coins: Real, count: int) -> Real:
+    """For each walker's seeds, one of so many things. Each walker has its own few."""
+    walkers = np.arange(len(coins))[:, None]
+    return walkers + len(coins) * (coins * np.ceil((count - walkers) / len(coins))).astype(int)
+
+
+def _between(trials: Trials, ends: Real, bulges: Real) -> tuple[Real, Real]:
+    """Seeds and steps of circles, from the x of their two ends."""
+    ends = trials.coordinate(ends)
+    points = jnp.concatenate([0 * ends[..., :1], ends, bulges[..., None]], axis=-1)
+    return points, jnp.clip(jnp.abs(ends[..., 1] - ends[..., 0]) / 4, 1e-4, _STEP)
+
+
+def _above_anchors(trials: Trials, rounds: int) -> tuple[Real, Real]:
+    """Circles that come out just above the head of an anchor, and so get no help from it."""
+    ground, heads = trials.lines.ground, jnp.array([anchor.head for anchor in trials.loading.anchors])
+    seeds = _seeds(rounds, min(len(heads), _MOST_FOR_ANCHORS), 3).astype(ground.x.dtype)
+    which, reach, bulge = np.moveaxis(seeds, -1, 0)
+    x, width = ground.nearest(*heads.T)[0], ground.x[-1] - ground.x[0]
+    behind, ahead = ground.at(x + 0.02 * width * np.array([[-1], [1]], x.dtype))
+    x, uphill = (each[_shared_out(which, len(heads))] for each in (x, jnp.where(ahead >= behind, 1, -1)))
+    ends = jnp.stack([x, x + uphill * 2 * jnp.ptp(ground.y) / 40**reach], axis=-1)
+    points, steps = _between(trials, ends, 0.05 + 0.9 * bulge)
+    return points.at[..., 1].add(_ABOVE_A_HEAD * uphill.astype(x.dtype)), steps
 
 
 def _under_loads(trials: Trials, rounds: int) -> tuple[Real, Real]:
-    """Seeds and steps of circles that take in a load, or a stretch of one, and come out beside it on either side."""
+    """Circles that take in a load, or a stretch of one, and come out beside it on either side."""
     patches = [line.x for line in trials.lines.pressures]
     count = min(sum(len(x) - 1 for x in patches), _MOST_FOR_LOADS)
     pieces = [jnp.stack([x[:-1], x[1:]], axis=1) for x in patches]
     stretches = jnp.concatenate(pieces + [x[None, np.array([0, -1])] for x in patches if len(x) > 2])
     seeds = _seeds(rounds, count, 5).astype(stretches.dtype)
     which, coin, part, beyond, bulge = np.moveaxis(seeds, -1, 0)
-    which = (np.arange(count)[:, None] + count * (which * len(stretches)).astype(int)) % len(stretches)
+    which = _shared_out(which, len(stretches))
     edge, other = (stretches[which, ((coin < 0.5) == k).astype(int)] for k in (0, 1))
     loaded = (other - edge) * np.minimum(3 / 60**part, 1)  # a wide load may fail along its edge alone
     ends = jnp.stack([edge - loaded * (0.5 + 3 * beyond**2), edge + loaded], axis=-1)
-    ends = trials.coordinate(ends)
-    points = jnp.concatenate([0 * ends[..., :1], ends, (0.3 + 0.7 * bulge)[..., None]], axis=-1)
-    return points, jnp.clip(jnp.abs(ends[..., 1] - ends[..., 0]) / 4, 1e-4, _STEP)
+    return _between(trials, ends, 0.3 + 0.7 * bulge)
 
 
 def circles(setting: Setting, method: Method, effort: int) -> Best:
@@ -111,7 +137,7 @@ def circles(setting: Setting, method: Method, effort: int) -> Best:
             return solve(mass, method, trials.loading.tension_cutoff, trial=True, arcs=True).fos
 
         fos = by(method) if method == "bishop" else jax.lax.cond(exact, lambda: by(method), lambda: by("bishop"))
-        return jnp.where(allowed, fos, jnp.inf)
+        return jnp.where(allowed & trials.clear_of_heads(mass), fos, jnp.inf)
 
     stages = [Stage(10 + 6 * effort, 3), Stage(6, 3, keep=4, step=_STEP / 4)]
     if method != "bishop":
@@ -140,6 +166,7 @@ def polylines(setting: Setting, method: Method, effort: int, circle: Real) -> Be
 
     def score(point: Real, _: Real) -> Real:
         mass, allowed = trials.cut(trials.polyline(point), _POLYLINE_SLICES)
+        allowed &= trials.clear_of_heads(mass)
         return jnp.where(allowed, solve(mass, method, trials.loading.tension_cutoff, trial=True).fos, jnp.inf)
 
     stages = [
@@ -148,4 +175,20 @@ def polylines(setting: Setting, method: Method, effort: int, circle: Real) -> Be
         Stage(50 * effort, COARSE + fine, keep=2, step=0.005),
         Stage(80 * effort, COARSE + fine, keep=1, together=True, step=0.005),
     ]
-    return minimise(score, jnp.asarray(seeds).at[0, 0, 0].set(arc), np.full(seeds.shape[:3], _STEP), stages)
+    points, steps = jnp.asarray(seeds).at[0, 0, 0].set(arc), jnp.full(seeds.shape[:3], _STEP, circle.dtype)
+    if trials.lines.pressures or trials.loading.anchors:
+        more = _like(circle, points[:, :2])
+        points, steps = (jnp.concatenate(each, axis=1) for each in zip((points, steps), more, strict=True))
+    return minimise(score, points, steps, stages)
+
+
+def _like(circle: Real, arcs: Real) -> tuple[Real, Real]:
+    """Two walkers' seeds and steps, each of which keeps one end of this circle and has the other nearby.
+
+    Among loads and anchors the weakest mass may be small, and the method may have no root on the circle itself.
+    """
+    kept, span = circle[1:3, None], (circle[1:3][::-1] - circle[1:3])[:, None]
+    moved = jnp.clip(kept + span * (0.5 + 1.5 * arcs[..., 2]), 0, 1)
+    first = (np.arange(2) == 0)[:, None]
+    arcs = arcs.at[..., 1].set(jnp.where(first, kept, moved)).at[..., 2].set(jnp.where(first, moved, kept))
+    return arcs, jnp.broadcast_to(jnp.minimum(jnp.abs(span) / 8, _STEP), moved.shape)

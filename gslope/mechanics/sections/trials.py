@@ -30,9 +30,10 @@ _SHALLOWEST = 0.01  # of the section's relief
 _SHARPEST, _MOST_CONCAVE, _STEEPEST_EXIT = 70, 10, 60  # degrees
 _FLATTEST, _ROUNDEST = 0.008, 0.999  # of the most that an arc can bulge
 _CLEAR = 2  # slacks by which a trial clears a line that it follows
+_OFF_A_HEAD = 30  # slacks
 _CREST = 15  # degrees by which the ground flattens at a crest
 _FACE = 0.3  # the least gradient of a face
-_MOST_TIPS = 6
+_MOST_TIPS = 12
 _NEAR = 0.93  # of the bulge that touches a line
 _ALONG_AN_ARC = ((1 - np.cos(np.linspace(0, np.pi, CORNERS))) / 4 + np.linspace(0, 0.5, CORNERS))[1:-1]
 # From the lower end at 0 to the seam at 1, along it to 2, and up to the higher end at 3.
@@ -243,6 +244,14 @@ class Trials:
             within = bottom + _CLEAR * lines.slack + share * positive(jnp.minimum(top, ground) - bottom)
             level, bottom = jnp.where(chosen == number, within, level), top
         return level
+
+    def clear_of_heads(self, mass: Mass) -> Real:
+        """The weakest mass often ends just above an anchor. A search keeps off, lest rounding give it that help."""
+        ends, clear = np.array([0, -1]), True
+        for x, y in (anchor.head for anchor in self.loading.anchors):
+            gaps = (mass.edges[ends] - x) ** 2 + (mass.floor[ends] - y) ** 2
+            clear &= gaps.min() > (_OFF_A_HEAD * self.lines.slack) ** 2
+        return clear
 
     def cut(self, surface: Surface, count: int) -> tuple[Mass, Real]:
         """The mass above a trial, and whether it is within the limits."""
