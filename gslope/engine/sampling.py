@@ -45,7 +45,8 @@ class Sampler:
         self.frame = Frame(self.dtype(0), self.dtype(1))
         if problem.pooled and backend.on_cpu():  # the loop is compiled while the pool grows
             self.evaluator = cast(problem.evaluator(precision, pooling.seedling(problem)), self.dtype)
-            self._compile_ahead()
+            job = self.job
+            ahead(compiled(loop, job.effort), *job.arguments(None, 0, 1))
         self.evaluator = cast(problem.evaluator(precision), self.dtype)
         if problem.slow and not problem.distributions:  # every draw is the search that has been made already
             known = Stability(problem.fos, np.asarray(problem.central.mode, np.int32), problem.central.volume)
@@ -54,20 +55,6 @@ class Sampler:
         # Bins widen with their distance from the centre, so a black box can do without a pilot of its own.
         if in_bins:
             self.frame = self._frame_of(np.full(16, problem.fos) if problem.external else self._pilot())
-
-    @property
-    def job(self) -> Job:
-        more = {"purpose": self.purpose, **self.shape}
-        if self.in_bins:
-            shared = self.evaluator, self.frame, self.modes
-            job = Job.of(self.problem, tally.summarise, shared, self.seed, **more, given=self._binned)
-        else:
-            job = Job.of(self.problem, tally.count, (self.evaluator, self.modes), self.seed, **more)
-        job.stops = [job.width << shift for shift in (0, 2, 4)]  # so that a short run shows its convergence too
-        return job
-
-    def _compile_ahead(self) -> None:
-        ahead(compiled(loop, (job := self.job).effort), *job.arguments(None, 0, 1))
 
     def _pilot(self) -> Real:
         job = self.job
@@ -84,6 +71,17 @@ class Sampler:
     def _binned(self, start: int) -> Real:
         """A GPU puts every batch in bins, since it would lose more by choosing."""
         return np.asarray(start < self.in_bins or not backend.on_cpu())
+
+    @property
+    def job(self) -> Job:
+        more = {"purpose": self.purpose, **self.shape}
+        if self.in_bins:
+            shared = self.evaluator, self.frame, self.modes
+            job = Job.of(self.problem, tally.summarise, shared, self.seed, **more, given=self._binned)
+        else:
+            job = Job.of(self.problem, tally.count, (self.evaluator, self.modes), self.seed, **more)
+        job.stops = [job.width << shift for shift in (0, 2, 4)]  # so that a short run shows its convergence too
+        return job
 
     def tally(self, samples: int, run: Run) -> tuple[Tally, Real]:
         """Of the first draws, or of as many as the run allows; and rows of draws, failures and unsolved on the way."""
