@@ -305,6 +305,8 @@ def code_check(
     verdict: Verdict = "pass" if used <= 1 else "fail" if used > 1 else "undecided"
     doubts += ["with the design values the model has no answer"] * math.isnan(used)
     for _, design, needed in checks.values() if verdict == "pass" else ():
+        if factor := design.inputs.get("driving_factor"):  # only Bishop's method takes it, and a twin may use another
+            design, needed = design.replace({"driving_factor": None}), needed * factor
         if (twin := twin_of(design)) and not _used(needed, twin.problem.fos) <= 1:
             verdict, reservations = "undecided", [twin.reservation(fos=twin.problem.fos)]
     doubts += [each.warning(by_fos=True) for each in reservations]

@@ -178,7 +178,7 @@ def _any_shape(inputs: Mapping[str, Any]) -> list[Rival]:
     if inputs.get("through") is not None or inputs.get("tangent") is not None:
         return []
     method, (first, *more) = inputs.get("method", "spencer"), inputs["section"].layers
-    own = {name: value for name, value in inputs.items() if name not in ("through", "tangent")}
+    own = {name: value for name, value in inputs.items() if name not in ("through", "tangent", "driving_factor")}
     rival = Rival(
         critical_surface,
         own | {"method": "spencer" if method == "bishop" else method},

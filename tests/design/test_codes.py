@@ -110,3 +110,11 @@ def test_bad_settings():
 def test_read_and_staceys_table():
     strict, lenient = (gs.CRITERIA[f"read-stacey-overall-high{end}"] for end in ("", "-lenient"))
     assert (strict.pof, strict.fos, lenient.pof, lenient.fos) == (0.05, 1.5, 0.05, 1.3)
+
+
+@pytest.mark.exhaustive
+def test_a_search_by_bishops_method_can_pass_with_a_factor_on_its_weight():
+    section = gs.Section([gs.Layer([(0, 0), (40, 0), (60, 20), (110, 20)], 22, gs.MohrCoulomb(60, 32))], base=-20)
+    problem = gs.Problem(gs.critical_circle, dict(section=section, method="bishop"))
+    found = gs.code_check(problem, gs.PartialFactors(permanent=1.35))
+    assert (found.verdict, found.utilisation) == ("pass", pytest.approx(1.35 / problem.fos, rel=0.1))

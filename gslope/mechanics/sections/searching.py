@@ -137,7 +137,7 @@ def circles(setting: Setting, method: Method, effort: int) -> Best:
             return solve(mass, method, trials.loading.tension_cutoff, trial=True, arcs=True).fos
 
         fos = by(method) if method == "bishop" else jax.lax.cond(exact, lambda: by(method), lambda: by("bishop"))
-        return jnp.where(allowed & trials.clear_of_heads(mass), fos, jnp.inf)
+        return jnp.where(allowed, trials.off_heads(mass, fos), jnp.inf)
 
     stages = [Stage(10 + 6 * effort, 3), Stage(6, 3, keep=4, step=_STEP / 4)]
     if method != "bishop":
@@ -166,8 +166,8 @@ def polylines(setting: Setting, method: Method, effort: int, circle: Real) -> Be
 
     def score(point: Real, _: Real) -> Real:
         mass, allowed = trials.cut(trials.polyline(point), _POLYLINE_SLICES)
-        allowed &= trials.clear_of_heads(mass)
-        return jnp.where(allowed, solve(mass, method, trials.loading.tension_cutoff, trial=True).fos, jnp.inf)
+        fos = solve(mass, method, trials.loading.tension_cutoff, trial=True).fos
+        return jnp.where(allowed, trials.off_heads(mass, fos), jnp.inf)
 
     stages = [
         Stage(30, COARSE),

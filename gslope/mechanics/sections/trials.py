@@ -30,7 +30,7 @@ _SHALLOWEST = 0.01  # of the section's relief
 _SHARPEST, _MOST_CONCAVE, _STEEPEST_EXIT = 70, 10, 60  # degrees
 _FLATTEST, _ROUNDEST = 0.008, 0.999  # of the most that an arc can bulge
 _CLEAR = 2  # slacks by which a trial clears a line that it follows
-_OFF_A_HEAD = 30  # slacks
+_OFF_A_HEAD, _AT_A_HEAD = 30, 1.02  # slacks; and the penalty within them, where limits may leave no other trial
 _CREST = 15  # degrees by which the ground flattens at a crest
 _FACE = 0.3  # the least gradient of a face
 _MOST_TIPS = 12
@@ -245,13 +245,13 @@ class Trials:
             level, bottom = jnp.where(chosen == number, within, level), top
         return level
 
-    def clear_of_heads(self, mass: Mass) -> Real:
-        """The weakest mass often ends just above an anchor. A search keeps off, lest rounding give it that help."""
-        ends, clear = np.array([0, -1]), True
+    def off_heads(self, mass: Mass, fos: Real) -> Real:
+        """The weakest mass often ends just above an anchor. This score keeps off, lest rounding give it that help."""
+        ends = np.array([0, -1])
         for x, y in (anchor.head for anchor in self.loading.anchors):
             gaps = (mass.edges[ends] - x) ** 2 + (mass.floor[ends] - y) ** 2
-            clear &= gaps.min() > (_OFF_A_HEAD * self.lines.slack) ** 2
-        return clear
+            fos *= jnp.where(gaps.min() > (_OFF_A_HEAD * self.lines.slack) ** 2, 1, _AT_A_HEAD)
+        return fos
 
     def cut(self, surface: Surface, count: int) -> tuple[Mass, Real]:
         """The mass above a trial, and whether it is within the limits."""
