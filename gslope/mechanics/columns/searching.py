@@ -93,7 +93,7 @@ def ellipsoids(trials: Trials, method: Method, count: int, effort: int) -> tuple
         lambda point: prepared.tried(point, method, Layout.of(count)).score,
         Walkers.at(wide.points[:_REFINED], wide.steps[:_REFINED] + steps[:_REFINED] / 20),
         1,
-        [(1, _REFINED), (4, 2), (8 + 10 * effort, 1)],
+        [(5, _REFINED), (4, 2), (4 + 10 * effort, 1)],
         jnp.maximum(wide.points[None, :_REFINED, None] - narrower, 0),
     )
     return fine.values[0], jnp.vstack([fine.points[0], wide.points])
