@@ -164,8 +164,7 @@ def and_uncracked(search: Callable[..., Any], inputs: Mapping[str, Any], rivals:
     remedy = "Leave out crack_depth, or rule out shallow masses with " + (
         "depth_range" if "site" in inputs else "min_depth"
     )
-    dry = {"crack_depth": 0.0, "crack_water_depth": 0.0}
-    dry = {name: value for name, value in dry.items() if name in inputs}
+    dry = {name: 0.0 for name in ("crack_depth", "crack_water_depth") if name in inputs}
     both = [
         Rival(each.model, {**each.inputs, **dry}, f"{each.text}; and {text}", f"{each.remedy}. {remedy}", False)
         for each in rivals

@@ -103,12 +103,11 @@ def _above_anchors(trials: Trials, rounds: int) -> tuple[Real, Real]:
     ground, heads = trials.lines.ground, jnp.array([anchor.head for anchor in trials.loading.anchors])
     seeds = _seeds(rounds, min(len(heads), _MOST_FOR_ANCHORS), 3).astype(ground.x.dtype)
     which, reach, bulge = np.moveaxis(seeds, -1, 0)
-    x, width = ground.nearest(*heads.T)[0], ground.x[-1] - ground.x[0]
-    behind, ahead = ground.at(x + 0.02 * width * np.array([[-1], [1]], x.dtype))
-    x, uphill = (each[_shared_out(which, len(heads))] for each in (x, jnp.where(ahead >= behind, 1, -1)))
+    x = ground.nearest(*heads.T)[0]
+    x, uphill = (each[_shared_out(which, len(heads))] for each in (x, trials.uphill(x)))
     ends = jnp.stack([x, x + uphill * 2 * jnp.ptp(ground.y) / 40**reach], axis=-1)
     points, steps = _between(trials, ends, 0.05 + 0.9 * bulge)
-    return points.at[..., 1].add(_ABOVE_A_HEAD * uphill.astype(x.dtype)), steps
+    return points.at[..., 1].add(_ABOVE_A_HEAD * uphill), steps
 
 
 def _under_loads(trials: Trials, rounds: int) -> tuple[Real, Real]:

@@ -138,13 +138,18 @@ class Trials:
         """Of the two ends of trials at these x, along a last axis."""
         return jnp.clip((self._before(x) - self._low) / jnp.maximum(self._high - self._low, 1e-9), 0, 1)
 
+    def uphill(self, x: Real) -> Real:
+        """At each of a row of x, 1 if the ground about it rises to the right, else -1."""
+        ground = self.lines.ground
+        behind, ahead = ground.at(x + 0.02 * (ground.x[-1] - ground.x[0]) * np.array([[-1], [1]], x.dtype))
+        return jnp.where(ahead >= behind, 1, -1).astype(x.dtype)
+
     def outcrops(self) -> Outcrops:
         found = jnp.isfinite(self._outcrops)
         x, ground = jnp.where(found, self._outcrops, 0), self.lines.ground
         places = self._before(x) + 0.2 / jnp.maximum(found.sum(dtype=x.dtype), 4)
         shares = jnp.where(found, (places - self._low[0]) / (self._high[0] - self._low[0]), np.nan)
-        behind, ahead = ground.at(x + 0.02 * (ground.x[-1] - ground.x[0]) * np.array([[-1], [1]], x.dtype))
-        uphill = jnp.where(ahead >= behind, 1, -1).astype(x.dtype)
+        uphill = self.uphill(x)
         ways = uphill[:, None] * (ground.x - x[:, None])
         crests = jnp.where((ways > 0) & (self._turns < -_CREST), ways, ways.max(axis=1, keepdims=True))
         crest = x + uphill * crests.min(axis=1)
