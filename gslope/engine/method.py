@@ -22,7 +22,7 @@ from gslope.engine.black_box import BlackBox
 from gslope.engine.cluster import leads
 from gslope.engine.parallel import meanwhile
 from gslope.engine.problem import Problem
-from gslope.engine.reservations import glance, glimpse, notable, twin_of
+from gslope.engine.reservations import glance, glimpse, glimpsed, notable, twin_of
 from gslope.numerics import binomial
 
 P = ParamSpec("P")
@@ -92,7 +92,9 @@ def method(function: Callable[P, R], **traits: Any) -> Callable[P, R]:
             with activity(function.__name__, shown), on_the_host():
                 unweighed = outermost() and "problem" in settings and not _traits(call).weighs
                 problem = settings.get("problem")
-                with meanwhile(outermost() and problem is not None and problem.brisk) as start:
+                with meanwhile(
+                    outermost() and problem is not None and problem.brisk and not glimpsed(problem)
+                ) as start:
                     # These are remembered on the problem, and asked for again below.
                     start(lambda: problem and (problem.warnings, unweighed and glimpse(problem)))
                     start(lambda: problem and problem.pooled and twin_of(problem, lightly=True))

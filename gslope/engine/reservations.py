@@ -238,9 +238,13 @@ def _few(problem: Problem) -> int:
     return _SLOW_GLANCE if problem.slow or problem.external else GLANCE // (32 if problem.pooled else 2)
 
 
+def glimpsed(problem: Problem) -> bool:
+    return "_glimpse" in vars(problem)
+
+
 def glimpse(problem: Problem) -> Real:
     """The part of a `glance` that is spent on the twin: its failed and unsolved draws, if it can be drawn."""
-    if "_glimpse" not in vars(problem):
+    if not glimpsed(problem):
         twin = None if problem.evidence else twin_of(problem, lightly=True)
         twin = None if twin and twin.dear else twin
         vars(problem)["_glimpse"] = twin and _counts(twin.problem, _few(problem), 0, "float32", "", once=True)

@@ -142,7 +142,8 @@ class First(Total):
 
     def added(self, state: Real, offsets: Real, wanted: Real, passes: int) -> Real:
         if self.count <= len(offsets):
-            return jnp.where(offsets[0] == 0, self.values[..., : self.count], state)
+            first = self.values[..., : self.count]
+            return first if passes == 1 else jnp.where(offsets[0] == 0, first, state)
         # Passes beyond the count are written to the spare room at the end.
         return jax.lax.dynamic_update_slice_in_dim(state, self.values, jnp.minimum(offsets[0], self.count), -1)
 

@@ -17,6 +17,7 @@ from gslope.engine.runs import whole
 from gslope.engine.totals import First, Sum, Totals
 from gslope.numerics.elementary import either, once
 from gslope.numerics.layout import how_many
+from gslope.numerics.normal import Variate
 
 #: Draws per column in one call.
 STEPS = 10
@@ -32,16 +33,19 @@ class Points(NamedTuple):
 class Round(NamedTuple):
     """The points of one call, numbered column by column.
 
-    Few are ever wanted, so `normals` stays as the device made it: for each variable, shape (STEPS, columns).
+    Few are ever wanted, so `normals` stays as the device made it: of shape (STEPS, dimension, columns or more).
     """
 
-    normals: list[Real]
+    normals: Real
     fos: Real
 
     def take(self, index: Real) -> Points:
-        column = index // STEPS
-        places = (index - column * STEPS) * self.normals[0].shape[1] + column
-        return Points(np.array([row.take(places) for row in self.normals]), self.fos[index])
+        (_, dimension, columns), column = self.normals.shape, index // STEPS
+        places = (index - column * STEPS) * (dimension * columns) + column
+        flat, taken = self.normals.ravel(), np.empty((dimension, len(index)), self.normals.dtype)
+        for k, row in enumerate(taken):
+            flat[k * columns :].take(places, out=row, mode="clip")
+        return Points(taken, self.fos[index])
 
     def where(self, chosen: Real) -> Real:
         """The normal variables of the `chosen` points."""
@@ -57,6 +61,9 @@ class Walker:
     def __init__(self, problem: Problem, seed: int, precision: Precision, columns: int) -> None:
         self.evaluator, self.seed, self.columns = problem.evaluator(precision), seed, columns
         self.problem, self.dtype, self.calls = problem, np.dtype(precision), 0
+        # So many repeats make each batch a single pass, whose points are all that a device has to hold.
+        shape = {"width": min(problem.width or PASS, round_up(columns)), "widest": columns, "repeats": BATCH}
+        self._job = Job.of(problem, _steps, (self.evaluator,), seed, **shape)
 
     @property
     def evaluations(self) -> int:
@@ -75,41 +82,35 @@ class Walker:
         return self._call(starts, np.sqrt(1 - step**2), step, levels)
 
     def _call(self, starts: Points, pull: Real, sd: Real, levels: Real) -> tuple[Round, float, float]:
-        dimension, width = self.evaluator.dimension, min(self.problem.width or PASS, round_up(self.columns))
-
-        def given(start: int) -> Real:
-            return table[:, start : start + job.batch]
-
-        # So many repeats make each batch a single pass, whose points are all that a device has to hold.
-        shape = {"width": width, "widest": self.columns, "repeats": BATCH}
-        job = Job.of(
-            self.problem, _steps, (self.evaluator,), self.seed, purpose=f"walk {self.calls}", given=given, **shape
-        )
-        table = np.empty((dimension + 4, self.columns + -self.columns % job.batch), self.dtype)
-        used = table[:, : self.columns]
-        used[:dimension], used[-4], used[-3], used[-2], used[-1] = *starts, pull, sd, levels
-        table[:, self.columns :] = used[:, -1:]
+        dimension, job = self.evaluator.dimension, self._job
+        table = np.empty((dimension + 5, self.columns + -self.columns % job.batch), self.dtype)
+        used, spare = table[:, : self.columns], table[:, self.columns :]
+        used[:dimension], used[-5], used[-4], used[-3], used[-2], used[-1] = *starts, pull, sd, levels, 1
+        spare[:-1], spare[-1] = used[:-1, -1:], 0
+        job.purpose, job.given = f"walk {self.calls}", lambda start: table[:, start : start + job.batch]
         self.calls += 1
-        found = whole(job, self.columns)
-        *normals, fos = (found[f"row {k}"] for k in range(dimension + 1))
+        # Spare columns are worked in any case, and cutting them off would take a copy. A black box is spared them.
+        found = whole(job, self.columns if job.external else table.shape[1])
+        fos = found["fos"][:, : self.columns].T.ravel()
         accepted, unsolved = found["moves"] / fos.size
-        return Round(normals, fos.T.ravel()), accepted, unsolved
+        return Round(found["normals"], fos), accepted, unsolved
 
 
 def _steps(evaluator: NormalEvaluator, _: None, drawn: Pass) -> Totals:
     """Where a column's level is NaN every proposal is reported and the column stays at its start."""
-    given = drawn.span.given
-    columns = jax.lax.dynamic_slice_in_dim(given, drawn.offsets[0], drawn.width, axis=1)
-    *starts, pull, sd, levels = columns
+    columns = jax.lax.dynamic_slice_in_dim(drawn.span.given, drawn.offsets[0], drawn.width, axis=1)
+    starts, (first_fos, pull, sd, levels, used) = columns[:-5], columns[-5:]
+    alone = jnp.isnan(levels)
 
-    def step(point: list[Real], i: Real) -> Real:
-        noise = stream.variates(drawn.span.keys, drawn.places * STEPS + i, levels.dtype)
-        normals = [once(pull * z + sd * variate.normal) for z, variate in zip(point, noise, strict=False)]
-        proposal = [*normals, once(jax.vmap(evaluator)(normals).fos).astype(levels.dtype)]
-        accepted = proposal[-1] < levels
-        shown = either(accepted | jnp.isnan(levels), proposal, point)
-        return either(accepted, proposal, point), (shown, accepted, jnp.isnan(proposal[-1]))
+    def step(last: Points, i: Real) -> tuple[Points, tuple[Points, Real]]:
+        words = jnp.stack(stream.bits(drawn.span.keys, drawn.places * STEPS + i))
+        noise = Variate.from_bits(words, levels.dtype).normal
+        normals = once(pull * jnp.where(alone, starts, last.normals) + sd * noise)
+        fos = once(jax.vmap(evaluator)(list(normals)).fos).astype(levels.dtype)
+        point = either((fos < levels) | alone, Points(normals, fos), last)
+        return point, (point, fos)
 
-    rows, *moves = jax.lax.scan(step, starts, jnp.arange(STEPS, dtype=jnp.int32))[1]
-    counts = Sum(how_many([(each & drawn.wanted).ravel() for each in moves]), by_lane=False)
-    return {"moves": counts, **{f"row {k}": First(row, given.shape[1]) for k, row in enumerate(rows)}}
+    points, tried = jax.lax.scan(step, Points(starts, first_fos), jnp.arange(STEPS, dtype=jnp.int32))[1]
+    moves = how_many([(each & (used > 0)).ravel() for each in (tried < levels, jnp.isnan(tried))])
+    rows = {name: First(values, drawn.span.given.shape[1]) for name, values in points._asdict().items()}
+    return {"moves": Sum(moves, by_lane=False), **rows}

@@ -21,9 +21,10 @@ from gslope.numerics.elementary import once
 
 #: The share of draws for each of a wide and a standard normal, which bound the weights.
 DEFENCE = 0.1
+#: The most failures in one fit.
+FITTED = 2000
 
 _MOST_COMPONENTS = 16
-_FITTED = 2000  # failures per fit
 _CACHED = 1024  # draws weighed at once, which then stay in the processor's cache and wake none of BLAS's threads
 _WIDE = np.array([1.5, 2.0, 2.5, 3.0])
 _NEGLIGIBLE = 60  # the log of a ratio of densities, which keeps a claim within float32
@@ -75,10 +76,10 @@ class Mixture(NamedTuple):
     def weights(self, normals: Real) -> Real:
         """The standard normal density over the mixture's, at each column of `normals`."""
         factors, weights = self._factors().astype(normals.dtype), np.empty(normals.shape[1])
+        reach = np.einsum("ij,ij->j", normals, normals)
+        terms = np.vstack([normals, reach, np.ones_like(reach)])
         for start in range(0, len(weights), _CACHED):
-            part = normals[:, start : start + _CACHED]
-            reach = np.einsum("ij,ij->j", part, part)
-            ratios, top = _relative(factors @ np.vstack([part, reach, np.ones_like(reach)]))
+            ratios, top = _relative(factors @ terms[:, start : start + _CACHED])
             weights[start : start + _CACHED] = np.exp(-top.astype(float)) / ratios.sum(axis=0)
         return weights
 
@@ -175,7 +176,8 @@ class Tally:
         failing = points.where(points.fos < threshold)
         weights = mixture.weights(failing)
         self.failed.add(weights, draws)
-        self.unsolved.add(mixture.weights(points.where(np.isnan(points.fos))), draws)
+        unsolved = np.isnan(points.fos)
+        self.unsolved.add(mixture.weights(points.where(unsolved)) if unsolved.any() else np.zeros(0), draws)
         return failing, weights
 
 
@@ -196,9 +198,9 @@ def fit(normals: Real, weights: Real, columns: int) -> Mixture:
     if not weights.sum() > 0:
         return Mixture.about(np.zeros((0, len(normals))), np.zeros(0), columns)
     count = int(np.clip(effective(weights) / (4 * len(normals)), 4, _MOST_COMPONENTS))
-    picks = np.searchsorted(np.cumsum(weights), (np.arange(_FITTED) + 0.5) / _FITTED * weights.sum())
+    picks = np.searchsorted(np.cumsum(weights), (np.arange(FITTED) + 0.5) / FITTED * weights.sum())
     chosen, repeats = np.unique(picks, return_counts=True)
-    normals, weights = normals.take(chosen, axis=1).astype(np.float32), (repeats / _FITTED).astype(np.float32)
+    normals, weights = normals.take(chosen, axis=1).astype(np.float32), (repeats / FITTED).astype(np.float32)
 
     reach, gaps, seeds = np.sum(normals**2, axis=0), np.inf, list[int]()
     while len(seeds) < count and np.max(gaps) > 1:

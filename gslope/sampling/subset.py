@@ -13,7 +13,7 @@ from gslope.engine.problem import Problem
 from gslope.engine.runs import CheckpointPath, long_run
 from gslope.engine.walk import STEPS, Walker
 from gslope.estimation.estimates import Estimate, Replicates, log_interval, mean_and_cov, need_uncertainty, student
-from gslope.estimation.mixture import Tally, first_fit, fit
+from gslope.estimation.mixture import FITTED, Tally, first_fit, fit
 from gslope.numerics import binomial
 
 _MOST_LEVELS = 20
@@ -57,7 +57,7 @@ class SubsetResult(Estimate):
 class Descent(NamedTuple):
     estimates: Real  # by replicate
     finished: bool
-    failing: Real  # normal variables of the last level's failures
+    failing: Real  # normal variables of an even share of the last level's failures
     levels: list[float]
     acceptance: list[float]
     unsolved: float  # roughly its probability, from the level that shows the most
@@ -83,17 +83,17 @@ def descend(walker: Walker, threshold: float, replicates: int) -> Descent:
         share *= counts / fos.shape[1]
         # Each replicate's survivors are spread evenly over its chains. One with none idles at a share of zero.
         survivors = np.append(np.flatnonzero(below), 0)
-        ranks = (np.arange(chains) + 0.5) * counts[:, None] // chains + (np.cumsum(counts) - counts)[:, None]
-        points, accepted, lost = walker.walk(
-            points.take(survivors[ranks.astype(int).ravel()]), step, level.repeat(chains)
-        )
+        ranks = np.arange(1, 2 * chains, 2) * counts[:, None] // (2 * chains) + (np.cumsum(counts) - counts)[:, None]
+        points, accepted, lost = walker.walk(points.take(survivors[ranks.ravel()]), step, level.repeat(chains))
         step = min(0.95, 0.85 * step * math.exp(2 * (accepted - _BEST_ACCEPTANCE)))
         unsolved = max(unsolved, lost * float(share.mean()))
         levels.append(float(level.mean()))
         acceptance.append(accepted)
     failed = fos < threshold
     finished = bool(np.all(level == threshold) and np.all(share * counts > 0))
-    return Descent(share * failed.mean(axis=1), finished, points.where(failed), levels, acceptance, unsolved)
+    failures = np.flatnonzero(failed)
+    failing = points.take(failures[:: max(len(failures) // FITTED, 1)]).normals
+    return Descent(share * failed.mean(axis=1), finished, failing, levels, acceptance, unsolved)
 
 
 def _second_opinion(walker: Walker, threshold: float, found: Real) -> Tally:
