@@ -205,7 +205,7 @@ def _worst(
 
     if limits and not limits.wraps:
         ends, beyond = np.clip([ends, beyond], limits.low + 1e-9 * limits.above, limits.high - 1e-9 * limits.below)
-    tried = np.linspace(ends[0], ends[1], 3 if problem.own_width else _SCANNED)
+    tried = np.linspace(ends[0], ends[1], 3 if problem.dear else _SCANNED)
     found = np.array(list(map(weakness, tried)))
     if found[1:-1].max() > found[[0, -1]].max() + 1e-9:
         return tried[found.argmax()], "the worst within its range"
@@ -222,7 +222,7 @@ def _characteristic(problem: Problem, fractile: float, seed: int) -> tuple[Probl
     if others := [name for name in problem.uncertain if name not in numbers]:
         drawn = _fixed(problem, {name: values[name] for name in numbers})
         normals = np.random.default_rng(seed).normal(
-            size=(_RANKED_SEARCHES if drawn.own_width else _RANKED, drawn.dimension)
+            size=(_RANKED_SEARCHES if drawn.dear else _RANKED, drawn.dimension)
         )
         ranked = np.argsort(np.nan_to_num(np.asarray(drawn(normals)), nan=-np.inf, posinf=np.inf), kind="stable")
         draw = to_host(drawn.open_evaluator()[0].at_normals(normals[ranked[int(fractile * len(ranked))]]))
@@ -318,7 +318,7 @@ def code_check(
         interval, doubts = bounds.interval, doubts + list(bounds.doubts)
     elif problem.distributions:
         sampled: Any = quietly(monte_carlo)(problem, samples, seed, **settings)
-        if sampled.pof * samples < _FEW and not problem.own_width and not sampled.interrupted:
+        if sampled.pof * samples < _FEW and not problem.dear and not sampled.interrupted:
             rare = quietly(subset_simulation)(problem, seed=seed, **settings)
             sampled = rare if rare.converged and rare.pof else sampled
         pof, interval, doubts = sampled.pof, sampled.interval, doubts + list(sampled.doubts)

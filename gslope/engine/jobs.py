@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 #: Draws per pass on a CPU: enough to hide XLA's cost per kernel, few enough to stay in cache.
 PASS = 2**13
+#: The widest pass of a model that sums rows, as of slices, and takes microseconds or more.
+NARROW = 2**10
 #: Evaluations per call of the loop on a CPU: enough to hide the call, few enough for float32 sums.
 BATCH = 2**20
 #: The most in a call on a GPU, so that 10**8 draws can keep eight busy.
@@ -99,11 +101,12 @@ class Job:
         cls, problem: "Problem", step: Callable[..., Totals], shared: tuple[Any, ...], seed: int, **more: Any
     ) -> "Job":
         """With the problem's own variables and width, unless others are given."""
+        width = problem.width or PASS
         own: dict[str, Any] = {
             "dimension": problem.dimension,
-            "width": problem.width or PASS,
+            "width": width,
             "external": problem.external,
-            "effort": "long" if problem.slow or problem.pooled else "rows" if problem.width else "loop",
+            "effort": "long" if problem.slow or problem.pooled else "rows" if width <= NARROW else "loop",
         }
         return cls(step, shared, seed=seed, **own | more)
 

@@ -27,6 +27,7 @@ from gslope.engine import assembly, pooling, validation
 from gslope.engine.doubts import doubts_about
 from gslope.engine.evaluator import MomentEvaluator, NormalEvaluator, fos_at
 from gslope.engine.inputs import lookup, named_leaves, rechecked, replaced, tied
+from gslope.engine.jobs import NARROW, PASS
 from gslope.engine.pool import Pool
 from gslope.engine.snapshot import Snapshot
 from gslope.mechanics.model import declared, is_model
@@ -311,6 +312,11 @@ class Problem:
         fields = any(isinstance(each, SpatialField) for each in self.distributions.values())
         widths = getattr(self.model, "width", None), _QUICK * (self.external or fields)
         return min(filter(None, widths), default=None)
+
+    @property
+    def dear(self) -> bool:
+        """Whether its model costs so much that side checks must make do with few evaluations."""
+        return (self.own_width or PASS) <= NARROW
 
     @property
     def pooled(self) -> bool:

@@ -113,7 +113,7 @@ def stress_on(problem: "Problem", name: str) -> float:
 def _typical(problem: "Problem", strength: str) -> Mapping[str, Any]:
     """The median inputs; or if they form no block, one of the weaker draws that do, with the median strength."""
     case = {name: each.central() for name, each in problem.uncertain.items()}
-    if math.isfinite(problem.fos) or problem.own_width:
+    if math.isfinite(problem.fos) or problem.dear:
         return case
     values, fos = _pilot(problem.open_evaluator()[0], stream.keys(0, 0, problem.dimension, "stresses"))
     place = np.argsort(np.where(np.isfinite(fos), fos, np.inf))[np.isfinite(fos).sum() // 4]

@@ -76,7 +76,7 @@ def curve(problem: Problem, name: str, least: float, most: float) -> Real:
     if not margin(least, 0) < 0:
         return np.zeros((0, 2))
     alone = _root(lambda friction: margin(friction, 0), least, most) if margin(most, 0) > 0 else math.nan
-    frictions = np.linspace(least, np.fmin(most, alone), _POINTS_IF_SLOW if problem.own_width else _POINTS)
+    frictions = np.linspace(least, np.fmin(most, alone), _POINTS_IF_SLOW if problem.dear else _POINTS)
     rows, reach = [], 1.0
     for friction in frictions[: -1 if math.isfinite(alone) else None]:
         while margin(friction, reach) < 0 and reach < 1e12:

@@ -96,7 +96,8 @@ def model(
             the inputs are at odds with each other.
         cautions: A concrete call warns of each that it meets, and a `Problem` of the share of draws that do.
         along: Inputs whose arrays run along the slope, slice by slice. A model that has any takes one case at a time.
-        width: How many draws to evaluate at once, for a model that takes milliseconds.
+        width: How many draws to evaluate at once, for a model so large that more would not stay in a
+            processor's cache. At 1,024 or fewer, side checks also spare it.
         oversize: Given the volume of a typical failure and the inputs, any warning that it is past belief.
         redrawn: Inputs that a `Problem` fills with second, independent draws of the uncertain items of another.
         needs_float64: Whether float32 would blur these inputs, so that methods must not sample in it.

@@ -192,7 +192,7 @@ def _check(inputs: Mapping[str, Any], result: TopplingStability) -> None:
             )
 
 
-@model(_check, along=("block_heights", "strength", "side_friction", "saturation"))
+@model(_check, along=("block_heights", "strength", "side_friction", "saturation"), width=2048)
 def toppling(
     *,
     base_dip: Slant,
