@@ -15,11 +15,15 @@ import gslope as gs
 from tests.reference.columns import Slab, plain_bishop
 
 ROCK = 90, 32, 25
+NECK = 1.0  # metres
 WALLS = {"benched nose": {}, "smooth nose": dict(height=90, benches=1, face_dip=50)}
 
 
 def on_a_nose(site, near_the_toe):
-    """The arguments of `columns` and the plain value. Near the toe, a surface clears it by up to 2 m."""
+    """The arguments of `columns`, and the plain values with and without any part that hangs on by a thin neck.
+
+    Near the toe, a surface clears it by up to 2 m.
+    """
     random, grid = np.random.default_rng(0), site.ground
     toe_east = np.linspace(-300, 300, 2401)
 
@@ -39,24 +43,29 @@ def on_a_nose(site, near_the_toe):
         to_the_toe = np.sqrt(offsets.imag**2 + (offsets.real / aspect) ** 2 + centre[2] ** 2).min()
         radius = to_the_toe - random.uniform(0, 2) if near_the_toe else centre[2] - random.uniform(-8, 45)
         with contextlib.suppress(ValueError), np.errstate(all="ignore"):
-            plain = plain_bishop(ground, centre, radius, aspect * radius, direction, *ROCK, across=700)[0]
-            if 0 < plain < 3:
-                yield (site, gs.Ellipsoid(centre, radius, aspect * radius), direction), plain
+            surface = centre, radius, aspect * radius
+            plain = [plain_bishop(ground, *surface, direction, *ROCK, 700, neck)[0] for neck in (0, NECK)]
+            if 0 < plain[0] < 3:
+                yield (site, gs.Ellipsoid(*surface), direction), plain
 
 
 def slabs():
     for seed in itertools.count():
         wall = Slab.random(seed)
-        yield (wall.site(), gs.Ellipsoid(*wall.ellipsoid(seed)), 270, "janbu"), wall.janbu(*wall.ellipsoid(seed))[0]
+        yield (wall.site(), gs.Ellipsoid(*wall.ellipsoid(seed)), 270, "janbu"), wall.janbu(*wall.ellipsoid(seed))[:1]
 
 
-def error(arguments, plain, count):
-    """In per cent; or NaN if the surface is refused, or is said to cut out masses that lie apart."""
+def errors(arguments, plain):
+    """In per cent, from the first plain value and from the range of them all.
+
+    They are NaN if the surface is refused, or is said to cut out masses that lie apart.
+    """
     with warnings.catch_warnings(record=True) as warned, contextlib.suppress(gs.InputError):
         warnings.simplefilter("always", gs.GslopeWarning)
-        found = gs.columns(*arguments, count=count).fos
-        return np.nan if any("lie apart" in str(each.message) for each in warned) else 100 * (found / plain - 1)
-    return np.nan
+        found = gs.columns(*arguments).fos
+        if not any("lie apart" in str(each.message) for each in warned):
+            return 100 * (found / np.array([plain[0], np.clip(found, min(plain), max(plain))]) - 1)
+    return np.nan, np.nan
 
 
 def main(number=100):
@@ -65,22 +74,17 @@ def main(number=100):
         gs.Site(gs.simulated_nose(**each), ROCK[2], gs.MohrCoulomb(*ROCK[:2])) for each in WALLS.values()
     )
     kinds = {
-        "Smooth nose, near the toe": (on_a_nose(smooth, True), [None]),
-        "Benched nose, near the toe": (on_a_nose(benched, True), [None, 4608]),
-        "Benched nose, anywhere": (on_a_nose(benched, False), [None, 4608]),
-        "Slab on a weak plane": (slabs(), [None]),
+        "Smooth nose, near the toe": on_a_nose(smooth, True),
+        "Benched nose, near the toe": on_a_nose(benched, True),
+        "Benched nose, anywhere": on_a_nose(benched, False),
+        "Slab on a weak plane": slabs(),
     }
-    for name, (cases, counts) in kinds.items():
-        cases = list(itertools.islice(cases, number))
-        for count in counts:
-            errors = np.array([error(*case, count) for case in cases])
-            errors = errors[np.isfinite(errors)]
-            label = f"{name}, count {count or 'left out'}: {len(errors)} whole masses"
-            yield target(
-                f"{label}, from {errors.min():+.2f} to {errors.max():+.2f} %; share within 0.5 %",
-                np.mean(np.abs(errors) < 0.5),
-                1,
-            )
+    for name, cases in kinds.items():
+        found = np.array([errors(*case) for case in itertools.islice(cases, number)])
+        found = found[np.isfinite(found[:, 0])]
+        for each, reference in zip(found.T, ("every joined part", "with or without parts on thin necks"), strict=True):
+            label = f"{name}, {reference}: {len(each)} masses, from {each.min():+.2f} to {each.max():+.2f} %"
+            yield target(f"{label}; share within 0.5 %", np.mean(np.abs(each) < 0.5), 1)
 
 
 if __name__ == "__main__":

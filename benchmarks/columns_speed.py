@@ -19,7 +19,7 @@ from gslope.core.precision import cast
 
 SITE = gs.Site(gs.simulated_nose(), 25, gs.MohrCoulomb(90, 32))
 CENTRE, RADIUS, DIRECTION = np.array([0.0, -130.0, 135.0]), 135.0, 180.0
-COLUMNS, CHUNK = 1152, 64  # and the cases that NumPy takes at once, which keeps its arrays in the cache
+COLUMNS, CHUNK = 4608, 16  # and the cases that NumPy takes at once, which keeps its arrays in the cache
 GROUND = SITE.ground
 HEIGHTS = (GROUND.heights + GROUND.origin[2]).astype(np.float32)
 FOUND = gs.columns(SITE, gs.Ellipsoid(CENTRE, RADIUS), DIRECTION)
@@ -88,7 +88,7 @@ def surfaces():
         random.normal(*each, 2**16).astype(np.float32) for each in ((90, 15), (32, 3), (134, 0.3))
     )
     one = np.full((1, 1), RADIUS, np.float32)
-    across = next(n for n in range(20, 99) if np.count_nonzero(numpy_columns(one, n)[0]) >= COLUMNS)
+    across = next(n for n in range(20, 199) if np.count_nonzero(numpy_columns(one, n)[0]) >= COLUMNS)
     *cut, driving = numpy_columns(one, across)
     inside, few = (*(each[cut[0] > 0] for each in cut), driving), slice(2048)
     races = {

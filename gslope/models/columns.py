@@ -29,7 +29,7 @@ from gslope.numerics.elementary import angle, ratio
 ColumnMethod = Literal["bishop", "janbu", "spencer"]
 ColumnCount = Annotated[int, Whole(50, 10**6)]
 
-_COUNT, _ON_PLANES = 1152, 4608  # the narrow ends of a slab carry much of its strength
+COUNT = 4608  # for the ragged rim of a mass on benches, and the narrow ends of a slab
 _FOR_DIRECTION = Layout.of(400)._replace(rough=True)
 _ASIDE = 15.0  # degrees, to either side of a direction
 _SHALLOWER = 0, 0.01, 0.03  # shares of the depth of a mass
@@ -168,11 +168,6 @@ def _direction(site: Site, bowl: Bowl, loading: Loading) -> Real:
     return pulled + _ASIDE * jnp.clip(ratio(other - left, 2 * bend, (bend > 0) & (left * other > 0)), -2, 2)
 
 
-def count_of(inputs: Mapping[str, Any]) -> int:
-    """From the inputs of any model of a site."""
-    return inputs["count"] or (_ON_PLANES if inputs["site"].weak_planes else _COUNT)
-
-
 def loading(inputs: Mapping[str, Any]) -> Loading:
     """From the inputs of any model of a site."""
     site = inputs["site"]
@@ -250,7 +245,7 @@ def columns(
     cut_by: Sequence[str] | None = None,
     crack_depth: Depth | None = None,
     crack_water_depth: Depth = 0,
-    count: ColumnCount | None = None,
+    count: ColumnCount = COUNT,
     vertical_seismic: VerticalAcceleration = 0,
     tension_cutoff: bool = False,
 ) -> ColumnsStability:
@@ -267,13 +262,13 @@ def columns(
             by its name, or as "weak_planes.0" or "layers.0". Left out, they are all the weak planes.
         crack_depth: Ends the mass at a vertical crack across its back, which is this deep in the middle.
         crack_water_depth: The depth of water in the middle of the crack. It is filled at least to the water table.
-        count: About how many columns the mass is cut into. Left out, 1,152; or 4,608 in a site with weak planes.
+        count: About how many columns the mass is cut into.
         vertical_seismic: The vertical acceleration, in g. Positive adds to the weight of the rock, and negative
             lightens it. It leaves water as it is.
         tension_cutoff: If true, a base that would be in tension opens, and gives up as much of its cohesion as that
             takes.
     """
-    loads, count, names = loading(locals()), count_of(locals()), site.cutters
+    loads, names = loading(locals()), site.cutters
     chosen = names[: len(site.weak_planes)] if cut_by is None else cut_by
     for name in set(chosen) - set(names):
         raise InputError(f"cut_by: {unknown('weak plane or layer', name, names)}")

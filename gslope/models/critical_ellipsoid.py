@@ -25,13 +25,13 @@ from gslope.mechanics.sections.cutting import SurfaceMode
 from gslope.mechanics.stability import Mode, Stability
 from gslope.models.columns import (
     CAUTIONS,
+    COUNT,
     ColumnCount,
     ColumnMethod,
     ColumnsStability,
     analyse,
     askew,
     check_loading,
-    count_of,
     loading,
     needs_float64,
 )
@@ -74,7 +74,7 @@ def trials_of(inputs: Mapping[str, Any]) -> Trials:
 
 
 def _on_candidate(inputs: Mapping[str, Any], point: Real) -> Stability:
-    tried = trials_of(inputs).prepared().tried(point, inputs["method"], Layout.of(count_of(inputs)))
+    tried = trials_of(inputs).prepared().tried(point, inputs["method"], Layout.of(inputs["count"]))
     return Stability(jnp.where(tried.allowed, tried.fos, jnp.nan), tried.mode, tried.body.volume)
 
 
@@ -222,7 +222,7 @@ def critical_ellipsoid(
     confined: bool = False,
     crack_depth: Depth | None = None,
     crack_water_depth: Depth = 0,
-    count: ColumnCount | None = None,
+    count: ColumnCount = COUNT,
     effort: Effort = 1,
     vertical_seismic: VerticalAcceleration = 0,
     tension_cutoff: bool = False,
@@ -243,7 +243,7 @@ def critical_ellipsoid(
         effort: Multiplies the number of trials. No search proves that it has found the least; raise this to check.
         pool: If true, the draws share an audited pool of surfaces. If false, each searches afresh, far more slowly.
     """
-    trials, count = trials_of(locals()), count_of(locals())
+    trials = trials_of(locals())
     ahead(_examined, trials, method, count, np.zeros(DIMENSION), 0.0)
     point, score, candidates = _search(trials, method, count, effort)
     return EllipsoidStability(**_examined(trials, method, count, point, score), candidates=candidates)

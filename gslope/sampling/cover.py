@@ -22,7 +22,6 @@ from gslope.mechanics.columns.footprint import Layout
 from gslope.mechanics.columns.remainder import within
 from gslope.mechanics.columns.searching import sown
 from gslope.mechanics.columns.trials import DIMENSION, DIRECTION, KIND, Trials
-from gslope.models.columns import count_of
 from gslope.models.critical_ellipsoid import settings_of, trials_of
 
 _BATCH, _GENERATION = 32, 2048  # trials at once, and between looks at the map
@@ -59,7 +58,7 @@ class Painter:
     def __init__(self, problem: Problem, places: int) -> None:
         inputs: Mapping[str, Any] = settings_of(problem.nominal.inputs)
         self.trials = cast(trials_of(inputs), np.float32)
-        self.settings = inputs["method"], count_of(inputs)
+        self.settings = inputs["method"], inputs["count"]
         ground = inputs["site"].ground
         self.nodes = ground.nodes(places)
         self.places = (self.nodes - ground.origin).reshape(-1, 3).T.astype(np.float32)

@@ -28,7 +28,7 @@ from gslope.engine.totals import Sum, Totals, binned
 from gslope.geometry.ellipsoid import Ellipsoid, mesh_of
 from gslope.geometry.relief import Relief
 from gslope.geometry.terrain import Terrain
-from gslope.models.columns import analyse, count_of
+from gslope.models.columns import analyse
 from gslope.models.critical_ellipsoid import critical_ellipsoid, settings_of, trials_of
 from gslope.sampling.cover import Painter, cover, distinct, representative
 
@@ -212,7 +212,7 @@ def _described(inputs: dict[str, Any], point: Real) -> dict[str, Any]:
     trials = trials_of(inputs)
     bowl, site = trials.prepared().bowl(point), trials.site
     found = analyse(
-        site, bowl, trials.loading, inputs["method"], count_of(inputs), strip=False, searched=True, ends=trials.ends
+        site, bowl, trials.loading, inputs["method"], inputs["count"], strip=False, searched=True, ends=trials.ends
     )
     names = "section_fos", "volume", "depth", "direction", "bases", "cuts"
     own = {"surface": Ellipsoid.of(bowl, site.ground.origin), "fos": found["fos" if trials.ends else "section_fos"]}

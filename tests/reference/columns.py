@@ -32,8 +32,11 @@ def without_floor(terrain):
     return lambda east, north: np.where((up := terrain.elevation(east, north)) > 1e-6, up, -1e3)
 
 
-def plain_bishop(ground, centre, radius, half_width, direction, cohesion, friction, unit_weight, across=600):
-    """The factor of safety and volume of the deepest mass that an ellipsoid cuts. `ground` is a function."""
+def plain_bishop(ground, centre, radius, half_width, direction, cohesion, friction, unit_weight, across=600, neck=0):
+    """The factor of safety and volume of the deepest mass that an ellipsoid cuts. `ground` is a function.
+
+    Parts that are joined only by a `neck` so thin count as apart, and thinner columns go with the nearest part.
+    """
     steps = (np.arange(across) + 0.5) / across * 2 - 1
     u, v = (each.ravel() for each in np.meshgrid(steps, steps))
     disc = u**2 + v**2 < 1
@@ -45,8 +48,15 @@ def plain_bishop(ground, centre, radius, half_width, direction, cohesion, fricti
     )
     depth = ground(east, north) - (centre[2] - radius * w)
     inside = disc.copy()
-    inside[disc] = depth > 0
-    masses = ndimage.label(inside.reshape(across, across))[0].ravel()[disc]
+
+    def parts(thinnest):
+        inside[disc] = depth > thinnest
+        return ndimage.label(inside.reshape(across, across))[0]
+
+    masses = parts(0).ravel()[disc]
+    if neck and (thick := parts(neck)).any():
+        nearest = thick[tuple(ndimage.distance_transform_edt(thick == 0, return_indices=True)[1])].ravel()[disc]
+        masses = masses * (nearest == nearest[np.nanargmax(depth)])
     u, v, w, depth = (each[masses == masses[np.nanargmax(depth)]] for each in (u, v, w, depth))
     plan, arm, tan = 4 * radius * half_width / across**2, np.hypot(u, w), math.tan(math.radians(friction))
     weight, upright = unit_weight * depth * plan, w / np.sqrt(arm**2 + (v * radius / half_width) ** 2)

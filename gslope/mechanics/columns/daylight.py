@@ -83,7 +83,8 @@ def _suspect(places: Real, depths: Real, favour: float) -> tuple[Real, Real]:
     own, numbers = depths[1:-1], np.arange(len(places) - 2, dtype=np.int32)[:, None]
     first_bare = jnp.min(jnp.where(own <= 0, numbers, len(places)), axis=0)
     odds = jnp.where(numbers < first_bare, ratio(dips, own, own > 0), jnp.where(numbers == first_bare, 0.5, -jnp.inf))
-    chosen = jnp.argmax(odds, axis=0).astype(np.int32) + np.arange(3, dtype=np.int32)[:, None]
+    best = jnp.min(jnp.where((odds := once(odds)) < odds.max(axis=0), len(own) - 1, numbers), axis=0)  # argmax is slow
+    chosen = best + np.arange(3, dtype=np.int32)[:, None]
     places, depths = (once(jnp.take_along_axis(each, chosen, 0, mode="clip")) for each in (places, depths))
     return places, depths
 
