@@ -248,7 +248,8 @@ def _combined(case: Problem, factors: PartialFactors, variable: Sequence[str]) -
     )
     changes = {name: value for name, (_, value) in found.items()}
     if inputs.get("method") == "bishop" and "section" in inputs and factors.permanent != 1:
-        changes["driving_factor"], needed = factors.permanent, needed / factors.permanent
+        changes["driving_factor"] = factors.permanent * (inputs.get("driving_factor") or 1)
+        needed /= factors.permanent
     design, known = case.replace(changes), dict(parts(inputs))
 
     def number(value: Any) -> float:
@@ -305,8 +306,6 @@ def code_check(
     verdict: Verdict = "pass" if used <= 1 else "fail" if used > 1 else "undecided"
     doubts += ["with the design values the model has no answer"] * math.isnan(used)
     for _, design, needed in checks.values() if verdict == "pass" else ():
-        if factor := design.inputs.get("driving_factor"):  # only Bishop's method takes it, and a twin may use another
-            design, needed = design.replace({"driving_factor": None}), needed * factor
         if (twin := twin_of(design)) and not _used(needed, twin.problem.fos) <= 1:
             verdict, reservations = "undecided", [twin.reservation(fos=twin.problem.fos)]
     doubts += [each.warning(by_fos=True) for each in reservations]

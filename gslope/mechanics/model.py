@@ -145,7 +145,7 @@ def model(
                 check(given, found)
             named = {int(mode): mode for mode in stability.modes}[int(found.mode)]
             doubts = unit_doubts(statics, given, found)
-            doubts += [text for each in given.values() if hasattr(each, "pond") for text in each.pond().doubts()]
+            doubts += [text for each in given.values() if hasattr(each, "pond") for text in each.doubts()]
             return stability.unchecked(**vars(stability) | {"mode": named}), doubts
 
         @functools.wraps(statics)

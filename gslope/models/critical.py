@@ -62,13 +62,21 @@ def _setting(inputs: Mapping[str, Any]) -> Setting:
     return inputs["section"], loading(inputs), Limits(*map(inputs.get, names))
 
 
+def _unfactored(inputs: Mapping[str, Any], size: int) -> tuple[Mapping[str, Any], Real]:
+    """The inputs without any `driving_factor` of a polyline, and what then divides its factor of safety."""
+    if size == CIRCLE or inputs.get("driving_factor") is None:
+        return inputs, 1
+    return {**inputs, "driving_factor": None}, inputs["driving_factor"]
+
+
 def surface_at(inputs: Mapping[str, Any], point: Real) -> tuple[Trials, Surface]:
     """From a row of `candidates`, and all the inputs of a search."""
-    return (trials := Trials(*_setting(inputs))), trials.surface(point)
+    return (trials := Trials(*_setting(_unfactored(inputs, len(point))[0]))), trials.surface(point)
 
 
 def _searched(inputs: Mapping[str, Any], size: int) -> SearchStability:
     """Each stage is a program of its own, so that they compile side by side, and other searches can share them."""
+    inputs, divisor = _unfactored(inputs, size)
     setting, method, effort, count = _setting(inputs), inputs["method"], inputs["effort"], inputs["count"]
     if size == POLYLINE:
         ahead(_search, searching.polylines, setting, method, effort, np.zeros(CIRCLE))
@@ -78,7 +86,8 @@ def _searched(inputs: Mapping[str, Any], size: int) -> SearchStability:
     )
     if size == POLYLINE:
         point, value, candidates, _ = _search(searching.polylines, setting, method, effort, point)
-    return SearchStability(**_examined(setting, method, count, point, value), bishop=bishop, candidates=candidates)
+    fields = _examined(setting, method, count, point, value)
+    return SearchStability(**fields | {"fos": fields["fos"] / divisor}, bishop=bishop / divisor, candidates=candidates)
 
 
 @functools.partial(compiled, effort="long")
@@ -118,7 +127,8 @@ def _on_candidate(inputs: Mapping[str, Any], point: Real) -> Stability:
             jnp.where(jnp.isnan(fos), solved("bishop").fos, fos),
             jnp.where(jnp.isnan(fos), SurfaceMode.SIMPLIFIED, mode),
         )
-    return TrialStability(jnp.where(allowed, fos, jnp.nan), mode, mass.areas.sum(), mass.edges, mass.floor)
+    fos = jnp.where(allowed, fos / _unfactored(inputs, len(point))[1], jnp.nan)
+    return TrialStability(fos, mode, mass.areas.sum(), mass.edges, mass.floor)
 
 
 def _check(inputs: Mapping[str, Any], result: SearchStability) -> None:
@@ -160,7 +170,7 @@ def and_uncracked(search: Callable[..., Any], inputs: Mapping[str, Any], rivals:
     """These rivals of a search; and if it has a crack, which no shallower mass can hold, it and they with none."""
     if not given(inputs, "crack_depth"):
         return rivals
-    text = "masses that are shallower than the crack were passed over, and with no crack the slope is much weaker"
+    text = "with no crack the slope is much weaker, perhaps because masses shallower than the crack were passed over"
     remedy = "Leave out crack_depth, or rule out shallow masses with " + (
         "depth_range" if "site" in inputs else "min_depth"
     )
@@ -177,7 +187,7 @@ def _any_shape(inputs: Mapping[str, Any]) -> list[Rival]:
     if inputs.get("through") is not None or inputs.get("tangent") is not None:
         return []
     method, (first, *more) = inputs.get("method", "spencer"), inputs["section"].layers
-    own = {name: value for name, value in inputs.items() if name not in ("through", "tangent", "driving_factor")}
+    own = {name: value for name, value in inputs.items() if name not in ("through", "tangent")}
     rival = Rival(
         critical_surface,
         own | {"method": "spencer" if method == "bishop" else method},
@@ -190,14 +200,19 @@ def _any_shape(inputs: Mapping[str, Any]) -> list[Rival]:
 
 
 def _of_circles(inputs: Mapping[str, Any]) -> list[Rival]:
-    return and_uncracked(critical_circle, inputs, _any_shape(inputs))
+    simpler = [_by_bishop(inputs, "circle")] * (inputs.get("method", "spencer") in RIGOROUS)
+    return and_uncracked(critical_circle, inputs, _any_shape(inputs) + simpler)
 
 
 def _of_polylines(inputs: Mapping[str, Any]) -> list[Rival]:
-    """A polyline cannot follow a tight circle, as under a narrow load, and the method may have no root for one."""
-    text = "a circle is much weaker by Bishop's method than any polyline that was found"
-    circles = Rival(critical_circle, {**inputs, "method": "bishop"}, text, "Use critical_circle too", likely=False)
-    return and_uncracked(critical_surface, inputs, [circles])
+    return and_uncracked(critical_surface, inputs, [_by_bishop(inputs, "polyline")])
+
+
+def _by_bishop(inputs: Mapping[str, Any], shape: str) -> Rival:
+    """A polyline cannot follow a tight circle, as under a narrow load, and a method may have no root for one."""
+    text = f"a circle is much weaker by Bishop's method than any {shape} that the search found by its own"
+    remedy = "Use critical_circle with Bishop's method too"
+    return Rival(critical_circle, {**inputs, "method": "bishop"}, text, remedy, likely=False)
 
 
 _searching = functools.partial(
@@ -258,10 +273,14 @@ def critical_surface(
     vertical_seismic: VerticalAcceleration = 0,
     tension_cutoff: bool = False,
     pool: bool = True,
+    driving_factor: Positive | None = None,
 ) -> SearchStability:
     """The weakest polyline of twelve points. Arguments are as for `critical_circle`.
 
     It starts from the critical circle and from surfaces laid along each layer, so it finds a seam however thin.
+
+    Args:
+        driving_factor: A partial factor on what drives the mass. It divides the factor of safety.
     """
     if method == "bishop":
         raise InputError("method = 'bishop' balances moments about a circle's centre; use 'spencer' for any shape")

@@ -303,3 +303,15 @@ def test_a_search_is_not_stopped_by_debug_nans():
 def test_the_search_keeps_up_with_a_far_denser_one():
     """On a few of the walls of benchmarks/search_accuracy.py."""
     assert max(map(excess, range(1, 24, 2))) < 0.01
+
+
+@pytest.mark.slow
+def test_a_driving_factor_reaches_the_other_shapes_and_their_pool():
+    section = benched_wall(MC(150, 38), MC(gs.LogNormal(10, 1), 12))
+    circles = gs.Problem(gs.critical_circle, dict(section=section, method="bishop"))
+    plain, factored = (twin_of(each).problem for each in (circles, circles.replace({"driving_factor": 1.1})))
+    assert factored.model is gs.critical_surface and factored.fos == pytest.approx(plain.fos / 1.1)
+    on_its_surface = compiled(factored.model.declared.on_candidate)
+    assert on_its_surface(dict(factored.nominal.inputs), factored.central.candidates[0]).fos == pytest.approx(
+        factored.fos, rel=1e-3
+    )

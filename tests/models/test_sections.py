@@ -185,3 +185,12 @@ def test_a_grid_of_hydrostatic_pressure_is_a_piezometric_line():
         gs.Section([gs.Layer(**layer, pore_pressure=grid)], -30)
     with pytest.raises(gs.InputError, match="only the layers of a section"):
         gs.planar(height=10, face_dip=60, plane_dip=30, unit_weight=20, strength=MC(grid, 30))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("patch", [[(500, 80), (520, 80)], [(-900, 80), (-800, 80)]])
+def test_a_load_that_misses_the_ground_earns_a_warning(patch):
+    section = gs.Section([gs.Layer(GROUND, 22, MC(20, 32))], base=-20, surface_pressure=[[(60, 5), (900, 5)], patch])
+    with pytest.warns(gs.GslopeWarning, match="loads nothing") as caught:
+        bishop(section)
+    assert [str(each.message).split()[0] for each in caught] == ["surface_pressure.1"]

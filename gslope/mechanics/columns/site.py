@@ -178,6 +178,9 @@ class Site(Record):
         x, y, ground = (self.ground.nodes(_CHECKED) - self.ground.origin).reshape(-1, 3).T
         return Pond.between(ground, np.asarray(self.height(self.water_table, x, y, self.water_shift).level))
 
+    def doubts(self) -> list[str]:
+        return self.pond().doubts()
+
     def height(self, surface: Any, x: Real, y: Real, shift: Real = 0.0) -> Height:
         """Of one of its surfaces. Places and levels are from the ground's origin."""
         origin = jnp.asarray(self.ground.origin)

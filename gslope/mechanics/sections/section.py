@@ -186,6 +186,17 @@ class Section(Record):
         x = np.concatenate([corners[:-1] + share * np.diff(corners) for share in (1e-9, 1 - 1e-9)])
         return Pond.between(np.interp(x, *ground.T), np.interp(x, water[:, 0], water[:, 1], np.nan, np.nan))
 
+    def doubts(self) -> list[str]:
+        """With every input at its median."""
+        left, right = self.outline().ground[[0, -1], 0]
+        ends = [left_to_right(patch, "surface_pressure")[[0, -1], 0] for patch in self.surface_pressure]
+        return self.pond().doubts() + [
+            f"surface_pressure.{i} runs from x = {start:g} to {end:g}, but the ground runs from {left:g} to {right:g}, "
+            "so it loads nothing. Each of its points is an x and then a pressure"
+            for i, (start, end) in enumerate(ends)
+            if min(end, right) <= max(start, left)
+        ]
+
     def check_water_spans(self) -> None:
         """Refuse a piezometric line that stops short of a layer that follows it, since a search goes everywhere."""
         if self.piezometric_line is None:
