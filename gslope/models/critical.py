@@ -96,21 +96,24 @@ def _search(search: Callable[..., Best], *arguments: Any) -> tuple[Real, Real, R
     return best.point, best.value, jnp.vstack([best.point, best.rivals]), best.rough.value
 
 
+def _stand_in(method: Method, surface: Surface) -> Method | None:
+    """The method that serves where this one has no root."""
+    return None if method not in RIGOROUS else "bishop" if isinstance(surface, Circle) else "janbu_corrected"
+
+
 @functools.partial(compiled, effort="quick")
 def _examined(setting: Setting, method: Method, count: int, point: Real, value: Real) -> dict[str, Any]:
     """The surface at the `point` to which a search gave this `value`."""
     surface = (trials := Trials(*setting)).surface(point)
-    stand_in: Method = "bishop" if isinstance(surface, Circle) else "janbu_corrected"
-    fields = analyse(
-        trials.section, surface, trials.loading, method, count, None, stand_in if method in RIGOROUS else None
-    )
+    fields = analyse(trials.section, surface, trials.loading, method, count, None, _stand_in(method, surface))
     ground = trials.lines.ground
     # The search's own slices may have let a mass slide that more of them hold, which says nothing of the others.
     found, margin = (value < jnp.inf) & (fields["fos"] != jnp.inf), 1e-3 * (ground.x[-1] - ground.x[0])
     fos = least_value(fields["fos"])
-    if not isinstance(surface, Circle):  # Janbu's may be well above the root that the search found with fewer slices
-        lower = (fields["mode"] == SurfaceMode.SIMPLIFIED) & (value < fos)
+    if method in RIGOROUS and not isinstance(surface, Circle):  # a root may come or go with the number of slices
+        lower = value < jnp.where(fields["mode"] == SurfaceMode.SIMPLIFIED, fos, searching.ROOTLESS_SHARE * fos)
         fos *= jax.lax.stop_gradient(jnp.where(lower, value / fos, 1))
+        fields["mode"] = jnp.where(lower, SurfaceMode.SIMPLIFIED, fields["mode"])
     fields |= {"fos": jnp.where(found, fos, jnp.nan), "mode": jnp.where(found, fields["mode"], Mode.UNSOLVED)}
     at_edge = (fields["edges"][0] < ground.x[0] + margin) | (fields["edges"][-1] > ground.x[-1] - margin)
     return fields | {"at_edge": at_edge & found}
@@ -122,9 +125,9 @@ def _on_candidate(inputs: Mapping[str, Any], point: Real) -> Stability:
     mass, allowed = trials.cut(surface, inputs["count"])
     solved = functools.partial(solve, mass, opens=inputs["tension_cutoff"], trial=True)
     fos, mode = solved(method)[:2]
-    if method in RIGOROUS and isinstance(surface, Circle):
+    if stand_in := _stand_in(method, surface):
         fos, mode = (
-            jnp.where(jnp.isnan(fos), solved("bishop").fos, fos),
+            jnp.where(jnp.isnan(fos), solved(stand_in).fos, fos),
             jnp.where(jnp.isnan(fos), SurfaceMode.SIMPLIFIED, mode),
         )
     fos = jnp.where(allowed, fos / _unfactored(inputs, len(point))[1], jnp.nan)

@@ -54,6 +54,7 @@ class Best(NamedTuple):
     value: Real
     rough: Rough
     rivals: Real  # where each walker stood before any was dropped
+    opening: Real  # the value of the last walker's first seed
 
 
 class _Walkers(NamedTuple):
@@ -111,7 +112,7 @@ def minimise(function: Callable[[Real, Real], Real], seeds: Real, steps: Real, s
     steps, far = jnp.asarray(steps, seeds.dtype), jnp.full(count, jnp.inf, seeds.dtype)
     highest = np.where(np.arange(dimension), 1, np.inf).astype(seeds.dtype)
 
-    def round_(state: tuple[_Walkers, Rough, Real], this: _Round) -> tuple[tuple[_Walkers, Rough, Real], None]:
+    def round_(state: tuple[_Walkers, Rough, Real], this: _Round) -> tuple[tuple[_Walkers, Rough, Real], Real]:
         now, rough, rivals = state
         rivals, ranked, places = (
             jnp.where(this.first_cull, now.points, rivals),
@@ -137,15 +138,15 @@ def minimise(function: Callable[[Real, Real], Real], seeds: Real, steps: Real, s
         refined, own = _refined(now, trials, values, this.moves), steps[seeded, places, jnp.argmin(values, axis=1)]
         sown = now._replace(points=refined.points, values=refined.values)
         sown = sown._replace(steps=jnp.where(refined.values < now.values, own, now.steps))
-        return (either(seeding, sown, refined), rough, rivals), None
+        return (either(seeding, sown, refined), rough, rivals), values[-1, 0]
 
     rounds = _rounds(count, dimension, wide, tuple(stages))
     rounds = jax.tree.map(lambda a: a.astype({"f": seeds.dtype, "i": np.int32, "b": bool}[a.dtype.kind]), rounds)
     starts = seeds[0, :, 0]
     first = _Walkers(starts, far, steps[0, :, 0], 0 * starts, 0 * starts), Rough(starts[0], far[0], far[0]), starts
-    last, rough, rivals = jax.lax.scan(round_, first, rounds)[0]
+    (last, rough, rivals), opening = jax.lax.scan(round_, first, rounds)
     point, value = last.points[jnp.argmin(last.values)], last.values.min()
-    return Best(point, value, rough if rounds.exact.any() else Rough(point, value, value), rivals)
+    return Best(point, value, rough if rounds.exact.any() else Rough(point, value, value), rivals, opening[0])
 
 
 def _refined(now: _Walkers, trials: Real, values: Real, moves: Real) -> _Walkers:

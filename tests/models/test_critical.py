@@ -305,13 +305,38 @@ def test_the_search_keeps_up_with_a_far_denser_one():
     assert max(map(excess, range(1, 24, 2))) < 0.01
 
 
+def on_its_candidate(problem):
+    """The factor of safety that a pool gives the surface of the median case."""
+    on_candidate = compiled(problem.model.declared.on_candidate, "quick")
+    return on_candidate(dict(problem.nominal.inputs), problem.central.candidates[0]).fos
+
+
 @pytest.mark.slow
 def test_a_driving_factor_reaches_the_other_shapes_and_their_pool():
-    section = benched_wall(MC(150, 38), MC(gs.LogNormal(10, 1), 12))
+    section = benched_wall(MC(150, 38), MC(gs.LogNormal(50, 1), 12))
     circles = gs.Problem(gs.critical_circle, dict(section=section, method="bishop"))
     plain, factored = (twin_of(each).problem for each in (circles, circles.replace({"driving_factor": 1.1})))
     assert factored.model is gs.critical_surface and factored.fos == pytest.approx(plain.fos / 1.1)
-    on_its_surface = compiled(factored.model.declared.on_candidate)
-    assert on_its_surface(dict(factored.nominal.inputs), factored.central.candidates[0]).fos == pytest.approx(
-        factored.fos, rel=1e-3
+    assert on_its_candidate(factored) == pytest.approx(factored.fos, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_a_weaker_seam_is_no_safer_although_its_weakest_polyline_has_no_root():
+    stronger = gs.critical_surface(benched_wall(MC(150, 38), MC(40, 12)))
+    assert stronger.mode == gs.Mode.SLIDING
+    for cohesion in (2, 4, 6, 8):
+        assert 0.85 < gs.critical_surface(benched_wall(MC(150, 38), MC(cohesion, 12))).fos / stronger.fos < 0.97
+
+
+@pytest.mark.slow
+def test_a_far_weaker_polyline_with_no_root_governs_the_search_and_its_pool():
+    section = random_wall(13)
+    simple = gs.critical_surface(section, "janbu_corrected")
+    with pytest.warns(gs.GslopeWarning, match="no admissible root"):
+        assert np.isnan(gs.slices(section=section, surface=simple.surface).fos)
+    with pytest.warns(gs.GslopeWarning, match="Janbu's stands in"):
+        found = gs.critical_surface(section)
+    assert found.fos == pytest.approx(simple.fos, rel=0.03)
+    assert on_its_candidate(gs.Problem(gs.critical_surface, dict(section=section))) == pytest.approx(
+        found.fos, rel=0.03
     )

@@ -9,11 +9,15 @@ import numpy as np
 
 from gslope.core.quantities import Real
 from gslope.geometry.grid import Grid
-from gslope.mechanics.sections.equations import Method
+from gslope.mechanics.sections.equations import RIGOROUS, Method
 from gslope.mechanics.sections.equilibrium import solve
 from gslope.mechanics.sections.section import Section
 from gslope.mechanics.sections.trials import CIRCLE, COARSE, CORNERS, POLYLINE, Setting, Trials
+from gslope.numerics.elementary import either
 from gslope.numerics.search import TRIALS, Best, Stage, minimise, spread_points
+
+#: A polyline with no root governs if Janbu's method gives it less than this share of the least that has one.
+ROOTLESS_SHARE = 0.95
 
 _CIRCLE_SLICES, _POLYLINE_SLICES = 22, 3 * (CORNERS - 1)
 _MOST_STRETCHES = 6
@@ -152,9 +156,12 @@ def circles(setting: Setting, method: Method, effort: int) -> Best:
 
 
 def polylines(setting: Setting, method: Method, effort: int, circle: Real) -> Best:
-    """From the point of the critical `circle`, from other arcs and planes, and from surfaces along each layer."""
+    """From the point of the critical `circle`, from other arcs and planes, and from surfaces along each layer.
+
+    A method with leaning side forces may have no root on the weakest. So Janbu's searches first, and gives it a start.
+    """
     trials = Trials(*setting)
-    layers, fine = len(trials.section.layers), POLYLINE - 1 - COARSE
+    layers, fine, leans = len(trials.section.layers), POLYLINE - 1 - COARSE, method in RIGOROUS
     kinds = np.array([0, 0, *range(1, 1 + layers), *[1] * (layers == 1)])
     seeds = _seeds(32 * effort, len(kinds), 1 + COARSE)
     seeds[..., 5] = np.where((kinds[:, None] > 0) & (seeds[..., 0] < 0.8), 0, seeds[..., 5] ** 2)
@@ -163,9 +170,13 @@ def polylines(setting: Setting, method: Method, effort: int, circle: Real) -> Be
     seeds = _by_round(np.pad(seeds, [(0, 0), (0, 0), (0, fine)], constant_values=0.5)).astype(circle.dtype)
     arc = jnp.asarray(seeds[0, 0, 0]).at[1:3].set(circle[1:3]).at[5].set(trials.bulge(circle))
 
-    def score(point: Real, _: Real) -> Real:
+    def score(point: Real, exact: Real) -> Real:
         mass, allowed = trials.cut(trials.polyline(point), _POLYLINE_SLICES)
-        fos = solve(mass, method, trials.loading.tension_cutoff, trial=True).fos
+
+        def by(method: Method) -> Real:
+            return solve(mass, method, trials.loading.tension_cutoff, trial=True).fos
+
+        fos = jax.lax.cond(exact, lambda: by(method), lambda: by("janbu_corrected")) if leans else by(method)
         return jnp.where(allowed, trials.off_heads(mass, fos), jnp.inf)
 
     stages = [
@@ -178,7 +189,20 @@ def polylines(setting: Setting, method: Method, effort: int, circle: Real) -> Be
     if trials.lines.pressures or trials.loading.anchors:
         more = _like(circle, points[:, :2])
         points, steps = (jnp.concatenate(each, axis=1) for each in zip((points, steps), more, strict=True))
-    return minimise(score, points, steps, stages)
+    if not leans:
+        return minimise(score, points, steps, stages)
+
+    def search(start: Real, exact: Real) -> tuple[Real, Best]:
+        """With one more walker, all of whose seeds are the `start`."""
+        seeds = jnp.concatenate([points, jnp.broadcast_to(start, points[:, :1].shape)], axis=1)
+        best = minimise(lambda point, _: score(point, exact), seeds, jnp.hstack([steps, steps[:, :1] / 4]), stages)
+        return best.point, best
+
+    both = jax.lax.scan(search, arc, np.array([False, True]))[1]
+    simple, best = (jax.tree.map(lambda leaf, i=i: leaf[i], both) for i in range(2))
+    rootless = (best.opening == jnp.inf) & (simple.value < ROOTLESS_SHARE * best.value)
+    point, value = either(rootless, simple[:2], best[:2])
+    return best._replace(point=point, value=value)
 
 
 def _like(circle: Real, arcs: Real) -> tuple[Real, Real]:
