@@ -4,6 +4,7 @@ import math
 import re
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 import gslope as gs
@@ -97,3 +98,12 @@ def assert_reads_well(result):
     charts = [(chart.title, chart.x_label, chart.y_label) for chart in result.labelled_charts()]
     said = [result.heading(), *result.answer(), *(cell for row in (*result.rows(), *charts) for cell in row)]
     assert [text for text in said if JARGON.search(text)] == []
+
+
+def two_ways_to_fail(x):
+    """Of 50 standard normals. The way that is weaker at the median has an index of 5.5, and the other of 4.5."""
+    return jnp.minimum(1 + (5.5 - sum(x[:25]) / 5) / 50, 5.5 - sum(x[25:]) / 5)
+
+
+def of_normals(model, count):
+    return gs.Problem(model, dict(x=[gs.Normal(0, 1)] * count))

@@ -1,8 +1,6 @@
 """A check by partial factors, beside the reliability that the design really has."""
 
-import contextlib
 import math
-import re
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
@@ -12,28 +10,25 @@ from scipy import special
 from gslope.core.chart import PROBABILITY, Chart, bars
 from gslope.core.digits import amount, amount_within, chance, chances, estimate, factor
 from gslope.core.errors import InputError, NotApplicableError, unknown
-from gslope.core.precision import Precision, to_host
+from gslope.core.precision import Precision
 from gslope.core.quantities import Probability, Quantity, Seed
 from gslope.core.result import Finding, Frozen, Remark, Reservation, Result
 from gslope.core.rows import Row, section, table
 from gslope.core.typed import Amount
+from gslope.design.characteristic import characteristic
 from gslope.design.criteria import OUTCOMES, Verdict
 from gslope.design.factors import CODES, PartialFactors, loads_among, on_strengths, on_support, parts, scaled_load
-from gslope.distributions.base import Scalar
 from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
 from gslope.engine.reservations import twin_of, weigh
 from gslope.engine.stream import Samples
 from gslope.engine.system import System
-from gslope.engine.validation import ranged
 from gslope.evidence.bounds import probability_bounds
 from gslope.sampling.monte_carlo import monte_carlo
 from gslope.sampling.subset import subset_simulation
 
 Fractile = Annotated[Amount, Quantity(0.001, 0.5)]
 
-_RANKED, _RANKED_SEARCHES = 4000, 200  # draws of orientations and fields, from which one is characteristic
-_SCANNED, _FAR = 33, 1e-4  # values that are tried between two fractiles; and the fractile that breaks a tie
 _FEW = 20  # failures; with fewer, the probability comes from subset simulation
 _BOUNDED = 20_000  # draws, where there is evidence
 _BELIEVABLE = 0.05  # the highest probability of failure beside which a pass stands
@@ -165,84 +160,9 @@ def _need_strengths(problem: Problem, code: str | PartialFactors) -> None:
         )
 
 
-def _fixed(problem: Problem, values: Mapping[str, Any]) -> Problem:
-    """With values in place of uncertain inputs. Like any draw, they may lie a little out of range."""
-    if not isinstance(problem, System):
-        return problem.with_leaves(values)
-    every = {**values, **{alias: values[name] for alias, name in problem.sources.items() if name in values}}
-    members = {
-        name: each.with_leaves(
-            {key.partition(".")[2]: value for key, value in every.items() if key.startswith(f"{name}.")}
-        )
-        for name, each in problem.mechanisms.items()
-    }
-    return System(
-        members, problem.kind, [pair for pair in problem.sources.items() if pair[0] not in every], by_name=False
-    )
-
-
-def _weakness(problem: Problem) -> float:
-    return math.inf if math.isnan(problem.fos) else -problem.fos
-
-
-def _worst(
-    problem: Problem, values: Mapping[str, Any], name: str, fractile: float, limits: Quantity | None
-) -> tuple[float, str]:
-    """The worst value of one input between its two fractiles, or within its evidence; and what that value is."""
-    each = problem.uncertain[name]
-    if name in problem.evidence:
-        ends, beyond, labels = each.hull, each.hull, ["its lower end", "its upper end"]
-    elif name.endswith("unit_weight"):
-        return values[name], "its median"
-    else:
-        ends, beyond = (each.quantile(np.array([share, 1 - share])) for share in (fractile, _FAR))
-        labels = [f"its {chance(share)} fractile" for share in (fractile, 1 - fractile)]
-
-    def weakness(value: float) -> float:
-        with contextlib.suppress(InputError):  # a value at odds with the other inputs is passed over
-            return _weakness(_fixed(problem, {**values, name: float(value)}))
-        return -math.inf
-
-    if limits and not limits.wraps:
-        ends, beyond = np.clip([ends, beyond], limits.low + 1e-9 * limits.above, limits.high - 1e-9 * limits.below)
-    tried = np.linspace(ends[0], ends[1], 3 if problem.dear else _SCANNED)
-    found = np.array(list(map(weakness, tried)))
-    if found[1:-1].max() > found[[0, -1]].max() + 1e-9:
-        return tried[found.argmax()], "the worst within its range"
-    low, high = found[[0, -1]] if found[0] != found[-1] else map(weakness, beyond)
-    # Where it makes no difference at all, a load or water is still worse high, and a strength low.
-    upper = int(high > low or (high == low and not re.search("strength|friction|bolt|shot|pressure$", name)))
-    return float(ends[upper]), labels[upper]
-
-
-def _characteristic(problem: Problem, fractile: float, seed: int) -> tuple[Problem, dict[str, str]]:
-    """Each number at the fractile on its worse side, and orientations and fields at the draw with that rank."""
-    numbers = {n: d for n, d in problem.uncertain.items() if isinstance(d, Scalar) or n in problem.evidence}
-    values, words = {name: each.central() for name, each in problem.uncertain.items()}, {}
-    if others := [name for name in problem.uncertain if name not in numbers]:
-        drawn = _fixed(problem, {name: values[name] for name in numbers})
-        normals = np.random.default_rng(seed).normal(
-            size=(_RANKED_SEARCHES if drawn.dear else _RANKED, drawn.dimension)
-        )
-        ranked = np.argsort(np.nan_to_num(np.asarray(drawn(normals)), nan=-np.inf, posinf=np.inf), kind="stable")
-        draw = to_host(drawn.open_evaluator()[0].at_normals(normals[ranked[int(fractile * len(ranked))]]))
-        values |= dict(zip(drawn.distributions, draw, strict=True)) if fractile < 0.5 else {}
-        for name in (name for name in others if not problem.repeats(name)):
-            own = values[name]
-            what = f"{float(own.dip):.0f}/{float(own.dip_direction):03.0f}" if hasattr(own, "dip") else "a field"
-            words[name] = f"{what}, " + (
-                f"from the draw that {chance(fractile)} are weaker than" if fractile < 0.5 else "its mean"
-            )
-    limits = {name: each for name, _, each in ranged(problem)}
-    for name in numbers:
-        values[name], side = _worst(problem, values, name, fractile, limits.get(name))
-        words[name] = f"{values[name]:.4g}, {side}"
-    return _fixed(problem, values) if values else problem, words
-
-
 def _combined(case: Problem, factors: PartialFactors, variable: Sequence[str]) -> tuple[Combination, Problem, float]:
-    """Also gives the problem with design values, and what its factor of safety must reach."""
-    inputs, needed = _inputs(case), case.threshold * factors.permanent * factors.resistance
+    """Also gives the problem with design values, and the factor on its threshold."""
+    inputs, needed = _inputs(case), factors.permanent * factors.resistance
     found = {name: each for name, each in on_strengths(inputs, factors).items() if each[0] != 1} | on_support(
         inputs, factors
     )
@@ -263,18 +183,27 @@ def _combined(case: Problem, factors: PartialFactors, variable: Sequence[str]) -
             factor: design.replace(scaled_load(name, known[name], factor / factors.permanent))
             for factor in (factors.variable, 0.0)
         }
-        factor = max(tried, key=lambda factor: _weakness(tried[factor]))
+        factor = max(tried, key=lambda factor: _severity(tried[factor], needed))
         size = number(getattr(known[name], "force", None))
         design, values[name] = tried[factor], Factored(factor=factor, characteristic=size, design=size * factor)
     return (
-        Combination(factors=factors, values=values, fos=design.fos, utilisation=_used(needed, design.fos)),
+        Combination(factors=factors, values=values, fos=design.fos, utilisation=_used(design, needed)),
         design,
         needed,
     )
 
 
-def _used(needed: float, fos: float) -> float:
-    return math.inf if fos <= 0 else needed / fos
+def _used(design: Problem, needed: float) -> float:
+    """The utilisation. Each mechanism of a system has the factor on its own threshold."""
+    if isinstance(design, System):
+        each = [_used(part, needed) for part in design.mechanisms.values()]
+        return float(np.max(each) if design.kind == "series" else np.min(each))
+    return math.inf if design.fos <= 0 else needed * design.threshold / design.fos
+
+
+def _severity(design: Problem, needed: float) -> tuple[float, float]:
+    """For ranking. No answer is the worst."""
+    return (math.inf, 0) if math.isnan(design.fos) else (_used(design, needed), -design.fos)
 
 
 @method_with(evidence=True, weighs=True, checks=[_combinations, _variable], needs=_need_strengths)
@@ -299,14 +228,14 @@ def code_check(
             input is its own characteristic value.
         variable: The loads that come and go, such as "loads.0". Left out, they all do.
     """
-    case, words = _characteristic(problem, fractile, seed)
+    case, words = characteristic(problem, fractile, seed)
     checks = {name: _combined(case, each, _variable(problem, variable)) for name, each in _combinations(code).items()}
     governing = max(checks, key=lambda name: np.nan_to_num(checks[name][0].utilisation, nan=np.inf, posinf=np.inf))
     used, doubts, reservations = checks[governing][0].utilisation, [], list[Reservation]()
     verdict: Verdict = "pass" if used <= 1 else "fail" if used > 1 else "undecided"
     doubts += ["with the design values the model has no answer"] * math.isnan(used)
     for _, design, needed in checks.values() if verdict == "pass" else ():
-        if (twin := twin_of(design)) and not _used(needed, twin.problem.fos) <= 1:
+        if (twin := twin_of(design)) and not _used(twin.problem, needed) <= 1:
             verdict, reservations = "undecided", [twin.reservation(fos=twin.problem.fos)]
     doubts += [each.warning(by_fos=True) for each in reservations]
 

@@ -26,6 +26,11 @@ class Found(NamedTuple):
     steps: Real
 
 
+def reach(dimension: int) -> float:
+    """The length of a ray that looks for the boundary. Among many variables, each meets it at a glancing angle."""
+    return REACH * max(1, dimension**0.5 / 3)
+
+
 def margin(evaluator: NormalEvaluator, point: Real) -> Real:
     return evaluator(point).fos - evaluator.threshold
 

@@ -16,7 +16,7 @@ from gslope.core.quantities import Real
 from gslope.engine import stream
 from gslope.engine.evaluator import NormalEvaluator
 from gslope.engine.jobs import PASS
-from gslope.estimation.descent import REACH, Found, descend, margin
+from gslope.estimation.descent import REACH, Found, descend, margin, reach
 
 _CHUNK = 256  # points per problem in one call
 _SCAN, _SPLITS = 18, 32  # steps along a whole ray, and within a bracket
@@ -57,8 +57,8 @@ class Surface:
     def crossings(self, directions: Real, refinements: int) -> tuple[Real, Real]:
         """How far each ray runs before it first crosses, and whether the factor of safety jumps there."""
         inner, gap = np.zeros(directions.shape[:-1]), np.full(directions.shape[:-1], np.inf)
-        width, hit, jumps = REACH, np.True_, np.False_
-        for splits in [_SCAN] + [_SPLITS - 1] * refinements:
+        width, hit, jumps = reach(self.dimension), np.True_, np.False_
+        for splits in [round(_SCAN * min(width / REACH, 2))] + [_SPLITS - 1] * refinements:
             width /= splits
             radii = inner[..., None] + width * np.arange(splits + 1)
             margins = self.margins(radii[..., None] * directions[..., None, :])
@@ -82,15 +82,15 @@ class Surface:
         chosen = []
         for _ in range(count):
             best = directions[radii.argmin(axis=1)]
-            chosen.append(best * np.minimum(radii.min(axis=1), REACH)[:, None])
+            chosen.append(best * np.minimum(radii.min(axis=1), reach(self.dimension))[:, None])
             radii = np.where(best @ directions.T > _APART, np.inf, radii)
 
         points = np.stack(chosen, axis=1)
         steps = noise[rays:].reshape(rounds, count, tries, self.dimension) / np.sqrt(self.dimension)
         for step, size in zip(steps, np.geomspace(0.3, 0.02, rounds), strict=True):
-            reach = np.linalg.norm(points, axis=-1)[..., None, None]
-            shorter = reach * (1 - size * np.linspace(0.02, 0.4, tries)[::-1, None])
-            trials = shorter * unit(points[:, :, None] + size * reach * step)
+            far = np.linalg.norm(points, axis=-1)[..., None, None]
+            shorter = far * (1 - size * np.linspace(0.02, 0.4, tries)[::-1, None])
+            trials = shorter * unit(points[:, :, None] + size * far * step)
             crossed = self.crossed(self.margins(trials))
             nearest = np.take_along_axis(trials, crossed.argmax(axis=-1)[..., None, None], axis=2)[:, :, 0]
             points = np.where(crossed.any(axis=-1)[..., None], nearest, points)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -24,13 +25,23 @@ DEFENCE = 0.1
 #: The most failures in one fit.
 FITTED = 2000
 
-_MOST_COMPONENTS = 16
+_MOST_COMPONENTS, _FEWEST_COMPONENTS = 16, 4
+_REFITS, _CHECKS = 3, 6  # the most rounds that fit a mixture, and that then draw from it
+_ENOUGH = 500  # effective failures, which end those rounds
+_POINTS_A_VARIABLE = 2  # that a centre needs, or its error outweighs what it gains
 _CACHED = 1024  # draws weighed at once, which then stay in the processor's cache and wake none of BLAS's threads
 _WIDE = np.array([1.5, 2.0, 2.5, 3.0])
 _NEGLIGIBLE = 60  # the log of a ratio of densities, which keeps a claim within float32
 _NOTHING = -1e30  # the log of the share of a component with no draws
 _FEWEST_EFFECTIVE = 200
 _MOST_WEIGHT = 0.05
+
+#: Says which factors of safety count as failures.
+Event = Callable[[Real], Real]
+
+
+def below(threshold: float) -> Event:
+    return lambda fos: fos < threshold
 
 
 class Mixture(NamedTuple):
@@ -100,10 +111,10 @@ class Mixture(NamedTuple):
             weights.heaviest = totals["heaviest"][i] * scale
         return tally
 
-    def failures(self, walker: Walker, threshold: float) -> tuple[Real, Real]:
+    def failures(self, walker: Walker, event: Event) -> tuple[Real, Real]:
         """The failures among one round of draws, and their weights."""
         points = self.draw(walker)
-        failing = points.where(points.fos < threshold)
+        failing = points.where(event(points.fos))
         return failing, self.weights(failing)
 
 
@@ -170,10 +181,10 @@ class Tally:
     def __init__(self) -> None:
         self.failed, self.unsolved = Weights(), Weights()
 
-    def draw(self, mixture: Mixture, walker: Walker, threshold: float) -> tuple[Real, Real]:
+    def draw(self, mixture: Mixture, walker: Walker, event: Event) -> tuple[Real, Real]:
         """Add a round of draws, and give its failures and their weights."""
         points, draws = mixture.draw(walker), walker.columns * STEPS
-        failing = points.where(points.fos < threshold)
+        failing = points.where(event(points.fos))
         weights = mixture.weights(failing)
         self.failed.add(weights, draws)
         unsolved = np.isnan(points.fos)
@@ -181,11 +192,43 @@ class Tally:
         return failing, weights
 
 
-def first_fit(walker: Walker, threshold: float, found: Real) -> Mixture:
-    """Fitted in equal parts to failures already `found` and to those of widely spread draws."""
-    stray, weights = Mixture.wide(walker).failures(walker, threshold)
+def first_fit(walker: Walker, event: Event, found: Real) -> Mixture:
+    """Fitted in equal parts to failures already `found` and to those of widely spread draws.
+
+    Among many variables, one or two of those have all the weight. The rest still show which ways there are to fail,
+    so some components are then fitted to them all alike.
+    """
+    stray, weights = Mixture.wide(walker).failures(walker, event)
     shares = np.concatenate([np.full(found.shape[1], 1 / max(found.shape[1], 1)), weights / (weights.sum() or 1)])
-    return fit(np.hstack([found, stray]), shares, walker.columns)
+    if len(weights) < 2 or effective(weights) > _POINTS_A_VARIABLE * len(stray):
+        return fit(np.hstack([found, stray]), shares, walker.columns)
+    spread = max(math.sqrt(np.var(stray, axis=1).mean()), 1)
+    ways, often = _clusters(stray / spread, np.ones_like(weights), _FEWEST_COMPONENTS)
+    centres, shares = _clusters(np.hstack([found, stray]), shares, _MOST_COMPONENTS - _FEWEST_COMPONENTS)
+    # Wide draws fail further out than standard ones.
+    ways *= spread * np.maximum(1 - (1 - spread**-2) / np.sum(ways**2 + 1e-9, axis=1, keepdims=True), 0.5)
+    return Mixture.about(np.vstack([centres, ways]), np.append(0.6 * shares, 0.4 * often), walker.columns)
+
+
+def settled(walker: Walker, event: Event, found: Real) -> Tally:
+    """Importance sampling in rounds, from a `first_fit`, until the weights are even.
+
+    A round that has to refit the mixture is left out of the estimate. Smooth problems seldom need more than one.
+    """
+    mixture, tally = first_fit(walker, event, found), Tally()
+    for turn in range(_REFITS + _CHECKS):
+        failing, weights = tally.draw(mixture, walker, event)
+        if not tally.failed.total or (tally.failed.even and tally.failed.effective >= _ENOUGH):
+            break
+        if turn < _REFITS:
+            mixture, tally = fit(failing, weights, walker.columns), Tally()
+    return tally
+
+
+def most_unsolved(walker: Walker, seen: Weights, deviate: float) -> float:
+    """An upper limit to the probability of no answer. Draws that were aimed at failures may have `seen` too little."""
+    aimed = seen if seen.even else settled(walker, np.isnan, np.zeros((walker.evaluator.dimension, 0))).failed
+    return max(each.mean + deviate * each.error for each in ([aimed] if aimed.even else [seen, aimed]))
 
 
 def effective(weights: Real) -> float:
@@ -194,10 +237,18 @@ def effective(weights: Real) -> float:
 
 
 def fit(normals: Real, weights: Real, columns: int) -> Mixture:
-    """Expectation-maximisation of the centres and shares, from centres placed where failures are least covered."""
+    """To some weighted failures."""
     if not weights.sum() > 0:
         return Mixture.about(np.zeros((0, len(normals))), np.zeros(0), columns)
-    count = int(np.clip(effective(weights) / (4 * len(normals)), 4, _MOST_COMPONENTS))
+    return Mixture.about(*_clusters(normals, weights, _MOST_COMPONENTS), columns)
+
+
+def _clusters(normals: Real, weights: Real, most: int) -> tuple[Real, Real]:
+    """Expectation-maximisation of centres and shares, from centres placed where the points are least covered."""
+    fewest = min(_POINTS_A_VARIABLE * len(normals), np.count_nonzero(weights))
+    if effective(weights) < fewest:
+        weights = np.minimum(weights, np.partition(weights, -fewest)[-fewest])
+    count = int(np.clip(effective(weights) / (4 * len(normals)), _FEWEST_COMPONENTS, most))
     picks = np.searchsorted(np.cumsum(weights), (np.arange(FITTED) + 0.5) / FITTED * weights.sum())
     chosen, repeats = np.unique(picks, return_counts=True)
     normals, weights = normals.take(chosen, axis=1).astype(np.float32), (repeats / FITTED).astype(np.float32)
@@ -212,7 +263,7 @@ def fit(normals: Real, weights: Real, columns: int) -> Mixture:
         claims *= weights / claims.sum(axis=0)
         shares = claims.sum(axis=1)
         centres = claims @ normals.T / shares[:, None]
-    return Mixture.about(centres.astype(float), shares / shares.sum(dtype=float), columns)
+    return centres.astype(float), shares / shares.sum(dtype=float)
 
 
 def _relative(logs: Real) -> tuple[Real, Real]:

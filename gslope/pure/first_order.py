@@ -14,7 +14,7 @@ from gslope.core.quantities import Real
 from gslope.engine.evaluator import MomentEvaluator, NormalEvaluator
 from gslope.engine.problem import Problem
 from gslope.engine.validation import in_range
-from gslope.estimation.descent import REACH, descend, margin
+from gslope.estimation.descent import descend, margin, reach
 from gslope.estimation.estimates import need_quick, need_smooth
 from gslope.numerics.elementary import ratio, root
 from gslope.numerics.normal import normal_cdf
@@ -134,7 +134,7 @@ def _nearest(evaluator: NormalEvaluator) -> tuple[Real, Real]:
         inner, hit, _ = bracket
         radii = inner[:, None] + width * jnp.arange(_SPLITS + 1, dtype=dtype)
         margins = jax.vmap(jax.vmap(functools.partial(margin, evaluator)))(radii[..., None] * rays[:, None])
-        fails = jnp.where(width > REACH / (2 * _SPLITS), margins[0, 0] < 0, bracket[2])  # at the origin
+        fails = jnp.where(width > reach(size) / (2 * _SPLITS), margins[0, 0] < 0, bracket[2])  # at the origin
         crossed = jnp.where(fails, margins >= 0, margins < 0)
         return (
             inner + width * (jnp.maximum(crossed.argmax(axis=1), 1) - 1).astype(dtype),
@@ -142,7 +142,7 @@ def _nearest(evaluator: NormalEvaluator) -> tuple[Real, Real]:
             fails,
         ), jnp.min(jnp.where(jnp.isnan(margins), radii, jnp.inf))
 
-    widths = (REACH / _SPLITS ** np.arange(1, 4)).astype(dtype)
+    widths = (reach(size) / _SPLITS ** np.arange(1, 4)).astype(dtype)
     (inner, hit, fails), unsolved = jax.lax.scan(
         narrow, (0 * rays[:, 0], jnp.ones(len(rays), bool), jnp.bool_(False)), widths
     )

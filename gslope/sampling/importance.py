@@ -11,9 +11,9 @@ from gslope.engine.runs import CheckpointPath, long_run
 from gslope.engine.stream import Samples
 from gslope.engine.walk import STEPS, Walker
 from gslope.estimation.estimates import Estimate, log_interval, need_uncertainty, unsolved_doubt
-from gslope.estimation.mixture import DEFENCE, Mixture, first_fit, fit
+from gslope.estimation.mixture import DEFENCE, Mixture, below, first_fit, fit, most_unsolved
 from gslope.numerics import binomial
-from gslope.sampling.subset import descend
+from gslope.sampling.subset import NEGLIGIBLE, descend
 
 _COLUMNS = 1000
 _ROUNDS = 3  # of refitting the mixture to its own weighted failures
@@ -46,9 +46,9 @@ class ImportanceResult(Estimate):
 
 def _adapt(walker: Walker, threshold: float) -> Mixture:
     """Start from the failures of a subset simulation and of widely spread draws, then follow the cross-entropy."""
-    mixture = first_fit(walker, threshold, descend(walker, threshold, replicates=1).failing)
+    mixture = first_fit(walker, below(threshold), descend(walker, threshold, replicates=1).failing)
     for _ in range(_ROUNDS):
-        failing, weights = mixture.failures(walker, threshold)
+        failing, weights = mixture.failures(walker, below(threshold))
         mixture = fit(failing, weights, walker.columns) if len(weights) else mixture
     return mixture
 
@@ -80,9 +80,12 @@ def importance_sampling(
     with long_run("importance_sampling", problem, {"seed": seed, "precision": precision}, checkpoint, progress) as run:
         mixture = _adapt(walker, problem.threshold)
         tally = mixture.weigh(walker, _COLUMNS * STEPS * math.ceil(samples / (_COLUMNS * STEPS)), run)
+        deviate, unsolved = binomial.deviate(confidence), tally.unsolved
+        lost = unsolved.mean + deviate * unsolved.error
+        if lost > NEGLIGIBLE * tally.failed.mean and not run.stopping:
+            lost = most_unsolved(walker, unsolved, deviate)
 
-    failed, unsolved, samples = tally.failed, tally.unsolved, tally.failed.draws
-    deviate, doubts = binomial.deviate(confidence), list(run.doubts)
+    failed, samples, doubts = tally.failed, tally.failed.draws, list(run.doubts)
     if failed.mean > 0:
         low, high = log_interval(failed.mean, deviate * failed.cov)
         if not failed.even:
@@ -95,9 +98,7 @@ def importance_sampling(
         doubts.append("importance sampling found no failure, so it gives only a loose upper bound. Use monte_carlo")
     return ImportanceResult(
         pof=min(failed.mean, 1.0),
-        interval=binomial.coarsened(
-            (min(low, 1.0), min(1.0, high + unsolved.mean + deviate * unsolved.error)), confidence
-        ),
+        interval=binomial.coarsened((min(low, 1.0), min(1.0, high + lost)), confidence),
         confidence=confidence,
         cov=failed.cov,
         converged=not doubts,

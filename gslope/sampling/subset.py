@@ -13,20 +13,20 @@ from gslope.engine.problem import Problem
 from gslope.engine.runs import CheckpointPath, long_run
 from gslope.engine.walk import STEPS, Walker
 from gslope.estimation.estimates import Estimate, Replicates, log_interval, mean_and_cov, need_uncertainty, student
-from gslope.estimation.mixture import FITTED, Tally, first_fit, fit
+from gslope.estimation.mixture import FITTED, below, most_unsolved, settled
 from gslope.numerics import binomial
 
 _MOST_LEVELS = 20
 _FEWEST_CHAINS = 50  # per replicate
 _BEST_ACCEPTANCE = 0.44
 _MOST_COV = 0.3
-_REFITS, _CHECKS = 3, 6  # the most rounds that fit the second opinion's mixture, and that then draw from it
-_ENOUGH = 500  # effective failures, which end the second opinion
 _CAUTION = 2  # times the second opinion's standard error, which a short run of skewed weights understates
 _CLOSE = 1.15  # within this factor of a sound second opinion, the chains' estimate stands
 _MOST_MISFIT = 1.5  # past this factor over the chains' upper limit, even a rough second opinion shows a miss
+_COUNTED = 200  # unsolved draws in the first level, which need no closer look
 _FAR_OUT = 100  # times too little, for the typical replicate
-_NEGLIGIBLE = 0.01  # of the probability of failure
+#: Of the probability of failure: so much in unsolved draws is not looked into.
+NEGLIGIBLE = 0.01
 
 
 class SubsetResult(Estimate):
@@ -76,13 +76,13 @@ def descend(walker: Walker, threshold: float, replicates: int) -> Descent:
         fos = points.fos.reshape(replicates, -1)
         level = np.maximum(np.partition(fos, chains, axis=1)[:, chains], threshold)
         # Strictly below, so that ties, such as the infinity of no block, are left behind together.
-        below = fos < level[:, None]
-        counts = below.sum(axis=1)
+        kept = fos < level[:, None]
+        counts = kept.sum(axis=1)
         if np.all((level == threshold) | (counts == 0)) or len(levels) == _MOST_LEVELS:
             break
         share *= counts / fos.shape[1]
         # Each replicate's survivors are spread evenly over its chains. One with none idles at a share of zero.
-        survivors = np.append(np.flatnonzero(below), 0)
+        survivors = np.append(np.flatnonzero(kept), 0)
         ranks = np.arange(1, 2 * chains, 2) * counts[:, None] // (2 * chains) + (np.cumsum(counts) - counts)[:, None]
         points, accepted, lost = walker.walk(points.take(survivors[ranks.ravel()]), step, level.repeat(chains))
         step = min(0.95, 0.85 * step * math.exp(2 * (accepted - _BEST_ACCEPTANCE)))
@@ -94,21 +94,6 @@ def descend(walker: Walker, threshold: float, replicates: int) -> Descent:
     failures = np.flatnonzero(failed)
     failing = points.take(failures[:: max(len(failures) // FITTED, 1)]).normals
     return Descent(share * failed.mean(axis=1), finished, failing, levels, acceptance, unsolved)
-
-
-def _second_opinion(walker: Walker, threshold: float, found: Real) -> Tally:
-    """Importance sampling about the failures that the chains `found`, and about any that wide draws find.
-
-    A round that has to refit the mixture is left out of the estimate. Smooth problems seldom need more than one.
-    """
-    mixture, tally = first_fit(walker, threshold, found), Tally()
-    for turn in range(_REFITS + _CHECKS):
-        failing, weights = tally.draw(mixture, walker, threshold)
-        if not tally.failed.total or (tally.failed.even and tally.failed.effective >= _ENOUGH):
-            break
-        if turn < _REFITS:
-            mixture, tally = fit(failing, weights, walker.columns), Tally()
-    return tally
 
 
 @method_with(needs=lambda problem: need_uncertainty(problem, "Subset simulation"), draws=lambda samples: 4 * samples)
@@ -140,8 +125,12 @@ def subset_simulation(
     with long_run("subset_simulation", problem, settings, checkpoint, progress, in_part=False):
         descent = descend(walker, problem.threshold, replicates)
         pof, cov = mean_and_cov(descent.estimates)
-        tally = _second_opinion(walker, problem.threshold, descent.failing) if descent.levels or pof == 0 else None
-    first = walker.columns * STEPS
+        tally = settled(walker, below(problem.threshold), descent.failing) if descent.levels or pof == 0 else None
+        first, unsolved = walker.columns * STEPS, descent.unsolved
+        if not tally or unsolved * first > _COUNTED:
+            unsolved = unsolved and binomial.interval(round(unsolved * first), first, confidence)[1]
+        elif unsolved or tally.unsolved.mean > NEGLIGIBLE * max(pof, tally.failed.mean):
+            unsolved = max(unsolved, most_unsolved(walker, tally.unsolved, _CAUTION * binomial.deviate(confidence)))
     if tally:
         low, high = (
             log_interval(pof, student(confidence, replicates) * cov) if pof else binomial.interval(0, first, confidence)
@@ -149,7 +138,7 @@ def subset_simulation(
     else:
         low, high = binomial.interval(round(pof * first), first, confidence)
 
-    other, missed, corrected, unsolved, chains_gave = None, False, False, descent.unsolved, pof
+    other, missed, corrected, chains_gave = None, False, False, pof
     if tally:
         check, other = tally.failed, min(tally.failed.mean, 1.0)
         if other:
@@ -165,8 +154,6 @@ def subset_simulation(
                 low, high = least if missed else min(low, least), max(high, most)
             if corrected:
                 pof, cov = other, check.cov
-        if tally.unsolved.mean > _NEGLIGIBLE * pof:
-            unsolved = max(unsolved, tally.unsolved.mean)
 
     doubts = []
     advice = (
@@ -189,9 +176,9 @@ def subset_simulation(
         doubts.append(f"the replicates scatter widely (cov {cov:.2g}); raise samples, or use importance_sampling")
     converged = not doubts
     if unsolved:
-        high = min(1.0, high + unsolved * (1 + 3 / math.sqrt(first)))
+        high = min(1.0, high + unsolved)
         doubts.append(
-            f"about {chance(unsolved)} of draws are invalid or unsolved. They are not counted as failures, "
+            f"up to about {chance(unsolved)} of draws are invalid or unsolved. They are not counted as failures, "
             "but the interval allows for them all failing"
         )
     return SubsetResult(

@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, special
 
 import gslope as gs
-from tests.helpers import gibson, linear, margin
+from tests.helpers import gibson, linear, margin, of_normals, two_ways_to_fail
 from tests.reference.reliability import RELIABILITY
 
 
@@ -113,3 +113,9 @@ def test_a_thousand_problems_as_one_batch():
 def test_a_batch_that_fixes_every_input_is_refused():
     with pytest.raises(gs.NotApplicableError, match="still uncertain"):
         gs.form_batch(gs.Problem(lambda x: 3 - x, dict(x=gs.Normal(0, 1))), dict(x=[1, 2]))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("form", [gs.form, gs.pure.form])
+def test_the_nearer_way_to_fail_is_found_among_many_inputs(form):
+    assert form(of_normals(two_ways_to_fail, 50)).beta == pytest.approx(4.5, abs=1e-3)

@@ -1,3 +1,6 @@
+import itertools
+
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import stats
@@ -118,3 +121,37 @@ def test_a_search_by_bishops_method_can_pass_with_a_factor_on_its_weight():
     problem = gs.Problem(gs.critical_circle, dict(section=section, method="bishop"))
     found = gs.code_check(problem, gs.PartialFactors(permanent=1.35))
     assert (found.verdict, found.utilisation) == ("pass", pytest.approx(1.35 / problem.fos, rel=0.1))
+
+
+@pytest.mark.parametrize(("threshold", "other"), [(1.5, 1.0), (1.0, 1.5)])
+@pytest.mark.slow
+def test_each_mechanism_has_the_factors_on_its_own_threshold_in_either_order(threshold, other):
+    weak = gs.Problem(gs.planar, SLOPE | dict(strength=MC(0, 43)), threshold=threshold)
+    strong = gs.Problem(gs.planar, SLOPE | dict(strength=MC(0, 70)), threshold=other)
+    for mechanisms in (dict(weak=weak, strong=strong), dict(strong=strong, weak=weak)):
+        series, parallel = (gs.code_check(gs.System(mechanisms, kind), "EC7-DA2") for kind in ("series", "parallel"))
+        assert series.utilisation == pytest.approx(1.485 * threshold * tan(25) / tan(43))
+        assert parallel.utilisation == pytest.approx(1.485 * other * tan(25) / tan(70))
+
+
+def test_an_input_that_matters_only_once_others_have_moved_takes_its_worse_side():
+    def model(a, b, c):
+        return 1.6 - 0.01 * (a + b) - 0.3 * jnp.maximum(a + b - 2.5, 0) * -c
+
+    result = gs.code_check(gs.Problem(model, dict.fromkeys("abc", gs.Normal(0, 1))), gs.PartialFactors(permanent=1.35))
+    far = stats.norm.ppf(0.95)
+    assert result.fos == pytest.approx(min(model(a, b, c) for a, b, c in itertools.product([-far, far], repeat=3)))
+    assert result.verdict == "fail"
+
+
+@pytest.mark.slow
+def test_a_mechanism_that_governs_only_once_it_is_factored_takes_its_worse_side():
+    def held(cohesion, x):
+        return cohesion * (1 + 0.1 * x)
+
+    mechanisms = dict(
+        first=gs.Problem(lambda friction: friction / 20, dict(friction=30.0)),
+        second=gs.Problem(held, dict(cohesion=2.7, x=gs.Normal(0, 1))),
+    )
+    result = gs.code_check(gs.System(mechanisms), gs.PartialFactors(cohesion=2.5))
+    assert result.utilisation == pytest.approx(2.5 / held(2.7, stats.norm.ppf(0.05)))

@@ -4,7 +4,7 @@ import pytest
 from scipy import special
 
 import gslope as gs
-from tests.helpers import linear, margin
+from tests.helpers import linear, margin, of_normals, two_ways_to_fail
 from tests.reference.reliability import RELIABILITY
 
 RARE = [gs.importance_sampling, gs.subset_simulation]
@@ -136,3 +136,19 @@ def test_unsolved_cases_deep_in_the_tail_are_reported():
 def test_stratified_draws_beat_plain_ones():
     latin, sobol = (method(linear(0.5)).gain for method in STRATIFIED)
     assert 1.2 < latin < 20 < sobol
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", RARE)
+def test_a_second_way_to_fail_is_found_among_many_inputs(method):
+    problem, truth = of_normals(two_ways_to_fail, 50), special.ndtr([-5.5, -4.5]).sum()
+    assert [method(problem, seed=seed).pof for seed in range(8)] == pytest.approx([truth] * 8, rel=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", RARE)
+def test_the_interval_allows_for_unsolved_draws_that_lie_far_from_the_failures(method):
+    problem = of_normals(lambda x: jnp.where(sum(x[1:]) / 4 > 3.7, jnp.nan, 1.5 - x[0] / 10), 17)
+    for result in (method(problem, seed=seed, confidence=0.999) for seed in range(8)):
+        assert 1 < result.interval[1] / special.ndtr([-5, -3.7]).sum() < 3
+        assert result.pof == pytest.approx(special.ndtr(-5), rel=0.25)
