@@ -6,7 +6,7 @@ The least of a pool is never below the true least, so it errs on the unsafe side
 import contextvars
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
@@ -115,7 +115,7 @@ class _Draws:
         """Try more candidates. One with no answer counts as infinite."""
         pools = [cast(Pool.of(self.model, point[None], self.room), self.evaluator.threshold.dtype) for point in points]
         tasks = [(pool, part) for pool in pools for part in self.parts]
-        rows = list(in_parallel(lambda task: _on_pool(self.evaluator, *task)[0], tasks))
+        rows = _shown("trying surfaces on draws", lambda task: _on_pool(self.evaluator, *task)[0], tasks)
         table = np.reshape(rows, (len(points), self.table.shape[1]))
         self.points = np.vstack([self.points, *points])
         self.table = np.vstack([self.table, np.where(np.isnan(table), np.inf, table)])
@@ -141,7 +141,17 @@ class _Draws:
             values = jax.tree.map(lambda leaf: np.asarray(leaf[number % WIDTH], float), self.parts[number // WIDTH])
             return evaluate(evaluator.inputs(values))  # type: ignore[misc]
 
-        return list(in_parallel(one, numbers.tolist()))
+        return _shown("searching draws", one, numbers.tolist())
+
+
+def _shown(label: str, function: Callable[[Any], Any], tasks: list[Any]) -> list[Any]:
+    """The results of some tasks, with their progress."""
+    results: list[Any] = []
+    with activity(label) as report:
+        for each in in_parallel(function, tasks):
+            results.append(each)
+            report(len(results), len(tasks))
+    return results
 
 
 @functools.partial(compiled, effort="long")
@@ -193,11 +203,12 @@ def grown(problem: "Problem") -> tuple[Pool, Audit]:
                 np.unique([*np.concatenate(groups), *draws.extremes[: None if not round_ else 0]]),
                 draws.least,
             )
-            found = [each.candidates for each in draws.search(numbers) if np.isfinite(each.fos)]
-            draws.add([each[0] for each in found])
+            with activity(f"round {round_ + 1} of up to {effort.rounds}"):
+                draws.add([each.candidates[0] for each in draws.search(numbers) if np.isfinite(each.fos)])
             if _shortfalls(before[numbers], draws.least[numbers]).mean() < effort.tolerance:
                 break
         points = draws.points[_needed(draws, effort)]
+    with activity("auditing a pool of surfaces"), jax.debug_nans(False):
         return Pool.of(problem.model, points, effort.room), _audited(problem, points, draws, effort)
 
 

@@ -6,11 +6,13 @@ cautious twin of the problem, on which a pass must hold as well.
 
 import contextlib
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from scipy import special
 
 from gslope.core.errors import InputError
 from gslope.core.precision import Precision
@@ -35,7 +37,7 @@ from gslope.numerics import binomial
 GLANCE = 2**17
 _SLOW_GLANCE = 64
 _NOTABLE = 1e-3, 0.02  # a rise in the probability that earns a warning: in itself, and as a share
-_WEAK = 0.001  # the fractile of a strength at which a rival is tried too
+_WEAK = 0.001  # the fractile of an input at which a rival is tried too
 _NEAR_FAILURE = 1.2  # the factor of safety below which it matters there
 _MUCH_WEAKER = 0.95  # a rival's factor of safety, as a share of the problem's
 _BELOW_THE_TESTS = "the cohesion may vanish below the lowest normal stress that was tested"
@@ -100,11 +102,12 @@ def _rival_twin(problem: Problem, rivals: Sequence[Rival], without: tuple[Cautio
         return False
 
     found: tuple[Problem, Rival] | None = None
+    spots = [*_weak_spots(problem), *_far_spots(problem)] if rivals and not lightly else []
     for rival in rivals:
         pairs = surviving(problem.correlation, named_leaves(dict(rival.inputs))[0])
         other = Problem(rival.model, rival.inputs, pairs, problem.threshold)
         weaker = other.fos < _MUCH_WEAKER * found[0].fos if found else not other.fos >= _MUCH_WEAKER * problem.fos
-        if weaker or (not (lightly or found) and any(matters(other, weak) for weak in _weak_spots(problem))):
+        if weaker or (not found and any(matters(other, weak) for weak in spots)):
             found = other, rival
     if not found:
         return None
@@ -123,6 +126,24 @@ def _weak_spots(problem: Problem) -> list[dict[str, Any]]:
                 grid = each.central()
                 low = grid.unchecked(**vars(grid) | {"values": np.maximum(grid.values + low - own.central(), 0)})
             found.setdefault(name.partition(".strength.")[0], {})[name] = low
+    return list(found.values())
+
+
+def _far_spots(problem: Problem) -> list[dict[str, Any]]:
+    """For each uncertain boundary, plane or water in the ground, its value far to each side. A line moves as one."""
+    found: dict[tuple[str, int], dict[str, Any]] = {}
+    for name, each in problem.uncertain.items():
+        if not re.search(r"^(site|section)\.", name) or re.search(r"\.strength\.|unit_weight$|surface_pressure", name):
+            continue
+        if name in problem.evidence:
+            ends = list(each.hull)
+        elif each.dimension <= 2 and not hasattr(each, "marginal"):
+            axes = special.ndtri(_WEAK) * np.eye(each.dimension)
+            ends = [each.from_normal(*normals) for normals in (*axes, *-axes)]
+        else:
+            ends = []
+        for side, value in enumerate(ends):
+            found.setdefault((re.sub(r"\.\d+\.\d$", "", name), side), {})[name] = value
     return list(found.values())
 
 

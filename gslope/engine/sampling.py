@@ -52,9 +52,9 @@ class Sampler:
             known = Stability(problem.fos, np.asarray(problem.central.mode, np.int32), problem.central.volume)
             self.evaluator = self.evaluator.with_model(Partial(_known, cast(known, self.dtype)))
             self.shape = {"width": PASS, "effort": "loop"}
-        # Bins widen with their distance from the centre, so a black box can do without a pilot of its own.
+        # Bins widen with their distance from the centre, so a black box or a search can do without a pilot of its own.
         if in_bins:
-            self.frame = self._frame_of(np.full(16, problem.fos) if problem.external else self._pilot())
+            self.frame = self._frame_of(self._pilot() if problem.brisk else np.full(16, problem.fos))
 
     def _pilot(self) -> Real:
         job = self.job

@@ -245,7 +245,7 @@ def fit(normals: Real, weights: Real, columns: int) -> Mixture:
 
 def _clusters(normals: Real, weights: Real, most: int) -> tuple[Real, Real]:
     """Expectation-maximisation of centres and shares, from centres placed where the points are least covered."""
-    fewest = min(_POINTS_A_VARIABLE * len(normals), np.count_nonzero(weights))
+    fewest = min(_POINTS_A_VARIABLE * len(normals), int(np.count_nonzero(weights)))
     if effective(weights) < fewest:
         weights = np.minimum(weights, np.partition(weights, -fewest)[-fewest])
     count = int(np.clip(effective(weights) / (4 * len(normals)), _FEWEST_COMPONENTS, most))

@@ -46,7 +46,7 @@ class Caution(NamedTuple):
 
 class Rival(NamedTuple):
     """Another model of the same slope, on which a pass must hold too if it is much weaker at the median inputs,
-    or where one strength is low.
+    or where one of them is adverse.
 
     Attributes:
         likely: It may well be. If not, it is tried only for a verdict.

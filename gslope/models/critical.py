@@ -195,7 +195,7 @@ def _any_shape(inputs: Mapping[str, Any]) -> list[Rival]:
         critical_surface,
         own | {"method": "spencer" if method == "bishop" else method},
         "only circles were searched, and a surface of another shape is much weaker at the median inputs or where one "
-        "layer is weak",
+        "of them is adverse",
         "Use critical_surface",
         likely=bool(more) or isinstance(first.strength, Anisotropic),
     )

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -14,11 +15,13 @@ from gslope.core.digits import amount, amount_within
 from gslope.core.errors import InputError
 from gslope.core.quantities import Acceleration, Depth, Distance, Positive, Quantity, Real
 from gslope.core.typed import Amount
-from gslope.geometry.ellipsoid import Ellipsoid
+from gslope.geometry.ellipsoid import Bowl, Ellipsoid
+from gslope.mechanics.columns.balance import balanced
+from gslope.mechanics.columns.cutting import cut
 from gslope.mechanics.columns.footprint import Layout
-from gslope.mechanics.columns.searching import ellipsoids
+from gslope.mechanics.columns.searching import ellipsoids, walkers
 from gslope.mechanics.columns.site import Site
-from gslope.mechanics.columns.trials import ASPECT, DIMENSION, SHALLOWEST, Limits, Trials
+from gslope.mechanics.columns.trials import ASPECT, DIMENSION, SHALLOWEST, Limits, Prepared, Trials
 from gslope.mechanics.loads import VerticalAcceleration
 from gslope.mechanics.model import Caution, Rival, model
 from gslope.mechanics.sections.cutting import SurfaceMode
@@ -36,13 +39,14 @@ from gslope.models.columns import (
     needs_float64,
 )
 from gslope.models.critical import Effort, and_uncracked
-from gslope.numerics.search import SEARCHES, apart, least_value
+from gslope.numerics.search import apart, least_value
 
 VolumeLimit = Annotated[Amount, Quantity(0, unit="volume", unlimited=True)]
 DepthLimit = Annotated[Amount, Quantity(0, unit="length", unlimited=True)]
 Corner = tuple[Distance, Distance]
 
 _DEEPER = 1.5  # times what a grid has `smoothed`: a mass that is so deep takes in more than that face
+_AT_ONCE = 2  # searches, each of which is wide itself and takes seconds
 _NEAR_LIMIT = 1.02
 _WEAKER_IN_SECTION, _MUCH_WEAKER = 0.95, 0.8
 
@@ -53,12 +57,14 @@ class EllipsoidStability(ColumnsStability):
     Attributes:
         at_edge: 1 if the mass comes near the edge of the terrain, else 0.
         at_widest, at_largest: Likewise, for the top of `aspect_range`, and for that of the volumes or depths.
+        slab_fos: The least factor of safety in section of the masses along one plane that the search came to.
         candidates: In the search's own coordinates, that surface and then the weakest from each of its starts.
     """
 
     at_edge: Real
     at_widest: Real
     at_largest: Real
+    slab_fos: Real
     candidates: Real
 
 
@@ -79,15 +85,14 @@ def _on_candidate(inputs: Mapping[str, Any], point: Real) -> Stability:
 
 
 @functools.partial(compiled, effort="long")
-def _search(trials: Trials, method: ColumnMethod, count: int, effort: int) -> tuple[Real, Real, Real]:
-    score, candidates = apart(ellipsoids, trials, method, count, effort)
-    return candidates[0], score, candidates
+def _search(trials: Trials, method: ColumnMethod, count: int, effort: int) -> tuple[Real, Real]:
+    return apart(ellipsoids, trials, method, count, effort)
 
 
 @functools.partial(compiled, effort="quick")
-def _examined(trials: Trials, method: ColumnMethod, count: int, point: Real, score: Real) -> dict[str, Any]:
-    """The surface at the `point` to which a search gave this `score`."""
-    prepared, limits, ends = trials.prepared(), trials.limits, trials.ends
+def _examined(trials: Trials, method: ColumnMethod, count: int, candidates: Real, score: Real) -> dict[str, Any]:
+    """The first of the `candidates`, to which a search gave this `score`."""
+    prepared, limits, ends, point = trials.prepared(), trials.limits, trials.ends, candidates[0]
     bowl = prepared.bowl(point)
     fields = analyse(trials.site, bowl, trials.loading, method, count, strip=False, searched=True, ends=ends)
     fos, volume, depth = fields["fos" if ends else "section_fos"], fields["volume"], fields["depth"]
@@ -100,8 +105,22 @@ def _examined(trials: Trials, method: ColumnMethod, count: int, point: Real, sco
         "mode": jnp.where(found, jnp.where(sectioned, Mode.SLIDING, fields["mode"]), Mode.UNSOLVED),
         "at_widest": (point[ASPECT] * _NEAR_LIMIT > 1) & (limits.aspect_range[1] > limits.aspect_range[0]) & ends,
         "at_largest": jnp.any(jnp.array([False, *tops])),
+        "sideways": fields["sideways"] * ends,
+        "slab_fos": _weakest_slab(prepared, method, candidates) if ends and trials.site.cutters else jnp.inf,
         "surface": Ellipsoid.of(bowl, trials.site.ground.origin),
     }
+
+
+def _weakest_slab(prepared: Prepared, method: ColumnMethod, candidates: Real) -> Real:
+    """A slab that its ends hold may lose to some other mass, and its weakness in section would then go unseen."""
+    trials = prepared.trials
+
+    def in_section(bowl: Bowl) -> Real:
+        body = cut(trials.site, bowl, trials.loading, Layout.of(COUNT // 4, strip=True))
+        fos = balanced(body, "bishop" if method == "spencer" else method, trials.loading.tension_cutoff, trial=True).fos
+        return jnp.where((bowl.cuts.sum() == 1) & (body.mass.depth > prepared.shallowest) & (fos > 0), fos, jnp.inf)
+
+    return jax.lax.stop_gradient(jax.vmap(in_section)(jax.vmap(prepared.bowl)(candidates)).min())
 
 
 def _check_grid(inputs: Mapping[str, Any]) -> None:
@@ -170,6 +189,12 @@ _CAUTIONS = (
         found=lambda result: (result.cuts.sum() == 1) & ~np.less(result.section_fos, result.fos / _WEAKER_IN_SECTION),
     ),
     Caution(
+        "another mass, which runs along a plane, is over a fifth weaker in section and is held only by the rock at its"
+        " ends; compare the result with ends set to false",
+        possible=None,
+        found=lambda result: result.slab_fos < _MUCH_WEAKER * np.fmin(result.fos, result.section_fos),
+    ),
+    Caution(
         "the critical mass may be a wedge between planes. If it is narrow and steep, the search may be far too high,"
         " so compare the result with the wedge model",
         possible=None,
@@ -204,7 +229,7 @@ def _rivals(inputs: Mapping[str, Any]) -> list[Rival]:
     _check,
     _CAUTIONS,
     along=["site"],
-    width=SEARCHES,
+    width=_AT_ONCE,
     needs_float64=needs_float64,
     rivals=_rivals,
     on_candidate=_on_candidate,
@@ -244,6 +269,6 @@ def critical_ellipsoid(
         pool: If true, the draws share an audited pool of surfaces. If false, each searches afresh, far more slowly.
     """
     trials = trials_of(locals())
-    ahead(_examined, trials, method, count, np.zeros(DIMENSION), 0.0)
-    point, score, candidates = _search(trials, method, count, effort)
-    return EllipsoidStability(**_examined(trials, method, count, point, score), candidates=candidates)
+    ahead(_examined, trials, method, count, np.zeros((1 + walkers(trials), DIMENSION)), 0.0)
+    score, candidates = _search(trials, method, count, effort)
+    return EllipsoidStability(**_examined(trials, method, count, candidates, score), candidates=candidates)

@@ -340,3 +340,15 @@ def test_a_far_weaker_polyline_with_no_root_governs_the_search_and_its_pool():
     assert on_its_candidate(gs.Problem(gs.critical_surface, dict(section=section))) == pytest.approx(
         found.fos, rel=0.03
     )
+
+
+@pytest.mark.slow
+def test_a_seam_that_governs_only_where_the_water_is_high_is_tried():
+    def wall(shift):
+        section = benched_wall(MC(300, 30), MC(0, 40))
+        return gs.Section(section.layers, -60, None, section.piezometric_line, shift, ponded=False)
+
+    inputs = dict(method="bishop", min_depth=30)
+    near, far = (gs.Problem(gs.critical_circle, inputs | dict(section=wall(gs.Normal(-60, sd)))) for sd in (1, 30))
+    assert twin_of(near) is None
+    assert "another shape" in twin_of(far).texts[-1]

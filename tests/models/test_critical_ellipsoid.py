@@ -256,3 +256,20 @@ def test_a_search_refuses_a_grid_that_has_flattened_a_face():
     with pytest.raises(gs.InputError, match=r"flattens a face .* nodes.* depth_range from 14"):
         gs.critical_ellipsoid(low_cut(1200))
     assert gs.critical_ellipsoid(low_cut(300)).fos < 1.2
+
+
+@pytest.mark.slow
+def test_a_slab_that_only_its_ends_hold_is_seen_although_another_mass_is_weaker():
+    """Strong rock on a fault, and far behind it a slope of sand. The block's factor of safety is a closed form."""
+    ground = extruded([(-60, 0), (0, 0), (16, 44), (70, 44), (100, 59), (160, 59)], -110, 110)
+
+    def site(foot):
+        fault = gs.WeakPlane(gs.Incline((0, 0, foot), gs.Plane(45, 270)), gs.MohrCoulomb(20, 30))
+        rock = gs.SiteLayer(44.0, 26, gs.MohrCoulomb(2000, 50))
+        return gs.Site(ground, 20, gs.MohrCoulomb(0, 35), layers=[rock], weak_planes=[fault])
+
+    with pytest.warns(gs.GslopeWarning, match="another mass"):
+        found = gs.critical_ellipsoid(site(0.0))
+    assert found.section_fos == pytest.approx(2 * math.tan(math.radians(35)), rel=0.03)
+    assert found.slab_fos == pytest.approx(math.tan(math.radians(30)) + 20 * 88 / (26 * 44 * 14), rel=0.1)
+    assert gs.critical_ellipsoid(site(-25.0)).slab_fos > found.fos

@@ -59,6 +59,10 @@ def _tiled(points: Real, tiles: tuple[int, int]) -> Real:
     return points.reshape(math.prod(tiles), -1, DIMENSION)
 
 
+def walkers(trials: Trials) -> int:
+    return 2 * math.prod(_TILES) + math.prod(_TILES_OF_CUTS) * (len(trials.kinds) - 1)
+
+
 def _seeds(prepared: Prepared, rounds: int) -> Real:
     """By round, walker and trial."""
     each, kinds = rounds * TRIALS, prepared.trials.kinds[1:]
