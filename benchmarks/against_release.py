@@ -4,6 +4,7 @@ SURVEY is a file of real joints whose sets are to be found, which is left out if
 On a busy host add `--processor`, and the scripts count processor time over all cores.
 """
 
+import compileall
 import os
 import subprocess
 import sys
@@ -95,6 +96,8 @@ def main(scratch, commit, *more):
     archive = subprocess.run(["git", "archive", commit, "gslope"], cwd=ROOT, capture_output=True, check=True).stdout
     subprocess.run(["tar", "-x"], cwd=earlier, input=archive, check=True)
     trees, met = (earlier, ROOT), []
+    for tree in trees:  # as installing would
+        compileall.compile_dir(tree / "gslope", quiet=1)
     for name in (name for name in chosen if name in SCRIPTS and (survey or name != "sets")):
         script = "-c", START + SCRIPTS[name][0], survey, *options
         before, now = (float(python(tree, scratch, *script)) for tree in trees)

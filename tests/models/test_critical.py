@@ -349,6 +349,6 @@ def test_a_seam_that_governs_only_where_the_water_is_high_is_tried():
         return gs.Section(section.layers, -60, None, section.piezometric_line, shift, ponded=False)
 
     inputs = dict(method="bishop", min_depth=30)
-    near, far = (gs.Problem(gs.critical_circle, inputs | dict(section=wall(gs.Normal(-60, sd)))) for sd in (1, 30))
+    near, far = (gs.Problem(gs.critical_circle, inputs | dict(section=wall(gs.Normal(-60, sd)))) for sd in (1, 33))
     assert twin_of(near) is None
     assert "another shape" in twin_of(far).texts[-1]
