@@ -9,6 +9,7 @@ import numpy as np
 
 from gslope.core.quantities import Real
 from gslope.geometry.grid import Grid
+from gslope.geometry.surfaces import Circle, Surface
 from gslope.mechanics.sections.equations import RIGOROUS, Method
 from gslope.mechanics.sections.equilibrium import solve
 from gslope.mechanics.sections.section import Section
@@ -129,18 +130,24 @@ def _under_loads(trials: Trials, rounds: int) -> tuple[Real, Real]:
     return _between(trials, ends, 0.3 + 0.7 * bulge)
 
 
+def _score(trials: Trials, surface: Surface, method: Method, simple: Method, exact: Real) -> Real:
+    """By the `method` if it is to be `exact`, or else by the `simple` one."""
+    arcs = isinstance(surface, Circle)
+    mass, allowed = trials.cut(surface, _CIRCLE_SLICES if arcs else _POLYLINE_SLICES)
+
+    def by(method: Method) -> Real:
+        return solve(mass, method, trials.loading.tension_cutoff, trial=True, arcs=arcs).fos
+
+    fos = by(method) if method == simple else jax.lax.cond(exact, lambda: by(method), lambda: by(simple))
+    return jnp.where(allowed, trials.off_heads(mass, fos), jnp.inf)
+
+
 def circles(setting: Setting, method: Method, effort: int) -> Best:
     """By Bishop's method, and at the end by the one that is asked for."""
     trials = Trials(*setting)
 
     def score(point: Real, exact: Real) -> Real:
-        mass, allowed = trials.cut(trials.circle(point), _CIRCLE_SLICES)
-
-        def by(method: Method) -> Real:
-            return solve(mass, method, trials.loading.tension_cutoff, trial=True, arcs=True).fos
-
-        fos = by(method) if method == "bishop" else jax.lax.cond(exact, lambda: by(method), lambda: by("bishop"))
-        return jnp.where(allowed, trials.off_heads(mass, fos), jnp.inf)
+        return _score(trials, trials.circle(point), method, "bishop", exact)
 
     stages = [Stage(10 + 6 * effort, 3), Stage(6, 3, keep=4, step=_STEP / 4)]
     if method != "bishop":
@@ -171,13 +178,7 @@ def polylines(setting: Setting, method: Method, effort: int, circle: Real) -> Be
     arc = jnp.asarray(seeds[0, 0, 0]).at[1:3].set(circle[1:3]).at[5].set(trials.bulge(circle))
 
     def score(point: Real, exact: Real) -> Real:
-        mass, allowed = trials.cut(trials.polyline(point), _POLYLINE_SLICES)
-
-        def by(method: Method) -> Real:
-            return solve(mass, method, trials.loading.tension_cutoff, trial=True).fos
-
-        fos = jax.lax.cond(exact, lambda: by(method), lambda: by("janbu_corrected")) if leans else by(method)
-        return jnp.where(allowed, trials.off_heads(mass, fos), jnp.inf)
+        return _score(trials, trials.polyline(point), method, "janbu_corrected" if leans else method, exact)
 
     stages = [
         Stage(30, COARSE),

@@ -172,9 +172,13 @@ class Section(Record):
             return Outline(ground, tops, left_to_right(self.base, "base"))
         return Outline(ground, tops, np.column_stack([ground[[0, -1], 0], [_median(self.base)] * 2]))
 
+    def _surface(self) -> Real:
+        """The points of the ground, before any shift."""
+        return left_to_right(self.layers[0].top if self.ground is None else self.ground, "ground")
+
     def remoteness(self) -> float:
         """How far it lies from the origin, in its own widths."""
-        ground = left_to_right(self.layers[0].top if self.ground is None else self.ground, "ground")
+        ground = self._surface()
         return float(np.abs(ground).max() / np.ptp(ground[:, 0]))
 
     def pond(self) -> Pond:
@@ -188,7 +192,7 @@ class Section(Record):
 
     def doubts(self) -> list[str]:
         """With every input at its median."""
-        left, right = self.outline().ground[[0, -1], 0]
+        left, right = self._surface()[[0, -1], 0]
         ends = [left_to_right(patch, "surface_pressure")[[0, -1], 0] for patch in self.surface_pressure]
         return self.pond().doubts() + [
             f"surface_pressure.{i} runs from x = {start:g} to {end:g}, but the ground runs from {left:g} to {right:g}, "
@@ -201,7 +205,7 @@ class Section(Record):
         """Refuse a piezometric line that stops short of a layer that follows it, since a search goes everywhere."""
         if self.piezometric_line is None:
             return
-        ground = left_to_right(self.layers[0].top if self.ground is None else self.ground, "ground")[[0, -1], 0]
+        ground = self._surface()[[0, -1], 0]
         start, end = left_to_right(self.piezometric_line, "piezometric_line")[[0, -1], 0]
         slack = TOUCHING * np.ptp(ground)
         for i, layer in zip(keys_of(self.layers), self.layers, strict=True):
