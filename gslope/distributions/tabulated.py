@@ -13,11 +13,13 @@ from gslope.distributions.base import Distribution, Scalar, Spread, Widened, che
 from gslope.distributions.spherical import JointSet, of_scatter
 from gslope.geometry.plane import Plane, PlaneOfPole
 from gslope.numerics.elementary import log_or_never, ratio, root
+from gslope.numerics.layout import item
 from gslope.numerics.normal import Variate
 
 _TAIL = np.linspace(0, 5, 101)  # edges of the classes beyond the last listed value, in standard deviations
 _MANY_PLANES = 200  # a new plane is then worse than all of them in under 0.5 % of cases
 _COPIES = 4096
+_FEW_CLASSES = 12  # among which choosing is quicker than looking up
 
 
 def _shares(weights: Real, like: Real) -> Real:
@@ -68,9 +70,13 @@ class Histogram(Scalar):
 
 
 def _histogram(edges: Real, cumulative: Real, v: Variate) -> Real:
-    row = _row(cumulative, v)
-    start, share = cumulative[row], cumulative[row + 1] - cumulative[row]
-    return edges[row] + (edges[row + 1] - edges[row]) * ratio(v.lower - start, share, share > 0)
+    columns = edges[:-1], jnp.diff(edges), cumulative[:-1], jnp.diff(cumulative)
+    if len(edges) > _FEW_CLASSES + 1:
+        edge, width, start, share = (each[_row(cumulative, v)] for each in columns)
+    else:
+        row = sum(jnp.where(v.lower > each, 1, 0) for each in cumulative[1:-1])
+        edge, width, start, share = (item(list(each), row) for each in columns)
+    return edge + width * ratio(v.lower - start, share, share > 0)
 
 
 class Empirical(Scalar):

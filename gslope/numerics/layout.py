@@ -1,6 +1,7 @@
 """Arrays laid out so that a processor works on many cases at once."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, ParamSpec, TypeVar
 
@@ -67,6 +68,31 @@ def cases_last(function: Callable[P, R]) -> Callable[P, R]:
         return keeping_rule(smooth)(jax.tree.map(jnp.asarray, Mixed.of((args, kwargs))))
 
     return call
+
+
+def in_groups(function: Callable[..., R], size: int) -> Callable[..., R]:
+    """For a function of one case whose arrays are long: under vmap, a CPU takes so many cases at a time.
+
+    It must take every traced value as an argument, and has no gradient.
+    """
+    if not backend.on_cpu():
+        return function
+
+    def many(cases: int, varies: list[Any], *arguments: Any) -> tuple[R, Any]:
+        (leaves, structure), flags = jax.tree.flatten(arguments), jax.tree.leaves(varies)
+
+        def one(own: list[Real]) -> R:
+            return function(
+                *jax.tree.unflatten(structure, (a if b is None else b for a, b in zip(leaves, own, strict=True)))
+            )
+
+        moving = [leaf if flag else None for leaf, flag in zip(leaves, flags, strict=True)]
+        results = jax.lax.map(one, moving, batch_size=math.gcd(cases, size))
+        return results, jax.tree.map(lambda _: True, results)
+
+    mapped = jax.custom_batching.custom_vmap(function)
+    mapped.def_vmap(many)
+    return mapped
 
 
 def spread(values: Real, like: Real) -> Real:
@@ -164,6 +190,34 @@ def item(values: Sequence[Real], index: Real) -> Real:
     for place, value in enumerate(values[1:], 1):
         found = jnp.where(index >= place, value, found)
     return found
+
+
+def together(tree: R) -> R:
+    """The same arrays, all of one shape, made by one kernel that stores nothing on the way.
+
+    On a CPU, XLA gives a kernel several results only if it is a reduction. So each is added to a zero.
+    """
+    leaves, structure = jax.tree.flatten(tree)
+    return jax.tree.unflatten(structure, _together(leaves)) if backend.on_cpu() else tree
+
+
+@jax.custom_jvp
+def _together(arrays: list[Real]) -> list[Real]:
+    first, zeros = spread(jnp.arange(2) == 0, arrays[0]), [np.zeros((), each.dtype) for each in arrays]
+    padded = [jnp.where(first, each, zero) for each, zero in zip(arrays, zeros, strict=True)]
+    return jax.lax.reduce(padded, zeros, lambda a, b: list(map(jnp.add, a, b)), (0,))
+
+
+_together.defjvp(lambda primals, tangents: (_together(*primals), tangents[0]))
+
+
+@jax.custom_batching.custom_vmap
+def in_any_case(flag: Real) -> Real:
+    """Under vmap, one flag for all the cases. A loop that it ends is spared choosing which of them go on."""
+    return flag
+
+
+in_any_case.def_vmap(lambda cases, varies, flags: (in_any_case(flags.any()), False))
 
 
 def how_many(flags: Sequence[Real]) -> Real:

@@ -31,6 +31,7 @@ PAIRS = [
     (gs.Exponential(4, 0.5, 20), stats.truncexpon(19.5 / 4, 0.5, 4)),
     (gs.Exponential(4), stats.expon(0, 4)),
     (gs.Histogram([0, 1, 3, 4, 9], [2, 0, 5, 1]), stats.rv_histogram(([2, 0, 5, 1], [0, 1, 3, 4, 9]), density=False)),
+    (gs.Histogram(np.arange(21), 1 + np.arange(20) % 3), stats.rv_histogram((1 + np.arange(20) % 3, np.arange(21)))),
 ]
 
 

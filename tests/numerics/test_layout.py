@@ -6,7 +6,20 @@ import pytest
 import gslope as gs
 from gslope.core.compilation import compiled
 from gslope.numerics.lattice import MULTIPLIER, paired
-from gslope.numerics.layout import cases_last, fold, greatest, how_many, merged, one_by_one, pick, places, seldom
+from gslope.numerics.layout import (
+    cases_last,
+    fold,
+    greatest,
+    how_many,
+    in_any_case,
+    in_groups,
+    merged,
+    one_by_one,
+    pick,
+    places,
+    seldom,
+    together,
+)
 
 
 @pytest.mark.parametrize("cases", [5, 600])
@@ -119,3 +132,32 @@ def test_a_test_that_is_seldom_needed_gives_the_plain_answer_and_lets_gradients_
     for x in (np.linspace(0, 5, 21), np.linspace(-3, 1, 21)):
         assert (jax.vmap(flagged)(x) == ((x > 1) & (x % 2 < 1))).all()
     assert jax.grad(lambda x: jnp.where(flagged(x), x**2, x))(2.5) == 5
+
+
+def test_arrays_that_are_made_together_keep_their_values_kinds_and_slopes():
+    def parts(x):
+        return {"root": jnp.sqrt(x), "whole": (3 * x).astype(np.int32), "flag": x > 1}
+
+    x = np.array([-1.0, 0.0, 2.25, np.inf])
+    found, plain = compiled(jax.vmap(lambda x: together(parts(x))))(x), compiled(parts)(x)
+    for name, values in plain.items():
+        np.testing.assert_array_equal(found[name], values, strict=True)
+    assert compiled(jax.hessian(lambda x: together(parts(x))["root"]))(4.0) == pytest.approx(-1 / 32)
+
+
+def test_a_loop_goes_on_while_any_case_does():
+    def turns(needed):
+        return jax.lax.while_loop(lambda done: in_any_case(done < needed), lambda done: done + 1, 0 * needed)
+
+    assert turns(3) == 3
+    assert (jax.vmap(jax.vmap(turns))(np.array([[1, 2], [5, 0]])) == 5).all()
+
+
+@pytest.mark.parametrize("cases", [1, 6, 8])
+def test_cases_taken_in_groups_are_the_same(cases):
+    def parts(own, shared):
+        return (own["a"] * shared).sum() + own["b"], shared
+
+    arguments = {"a": np.arange(3.0 * cases).reshape(cases, 3), "b": 2.0}, np.array([1.0, 10, 100])
+    found, plain = (jax.vmap(each, ({"a": 0, "b": None}, None))(*arguments) for each in (in_groups(parts, 4), parts))
+    jax.tree.map(np.testing.assert_array_equal, found, plain)
