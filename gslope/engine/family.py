@@ -161,7 +161,7 @@ def count_each(problem: Problem, suppositions: Sequence[Mapping[str, Any]], samp
     evaluators = [problem.supposing(each).open_evaluator(precision)[0] for each in suppositions]
     if problem.pooled:
         pool, audit = problem.pool
-        pool = cast(dataclasses.replace(pool, excess=audit.excess), np.dtype(precision))
+        pool = cast(dataclasses.replace(pool, excess=audit.excess).suiting(problem.inputs), np.dtype(precision))
         evaluators = [each.with_model(pool) for each in evaluators]
     alike: dict[Any, list[int]] = {}
     for i, (leaves, structure) in enumerate(map(jax.tree.flatten, evaluators)):

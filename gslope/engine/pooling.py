@@ -4,6 +4,7 @@ The least of a pool is never below the true least, so it errs on the unsafe side
 """
 
 import contextvars
+import dataclasses
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -53,6 +54,8 @@ class _Effort(NamedTuple):
 
 # Where strength varies from place to place, nearly every draw has a surface of its own.
 _SMOOTH, _ROUGH = _Effort(64, 12, 6, 24, 5e-4), _Effort(128, 40, 3, 40, 3e-3)
+# A sketch cannot tell surfaces apart any more finely.
+_SKETCHED = _Effort(32, 12, 4, 24, 3e-3)
 
 
 class Audit(NamedTuple):
@@ -95,7 +98,7 @@ class _Draws:
     """Some draws of a problem, and the factor of safety of each on every candidate so far."""
 
     def __init__(self, problem: "Problem", purpose: str, extremes: bool) -> None:
-        self.model, self.evaluator, self.room = problem.model, _evaluator(problem), _effort(problem).room
+        self.problem, self.evaluator = problem, _evaluator(problem)
         count, dimension = _PLAIN + _WIDE, problem.dimension
         scales, offsets = np.append(np.ones(_PLAIN), np.linspace(1.2, _SPREAD, _WIDE)), np.zeros((count, dimension))
         parts = zip(problem.distributions.values(), self.evaluator.slices(), strict=True)
@@ -112,12 +115,15 @@ class _Draws:
         self.searched = np.zeros(count, bool)
 
     def add(self, points: Sequence[Real]) -> None:
-        """Try more candidates. One with no answer counts as infinite."""
-        pools = [cast(Pool.of(self.model, point[None], self.room), self.evaluator.threshold.dtype) for point in points]
-        tasks = [(pool, part) for pool in pools for part in self.parts]
-        rows = _shown("trying surfaces on draws", lambda task: _on_pool(self.evaluator, *task)[0], tasks)
-        table = np.reshape(rows, (len(points), self.table.shape[1]))
+        """Try more candidates, on a sketch if there is one."""
         self.points = np.vstack([self.points, *points])
+        self.tabulate([dataclasses.replace(_pool_of(self.problem, point[None]), finished=0.0) for point in points])
+
+    def tabulate(self, pools: Sequence[Pool]) -> None:
+        """Add a row for each. One with no answer counts as infinite."""
+        tasks = [(cast(pool, self.evaluator.threshold.dtype), part) for pool in pools for part in self.parts]
+        rows = _shown("trying surfaces on draws", lambda task: _on_pool(self.evaluator, *task)[0], tasks)
+        table = np.reshape(rows, (len(pools), self.table.shape[1]))
         self.table = np.vstack([self.table, np.where(np.isnan(table), np.inf, table)])
 
     @property
@@ -135,7 +141,7 @@ class _Draws:
     def search(self, numbers: Real) -> list[Any]:
         """The model's own result for each of these draws."""
         self.searched[numbers] = True
-        evaluator, evaluate = cast(self.evaluator, np.float64), declared(self.model).evaluate
+        evaluator, evaluate = cast(self.evaluator, np.float64), declared(self.problem.model).evaluate
 
         def one(number: int) -> Any:
             values = jax.tree.map(lambda leaf: np.asarray(leaf[number % WIDTH], float), self.parts[number // WIDTH])
@@ -173,12 +179,18 @@ def _evaluator(problem: "Problem") -> NormalEvaluator:
 
 
 def _effort(problem: "Problem") -> _Effort:
-    return _SMOOTH if all(each.ordered for each in problem.distributions.values()) else _ROUGH
+    if not all(each.ordered for each in problem.distributions.values()):
+        return _ROUGH
+    return _SKETCHED if declared(problem.model).sketch(problem.inputs) else _SMOOTH
+
+
+def _pool_of(problem: "Problem", points: Real) -> Pool:
+    return Pool.of(problem.model, points, _effort(problem).room).suiting(problem.inputs)
 
 
 def seedling(problem: "Problem") -> Pool:
     """With the surface of the median case alone, in the shape that its pool will have."""
-    return Pool.of(problem.model, problem.central.candidates[:1], _effort(problem).room)
+    return _pool_of(problem, problem.central.candidates[:1])
 
 
 def at_normals(problem: "Problem", normals: Real) -> tuple[Real, Real, list[Any]]:
@@ -207,9 +219,9 @@ def grown(problem: "Problem") -> tuple[Pool, Audit]:
                 draws.add([each.candidates[0] for each in draws.search(numbers) if np.isfinite(each.fos)])
             if _shortfalls(before[numbers], draws.least[numbers]).mean() < effort.tolerance:
                 break
-        points = draws.points[_needed(draws, effort)]
+        pool = _pool_of(problem, draws.points[_needed(draws, effort)])
     with activity("auditing a pool of surfaces"), jax.debug_nans(False):
-        return Pool.of(problem.model, points, effort.room), _audited(problem, points, draws, effort)
+        return pool, _audited(problem, pool, draws, effort)
 
 
 def _shortfalls(found: Real, least: Real) -> Real:
@@ -230,9 +242,9 @@ def _needed(draws: _Draws, effort: _Effort) -> list[int]:
     return chosen
 
 
-def _audited(problem: "Problem", points: Real, grown_on: _Draws, effort: _Effort) -> Audit:
+def _audited(problem: "Problem", pool: Pool, grown_on: _Draws, effort: _Effort) -> Audit:
     draws = _Draws(problem, "audit", extremes=False)
-    draws.add(list(points))
+    draws.tabulate([pool])
     near = draws.nearest(3 * effort.audited // 4, slice(None))
     numbers = np.union1d(near, draws.unsearched(effort.audited // 4, slice(_PLAIN)))
     shortfalls = _shortfalls(draws.least[numbers], np.array([each.fos for each in draws.search(numbers)]))
@@ -244,4 +256,4 @@ def _audited(problem: "Problem", points: Real, grown_on: _Draws, effort: _Effort
     # However little the draws vary, a shortfall that is small beside their margin cannot bring them to failure.
     margin = fos.min() - np.log(max(problem.threshold, 1e-9)) if len(fos) else 0.0
     spread = max(float(spread), margin / _MOST_INDEX, 1e-6)
-    return Audit(len(points), int(grown_on.searched.sum()), shortfalls, 1 / spread)
+    return Audit(int(pool.count), int(grown_on.searched.sum()), shortfalls, 1 / spread)

@@ -374,7 +374,7 @@ class Problem:
         evaluator = self.open_evaluator(precision)[0]
         if not self.pooled:
             return evaluator
-        return evaluator.with_model(cast(pool or self.pool[0], np.dtype(precision)))
+        return evaluator.with_model(cast((pool or self.pool[0]).suiting(self.inputs), np.dtype(precision)))
 
     def open_evaluator(self, precision: Precision = "float64") -> tuple[NormalEvaluator, tuple[tuple[int], ...]]:
         """An `evaluator` with no pool and any evidence at its centre, and the slots for other values of that."""

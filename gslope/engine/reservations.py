@@ -105,7 +105,12 @@ def _rival_twin(problem: Problem, rivals: Sequence[Rival], without: tuple[Cautio
     spots = [*_weak_spots(problem), *_far_spots(problem)] if rivals and not lightly else []
     for rival in rivals:
         pairs = surviving(problem.correlation, named_leaves(dict(rival.inputs))[0])
-        other = Problem(rival.model, rival.inputs, pairs, problem.threshold)
+        try:
+            other = Problem(rival.model, rival.inputs, pairs, problem.threshold)
+        except InputError as error:
+            raise error.at(
+                f"a second search, on which a pass must hold too, cannot be made. {rival.remedy}. Its fault"
+            ) from None
         weaker = other.fos < _MUCH_WEAKER * found[0].fos if found else not other.fos >= _MUCH_WEAKER * problem.fos
         if weaker or (not found and any(matters(other, weak) for weak in spots)):
             found = other, rival

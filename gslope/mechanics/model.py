@@ -74,6 +74,7 @@ class Declared(NamedTuple):
     rivals: Callable[[Mapping[str, Any]], Sequence[Rival]] = lambda inputs: ()
     on_candidate: Callable[[dict[str, Any], Real], Stability] | None = None
     evaluate: Callable[[dict[str, Any]], Any] | None = None
+    sketch: Callable[[Mapping[str, Any]], Mapping[str, Any]] = lambda inputs: {}
 
 
 def model(
@@ -86,6 +87,7 @@ def model(
     needs_float64: Callable[[Mapping[str, Any]], bool] = lambda inputs: False,
     rivals: Callable[[Mapping[str, Any]], Sequence[Rival]] = lambda inputs: (),
     on_candidate: Callable[[Mapping[str, Any], Real], Stability] | None = None,
+    sketch: Callable[[Mapping[str, Any]], Mapping[str, Any]] = lambda inputs: {},
 ) -> Callable[[Callable[P, S]], Callable[P, S]]:
     """Make a model of a function with annotated keyword arguments that returns a `Stability`.
 
@@ -105,6 +107,7 @@ def model(
         on_candidate: For a model that searches, and whose result has rows of `candidates`: the stability on one of
             those, given all the inputs. A `Problem` then keeps a pool of them. Such a model is not compiled whole,
             but must itself call only `compiled` functions.
+        sketch: If draws of these inputs make a candidate dear, other values of some that make it cheap and rough.
     """
 
     def decorate(statics: Callable[..., S]) -> Callable[P, S]:
@@ -163,7 +166,7 @@ def model(
             return stability
 
         traits = Declared(
-            checked, cautions, oversize, redrawn or {}, needs_float64, rivals, on_candidate and tried, evaluate
+            checked, cautions, oversize, redrawn or {}, needs_float64, rivals, on_candidate and tried, evaluate, sketch
         )
         vars(checked).update(examine=examine, width=width, declared=traits, __signature__=readable(statics))
         return checked

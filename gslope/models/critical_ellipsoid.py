@@ -14,6 +14,7 @@ from gslope.core.compilation import ahead, compiled
 from gslope.core.digits import amount, amount_within
 from gslope.core.errors import InputError
 from gslope.core.quantities import Acceleration, Depth, Distance, Positive, Quantity, Real
+from gslope.core.record import Uncertain
 from gslope.core.typed import Amount
 from gslope.geometry.ellipsoid import Bowl, Ellipsoid
 from gslope.mechanics.columns.balance import balanced
@@ -47,6 +48,7 @@ Corner = tuple[Distance, Distance]
 
 _DEEPER = 1.5  # times what a grid has `smoothed`: a mass that is so deep takes in more than that face
 _AT_ONCE = 2  # searches, each of which is wide itself and takes seconds
+_SKETCHED = 384  # columns
 _NEAR_LIMIT = 1.02
 _WEAKER_IN_SECTION, _MUCH_WEAKER = 0.95, 0.8
 
@@ -82,6 +84,16 @@ def trials_of(inputs: Mapping[str, Any]) -> Trials:
 def _on_candidate(inputs: Mapping[str, Any], point: Real) -> Stability:
     tried = trials_of(inputs).prepared().tried(point, inputs["method"], Layout.of(inputs["count"]))
     return Stability(jnp.where(tried.allowed, tried.fos, jnp.nan), tried.mode, tried.body.volume)
+
+
+def _sketch(inputs: Mapping[str, Any]) -> dict[str, Any]:
+    """Few columns, if what shapes a mass is drawn."""
+    inputs = settings_of(inputs)
+    site, limits = inputs["site"], [inputs[name] for name in ("crack_depth", *Limits._fields)]
+    shapes = limits, site.base, [(each.top, each.shift) for each in site.layers], [p.surface for p in site.weak_planes]
+    drawn = any(isinstance(leaf, Uncertain) for leaf in jax.tree.leaves(shapes, lambda x: isinstance(x, Uncertain)))
+    method = "bishop" if inputs["method"] == "spencer" else inputs["method"]
+    return {"count": _SKETCHED, "method": method} if drawn and inputs["count"] > 2 * _SKETCHED else {}
 
 
 @functools.partial(compiled, effort="long")
@@ -233,6 +245,7 @@ def _rivals(inputs: Mapping[str, Any]) -> list[Rival]:
     needs_float64=needs_float64,
     rivals=_rivals,
     on_candidate=_on_candidate,
+    sketch=_sketch,
 )
 def critical_ellipsoid(
     site: Site,

@@ -41,6 +41,10 @@ _ROOM = 16  # the surfaces of a run are padded to a multiple of this, so that a 
 _LISTED = 5
 _MASS = "East, north", FOS, "In section", "Volume", "Slides towards (degrees)", "Weak planes"
 _FRACTILES = 0.1, 0.5, 0.9
+_MOVING = (
+    "the shape of a mass varies from draw to draw, but the map and the volumes take each at the median inputs, and "
+    "with few columns. So they are rough, and a failure may reach beyond them; take the probability from monte_carlo"
+)
 
 
 class SlidingMass(Frozen):
@@ -299,14 +303,14 @@ def failing_masses(
         samples=run.done,
         surfaces=len(points),
         seed=seed,
-        warnings=run.doubts,
+        warnings=(*run.doubts, *[_MOVING] * bool(pool.sketch)),
     )
 
 
 def _by_place(evaluator: NormalEvaluator, holds: Real, _: None, drawn: Pass) -> Totals:
     pool: Any = evaluator.model
     values = jax.vmap(evaluator.values, axis_size=drawn.width)(drawn.variates(holds.dtype))
-    on_one = jax.vmap(lambda case, row: pool.on(evaluator.inputs(case), row).fos, (0, None))
+    on_one = jax.vmap(lambda case, row: pool.on(evaluator.inputs(case), row, roughly=True).fos, (0, None))
     fos = jax.lax.map(lambda row: on_one(values, row), jnp.arange(len(holds), dtype=np.int32))
     fails = drawn.wanted & (fos < evaluator.threshold)
     rows = jnp.where(fails.any(axis=0), jnp.argmin(jnp.where(fails, fos, jnp.inf), axis=0), len(holds)).astype(np.int32)

@@ -1,11 +1,20 @@
+import dataclasses
+
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import special
 
 import gslope as gs
+from gslope.core.compilation import compiled
 from gslope.engine import pooling
+from gslope.engine.pool import Pool
 from gslope.engine.pooling import Audit
+from gslope.engine.reservations import twin_of
 from gslope.estimation.likeliest import likeliest_failure
+from gslope.mechanics.model import Rival, model
+from gslope.mechanics.stability import Mode, Stability
 
 MC = gs.MohrCoulomb
 
@@ -70,6 +79,33 @@ def test_a_shortfall_moves_the_upper_end_as_it_would_move_a_lognormal_tail():
     )
 
 
+def on_parabola(inputs, point):
+    """A candidate is a place, and the error of its sketch."""
+    fos = 1 + (inputs["x"] - point[0]) ** 2 + point[1] * inputs["rough"]
+    return Stability(fos, jnp.int32(Mode.SLIDING), point[0])
+
+
+@model(on_candidate=on_parabola, sketch=lambda inputs: {"rough": True})
+def parabola(x: float, rough: bool = False) -> Stability:
+    raise NotImplementedError
+
+
+def test_surfaces_are_ranked_on_a_sketch_but_give_their_full_value():
+    points = np.array([[np.nan, 0], [0, 0.01], [1, 0.01], [9, -100], [2, -0.01]])  # the sketch flatters the fourth
+    pool, x = Pool.of(parabola, points, 8).suiting({}), np.array([-0.3, 0.2, 0.9, 1.7, 2.4, 8.0])
+    gaps = x[:, None] - points[:, 0]
+    nearest = np.nanargmin(np.abs(gaps), axis=1)
+
+    @compiled
+    def weakest(pool, x):
+        found = jax.vmap(lambda x: pool(x=x))(x)
+        return found.fos, found.surface, jax.vmap(jax.grad(lambda x: pool(x=x).fos))(x)
+
+    gap = gaps[np.arange(len(x)), nearest]
+    np.testing.assert_allclose(weakest(pool, x), (1 + gap**2, nearest, 2 * gap))
+    np.testing.assert_allclose(weakest(dataclasses.replace(pool, finished=0.0), x)[0], gaps[:, 3] ** 2 - 99)
+
+
 @pytest.mark.slow
 def test_form_finds_a_point_at_which_a_full_search_just_fails(problem):
     result, counted = gs.form(problem), gs.monte_carlo(problem, 200_000)
@@ -97,3 +133,19 @@ def test_failures_are_placed_on_their_surfaces(problem, tmp_path):
     loaded = gs.load_results(tmp_path / "saved.json")["result"]
     assert str(loaded) == str(result)
     assert loaded.plot().axes
+
+
+def test_a_rival_that_cannot_be_analysed_says_that_it_is_the_rival():
+    def check(inputs, result):
+        if inputs["wide"]:
+            raise gs.InputError("nothing slides")
+
+    def rivals(inputs):
+        return [Rival(slab, {**inputs, "wide": True}, "a wider one is weaker", "Set confined", likely=False)]
+
+    @model(check, rivals=rivals)
+    def slab(x: float, wide: bool = False) -> Stability:
+        return Stability(x, jnp.int32(Mode.SLIDING), x)
+
+    with pytest.raises(gs.InputError, match=r"a second search.* Set confined.* nothing slides"):
+        twin_of(gs.Problem(slab, {"x": gs.Normal(2, 0.1)}))

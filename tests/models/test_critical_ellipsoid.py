@@ -5,9 +5,10 @@ import math
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, special
 
 import gslope as gs
+from gslope.mechanics.model import declared
 from gslope.sampling.cover import Painter
 from tests.helpers import assert_loads_again
 from tests.models.test_columns import HELENS, MAP, faulted_benches
@@ -233,6 +234,37 @@ def test_a_slab_on_a_plane_that_daylights_is_found_and_only_its_ends_raise_it(se
     assert found.cuts[0] and found.fos < 1.2 * planar
     assert found.section_fos == pytest.approx(planar, rel=0.025)
     assert 0.98 * planar < gs.critical_ellipsoid(wall.site(), ends=False).fos < 1.005 * planar
+
+
+def test_only_inputs_that_shape_a_mass_call_for_a_sketch():
+    def sketched(foot=0.0, shift=0.0, friction=30.0, water=0.0, **more):
+        fault = gs.WeakPlane(gs.Incline((0, 0, foot), gs.Plane(45, 270)), gs.MohrCoulomb(20, friction))
+        layer = gs.SiteLayer(5.0, 26, gs.MohrCoulomb(200, 40), shift=shift)
+        site = low_cut(40, nodes=16, layers=[layer], weak_planes=[fault], water_table=3.0, water_shift=water)
+        return bool(declared(gs.critical_ellipsoid).sketch({"site": site, **more}))
+
+    drawn = gs.Normal(5, 1)
+    assert sketched(foot=drawn) and sketched(shift=drawn) and sketched(crack_depth=drawn)
+    assert not sketched(friction=drawn, water=drawn, seismic=drawn) and not sketched(foot=drawn, count=500)
+
+
+@pytest.mark.exhaustive
+def test_a_slab_on_a_plane_whose_level_is_uncertain_fails_as_often_as_its_closed_form():
+    wall = Slab(60, 70, 42, 20, 200, gs.MohrCoulomb(45, 30), gs.MohrCoulomb(600, 42))
+    limit = optimize.brentq(lambda up: wall._replace(up=up).planar() - 1, 1, 50)
+    level, site = gs.Normal(limit + 5, 4), wall._replace(up=0).site()
+    # The plane's level at the toe, where it comes out of the face at the height `level`.
+    lower = 1 - math.tan(math.radians(wall.dip)) / math.tan(math.radians(wall.face))
+    moved = gs.WeakPlane(
+        gs.Incline((0, 0, gs.Normal(lower * level.mean, lower * level.sd)), gs.Plane(42, 270)), wall.joint
+    )
+    problem = gs.Problem(
+        gs.critical_ellipsoid, {"site": gs.Site(site.terrain, 25, wall.rock, weak_planes=[moved]), "ends": False}
+    )
+    found = gs.monte_carlo(problem, 4000, keep=200)
+    (drawn,) = found.draws.inputs.values()
+    np.testing.assert_allclose(found.draws.fos, [wall._replace(up=each / lower).planar() for each in drawn], rtol=0.03)
+    assert problem.pool[0].sketch and found.interval[1] > special.ndtr(-5 / 4)
 
 
 @pytest.mark.exhaustive
