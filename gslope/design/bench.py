@@ -20,7 +20,7 @@ from gslope.core.record import show
 from gslope.core.result import Frozen, Reservation, Result
 from gslope.core.rows import Row, table
 from gslope.core.typed import Amount
-from gslope.design.bench_blocks import PARTS, Failures, Layout, failures_of
+from gslope.design.bench_blocks import PARTS, Failures, Layout, blocks_of, failures_of
 from gslope.design.criteria import Verdict
 from gslope.engine.inputs import named_leaves
 from gslope.engine.method import method_with
@@ -266,9 +266,12 @@ def bench_design(
         return _sizes((failures.losses.sizes, by_loss), (volumes, by_volume), (spills, by_volume), ritchie, reliability)
 
     def drawn(varied: Problem) -> tuple[Problem, Failures, Twin | None, Failures]:
-        failures = failures_of(varied, layout, samples, seed)
         twin = _twin(varied)
-        others = failures_of(twin.problem, layout, samples, seed) if twin else failures
+        cautious = blocks_of(twin.problem, layout, seed) if twin else None
+        if cautious:
+            cautious.prepare()
+        failures = failures_of(blocks_of(varied, layout, seed), samples)
+        others = failures_of(cautious, samples) if cautious else failures
         return (
             varied,
             failures,
@@ -343,7 +346,7 @@ def _twin(problem: Problem) -> Twin | None:
 def catch_width(problem: Problem, spacing: Any, reliability: float, seed: int, cautious: bool = False) -> float:
     """For a `wall`, that one figure of `bench_design`, or its `cautious_catch_width`, at a fraction of the cost."""
     layout, twin = Layout(*_densities(problem, spacing), problem["height"], 1), cautious and _twin(problem)
-    found = failures_of(twin.problem if twin else problem, layout, _SAMPLES, seed)
+    found = failures_of(blocks_of(twin.problem if twin else problem, layout, seed), _SAMPLES)
     if cautious and found.unsolved > SELDOM * _SAMPLES:
         return math.inf
     by_loss, by_volume = (each.cautious if cautious else each.by_part.mean(axis=0) for each in found[:2])

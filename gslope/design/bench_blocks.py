@@ -64,12 +64,16 @@ class Failures(NamedTuple):
     unsolved: int  # draws
 
 
-def failures_of(problem: Problem, layout: Layout, samples: int, seed: int) -> Failures:
+def blocks_of(problem: Problem, layout: Layout, seed: int) -> Job:
     shared = (
         problem.evaluator("float32"),
         cast(layout._replace(stretch=float(layout.stretch), trials=float(layout.trials)), np.float32),
     )
-    totals = whole(Job.of(problem, _rates, shared, seed, dimension=problem.dimension + 1, repeats=8), samples)
+    return Job.of(problem, _rates, shared, seed, dimension=problem.dimension + 1, repeats=8)
+
+
+def failures_of(blocks: Job, samples: int) -> Failures:
+    totals = whole(blocks, samples)
     row = np.arange(len(totals["sizes"]))
     losses, volumes = (
         np.flatnonzero((totals["sizes"] > -np.inf) & kind) for kind in (row < _LOSSES.size, row >= _LOSSES.size)

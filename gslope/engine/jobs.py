@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from gslope.core import backend
-from gslope.core.compilation import Effort, compiled, footprint
+from gslope.core.compilation import Effort, ahead, compiled, footprint
 from gslope.engine import cluster
 from gslope.engine.loop import Shape, Span, loop
 from gslope.engine.parallel import in_parallel
@@ -94,6 +94,8 @@ class Job:
         )
         #: Draws per call. It does not depend on memory, so every process has the same batches.
         self.batch = round_up(max(self._lanes, self._lanes * passes // round_up(self.repeats)))
+        # A CPU's loop ends with its draws. It is compiled for the most passes, and so serves any number of repeats.
+        self._room = self._lanes * (passes if self.repeats < BATCH else 1)
         self._fitted, self._fitting = not self._wide, threading.Lock()
 
     @classmethod
@@ -112,10 +114,15 @@ class Job:
 
     def arguments(self, part: Any, start: int, samples: int) -> tuple[Any, ...]:
         """Those of the `loop`, for one batch."""
-        drawn = round_up(max(samples, 1)) if self._wide else self.batch
+        drawn = round_up(max(samples, 1)) if self._wide else max(self.batch, round_up(self._room))
         shape = Shape(self._lanes, -(-drawn // self._lanes), self._wide)
         span = Span.of(self.seed, start, samples, self.dimension, self.purpose, self.given(start))
         return self.step, (*self.shared, part), shape, span
+
+    def prepare(self) -> None:
+        """Begin to compile the loop on a spare core. A GPU's width is not known until its first call."""
+        if backend.on_cpu() and not self.external:
+            ahead(compiled(loop, self.effort), *self.arguments(self.parts[0], 0, 1))
 
     def call(self, part: Any, start: int, samples: int) -> Totals:
         """One batch on this thread's device. The width is fitted to its memory, and halved if that runs out."""

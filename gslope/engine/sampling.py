@@ -10,14 +10,13 @@ import numpy as np
 from jax.tree_util import Partial
 
 from gslope.core import backend
-from gslope.core.compilation import ahead, compiled, optimised
+from gslope.core.compilation import compiled, optimised
 from gslope.core.precision import Precision, cast
 from gslope.core.quantities import Real
 from gslope.distributions.linked import quantiles_of
 from gslope.engine import pooling, stream, tally
 from gslope.engine.evaluator import NormalEvaluator, Outcome, evaluate
 from gslope.engine.jobs import GPU_BATCH, PASS, Job, batches
-from gslope.engine.loop import loop
 from gslope.engine.problem import Problem
 from gslope.engine.runs import Run, Sums
 from gslope.engine.tally import PILOT, REMEMBERED, Frame, Tally
@@ -45,8 +44,7 @@ class Sampler:
         self.frame = Frame(self.dtype(0), self.dtype(1))
         if problem.pooled and backend.on_cpu():  # the loop is compiled while the pool grows
             self.evaluator = cast(problem.evaluator(precision, pooling.seedling(problem)), self.dtype)
-            job = self.job
-            ahead(compiled(loop, job.effort), *job.arguments(None, 0, 1))
+            self.job.prepare()
         self.evaluator = cast(problem.evaluator(precision), self.dtype)
         if problem.slow and not problem.distributions:  # every draw is the search that has been made already
             known = Stability(problem.fos, np.asarray(problem.central.mode, np.int32), problem.central.volume)

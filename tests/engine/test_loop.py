@@ -15,11 +15,12 @@ import gslope as gs
 from gslope.core import backend, compilation, progress
 from gslope.core.compilation import Mixed
 from gslope.engine import cluster, jobs, runs
+from gslope.engine.family import Family
 from gslope.engine.jobs import Job
 from gslope.engine.loop import loop
 from gslope.engine.totals import Count, First, Least, Most, Sum
 from tests.cuda import audit
-from tests.helpers import linear
+from tests.helpers import linear, margin
 
 
 def example(name):
@@ -223,3 +224,11 @@ def test_long_work_says_what_it_is_doing_and_short_work_does_not(terminal, monke
             time.sleep(0.01)
     assert "running: sweep, 25 % of 1,000" in stream.getvalue()
     assert ("\r" in stream.getvalue(), "\n" in stream.getvalue()) == (terminal, not terminal)
+
+
+def test_a_few_cases_and_many_share_one_program():
+    problem = gs.Problem(margin, dict(resistance=3.0, load=gs.Normal(0, 1)), threshold=0)
+    family, table = Family(problem, dict(resistance=3.0), "float32"), np.linspace(0, 2, 32)
+    many, programs = family.count(table, 10**5, 0), compilation._executable.cache_info().misses
+    np.testing.assert_array_equal(family.count(table[:2], 10**5, 0), many[:2])
+    assert compilation._executable.cache_info().misses == programs
