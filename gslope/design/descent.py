@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import scipy
 
@@ -79,6 +80,7 @@ def descend(examine: Callable[[Real], Local], point: Real, steps: int, noisy: Re
         downhill = base - rate * local.slope / (np.linalg.norm(local.slope) or 1)
         free = (base - nearest_allowed(downhill, point, local)) / rate
         direction, state = _direction(np.where(np.abs(free) > 1e-5, free, 0), state)
+        state = jax.tree.map(np.asarray, state)  # as a Python integer, its count of steps would be compiled in
         point, before = nearest_allowed(base - rate * direction, point, local), point
         forecast = np.where(noisy, local.excess + np.nan_to_num(local.normals) @ (point - before), 0)
     mean, *means = (np.mean(column, axis=0) for column in zip(*last, strict=True))

@@ -6,6 +6,8 @@ import pytest
 from scipy import optimize, special
 
 import gslope as gs
+from gslope.core import compilation
+from gslope.design import descent
 from gslope.engine.family import Family
 
 ROCK = dict(height=20, face_dip=70, plane_dip=40, unit_weight=26, strength=gs.MohrCoulomb(5, 30))
@@ -34,6 +36,15 @@ def test_the_cheapest_bolt_on_a_plane(fos):
     assert best.design["bolts.0.plunge"] == pytest.approx(math.degrees(math.atan(grip / fos)) - 40, abs=0.05)
     assert best.cost == pytest.approx(6 * force, rel=1e-5)
     assert (best.feasible, best.converged, best.active, best.warnings) == (True, True, ("fos",), ())
+
+
+def test_more_steps_compile_nothing_more():
+    def programs_after(steps):
+        line = descent.Local(np.ones(2), np.array([-1.0]), np.ones((1, 2)))
+        descent.descend(lambda point: line, np.full(2, 0.5), steps, np.array([False]))
+        return compilation._executable.cache_info().misses
+
+    assert programs_after(3) == programs_after(9)
 
 
 @pytest.mark.slow
