@@ -23,12 +23,13 @@ from gslope.engine.cluster import leads
 from gslope.engine.parallel import meanwhile
 from gslope.engine.problem import Problem
 from gslope.engine.reservations import glance, glimpse, glimpsed, notable, twin_of
+from gslope.mechanics.model import declared
 from gslope.numerics import binomial
 
 P = ParamSpec("P")
 R = TypeVar("R", bound=Result)
 
-_MANY_SEARCHES = 20_000
+_MANY_SEARCHES, _MANY_CUTS = 20_000, 100_000
 _KERNELS = {"monte_carlo": "pof", "pof_gradient": "pof", "fosm": "fosm", "form": "form", "form_batch": "form"}
 _depth = contextvars.ContextVar("methods", default=0)
 
@@ -194,11 +195,17 @@ def least_draws(function: Callable[..., Any], settings: Mapping[str, Any]) -> in
 def delays(function: Callable[..., Any], settings: Mapping[str, Any]) -> list[str]:
     """What to say beforehand of a run that would otherwise seem to hang."""
     problem = _as_run(function, settings).get("problem")
-    if not (problem and problem.slow) or (draws := least_draws(function, settings)) < _MANY_SEARCHES:
+    if problem and problem.slow:
+        cause, many = "searches afresh", _MANY_SEARCHES
+    elif problem and problem.pooled and declared(problem.model).sketch(problem.inputs):
+        cause, many = "cuts every surface of its pool afresh", _MANY_CUTS
+    else:
+        return []
+    if (draws := least_draws(function, settings)) < many:
         return []
     return [
-        f"{function.__name__} can take hours: the model searches afresh each time, and is run some {draws:,} times or "
-        "more. To shorten it, lower samples or fix the surface"
+        f"{function.__name__} can take hours: the model {cause} each time, and is run some {draws:,} times or more. To "
+        "shorten it, lower samples or fix the surface"
     ]
 
 

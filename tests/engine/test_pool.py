@@ -9,6 +9,7 @@ from scipy import special
 import gslope as gs
 from gslope.core.compilation import compiled
 from gslope.engine import pooling
+from gslope.engine.method import delays
 from gslope.engine.pool import Pool
 from gslope.engine.pooling import Audit
 from gslope.engine.reservations import twin_of
@@ -87,7 +88,7 @@ def on_parabola(inputs, point):
 
 @model(on_candidate=on_parabola, sketch=lambda inputs: {"rough": True})
 def parabola(x: float, rough: bool = False) -> Stability:
-    raise NotImplementedError
+    return on_parabola(dict(x=x, rough=rough), jnp.array([x, 0]))
 
 
 def test_surfaces_are_ranked_on_a_sketch_but_give_their_full_value():
@@ -104,6 +105,14 @@ def test_surfaces_are_ranked_on_a_sketch_but_give_their_full_value():
     gap = gaps[np.arange(len(x)), nearest]
     np.testing.assert_allclose(weakest(pool, x), (1 + gap**2, nearest, 2 * gap))
     np.testing.assert_allclose(weakest(dataclasses.replace(pool, finished=0.0), x)[0], gaps[:, 3] ** 2 - 99)
+
+
+def test_a_long_run_on_sketches_says_so(problem):
+    sketched = gs.Problem(parabola, dict(x=gs.Normal(0, 1)))
+    (delay,) = delays(gs.monte_carlo, dict(problem=sketched))
+    assert "cuts every surface of its pool afresh" in delay
+    assert not delays(gs.monte_carlo, dict(problem=sketched, samples=2000))
+    assert not delays(gs.monte_carlo, dict(problem=problem))
 
 
 @pytest.mark.slow
