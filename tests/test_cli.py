@@ -9,6 +9,8 @@ from typer.testing import CliRunner
 import gslope as gs
 from gslope import examples
 from gslope.cli import app
+from gslope.engine.runs import Run
+from gslope.engine.sampling import Sampler
 from tests.helpers import MODEL_EXAMPLES
 
 STUDY = """
@@ -216,7 +218,8 @@ def test_each_example_agrees_in_both_precisions(name):
         assert single.interval == pytest.approx(double.interval, abs=1 / 500)
         return
     samples = 4 * study.problem.width if study.problem.width else 100_000
-    single, double = (gs.monte_carlo(study.problem, samples, precision=p) for p in ("float32", "float64"))
+    single = gs.monte_carlo(study.problem, samples)
+    double = Sampler(study.problem, 0, "float64", in_bins=0).tally(samples, Run())[0]
     assert abs(single.unsolved - double.unsolved) <= 0.01 * double.unsolved
     # The draws are the same, so the two must be far closer than one standard error.
     assert abs(single.failures - double.failures) <= 0.1 * math.sqrt(double.failures)

@@ -117,7 +117,7 @@ def test_chos_clay_slope_and_its_limit_of_one_variable():
     assert gs.monte_carlo(uniform, 10**5).pof == pytest.approx(exact, abs=0.004)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_chos_slope_with_correlated_cohesion_and_friction():
     """Cho (2010), example 2, whose correlation of -0.5 is that of the logarithms."""
     pearson = np.expm1(-0.5 * np.sqrt(np.log(1.09) * np.log(1.04))) / (0.3 * 0.2)

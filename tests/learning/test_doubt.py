@@ -8,8 +8,6 @@ import gslope as gs
 from tests.helpers import margin
 from tests.learning.test_fits import NORMAL, shear_problem
 
-pytestmark = pytest.mark.slow
-
 SITES = 200
 
 
@@ -17,6 +15,7 @@ def sheet(random, normal=NORMAL):
     return normal, 40 + 0.7 * normal + random.normal(0, 10, len(normal))
 
 
+@pytest.mark.exhaustive
 def test_over_simulated_sites_the_interval_of_a_fit_covers_the_true_probability():
     random, truth, covered = np.random.default_rng(0), special.ndtr(-1.2), []
     for seed in range(SITES):
@@ -26,6 +25,7 @@ def test_over_simulated_sites_the_interval_of_a_fit_covers_the_true_probability(
     assert 0.85 <= np.mean(covered) <= 0.95
 
 
+@pytest.mark.slow
 def test_over_simulated_sites_the_interval_of_an_update_covers_the_true_strength():
     """Each site has its own resistance, a test of it, and a record of ten benches."""
     random, covered = np.random.default_rng(0), []
@@ -40,6 +40,7 @@ def test_over_simulated_sites_the_interval_of_an_update_covers_the_true_strength
     assert 0.85 <= np.mean(covered) <= 0.95
 
 
+@pytest.mark.slow
 def test_a_verdict_can_rest_on_the_interval_for_few_tests():
     random = np.random.default_rng(3)
     for copies, verdict in (1, "undecided"), (25, "pass"):
@@ -49,6 +50,7 @@ def test_a_verdict_can_rest_on_the_interval_for_few_tests():
         assert gs.acceptance(problem, gs.Criterion(0.12), samples=10**5, resamples=100).verdict == verdict
 
 
+@pytest.mark.slow
 def test_the_worth_of_testing_a_number_has_its_closed_form():
     """Four tests, each as uncertain as the resistance, resolve four fifths of its variance."""
     problem = gs.Problem(margin, dict(resistance=gs.Normal(8, 2), load=gs.Normal(5, 1)), threshold=0)
@@ -64,6 +66,7 @@ def test_the_worth_of_testing_a_number_has_its_closed_form():
     assert gs.what_to_test(problem, tests=4, errors=dict(resistance=100)).gains["resistance"].narrowing < 0.02
 
 
+@pytest.mark.slow
 def test_the_worth_of_more_specimens_is_what_refitting_them_gives():
     random = np.random.default_rng(1)
     normal, shear = sheet(random)

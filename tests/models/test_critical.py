@@ -76,7 +76,7 @@ def test_the_gradient_follows_the_critical_circle():
     np.testing.assert_allclose(compiled(jax.grad(fos))(point) * point, differences, rtol=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_fresh_search_fails_more_draws_than_a_fixed_surface():
     def section(upper, lower):
         layers = [gs.Layer(ACADS.layers[0].top, 20, MC(upper, 0)), gs.Layer([(20, 24), (70, 24)], 20, MC(lower, 0))]

@@ -160,7 +160,7 @@ def test_a_kernel_says_why_it_has_no_index():
     assert (flat.status, bool(jnp.isnan(flat.pof))) == (gs.pure.Status.NO_SLOPE, True)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_kernels_agree_with_the_methods_on_a_wedge():
     def kernels(problem):
         return gs.pure.pof(problem, KEY, 10**5), gs.pure.fosm(problem).beta, gs.pure.form(problem).beta

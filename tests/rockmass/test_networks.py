@@ -154,7 +154,7 @@ def undercut(count, start, end):
     return np.array([any(map(cuts, gs.fracture_network([BEDS], UPRIGHT, number=n).centre)) for n in range(count)])
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_probability_is_that_of_a_bed_daylighting():
     result = bedded(count=400, measured=SIDE_JOINTS)
     assert result.interval[0] < 1 - np.exp(-6 * np.cos(np.pi / 4) / BEDS.spacing) < result.interval[1]
