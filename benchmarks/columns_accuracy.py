@@ -55,17 +55,29 @@ def slabs():
         yield (wall.site(), gs.Ellipsoid(*wall.ellipsoid(seed)), 270, "janbu"), wall.janbu(*wall.ellipsoid(seed))[:1]
 
 
-def errors(arguments, plain):
-    """In per cent, from the first plain value and from the range of them all.
-
-    They are NaN if the surface is refused, or is said to cut out masses that lie apart.
-    """
+def sound_fos(*arguments):
+    """It is NaN if the surface is refused, or is said to cut out masses that lie apart."""
     with warnings.catch_warnings(record=True) as warned, contextlib.suppress(gs.InputError):
         warnings.simplefilter("always", gs.GslopeWarning)
         found = gs.columns(*arguments).fos
         if not any("lie apart" in str(each.message) for each in warned):
-            return 100 * (found / np.array([plain[0], np.clip(found, min(plain), max(plain))]) - 1)
-    return np.nan, np.nan
+            return found
+    return np.nan
+
+
+def errors(arguments, plain):
+    """In per cent, from the first plain value and from the range of them all."""
+    found = sound_fos(*arguments)
+    return 100 * (found / np.array([plain[0], np.clip(found, min(plain), max(plain))]) - 1)
+
+
+def largest_step(arguments, random):
+    """In per cent, as the centre moves 2 m in 100 steps. It is NaN if none of the surfaces is sound."""
+    site, surface, direction = arguments
+    heading = random.normal(size=3)
+    centres = surface.centre + np.linspace(0, 2, 101)[:, None] * heading / np.linalg.norm(heading)
+    moved = (gs.Ellipsoid(centre, surface.radius, surface.half_width) for centre in centres)
+    return 100 * np.fmax.reduce(np.abs(np.diff(np.log([sound_fos(site, each, direction) for each in moved]))))
 
 
 def main(number=100):
@@ -80,11 +92,17 @@ def main(number=100):
         "Slab on a weak plane": slabs(),
     }
     for name, cases in kinds.items():
-        found = np.array([errors(*case) for case in itertools.islice(cases, number)])
+        cases, random = list(itertools.islice(cases, number)), np.random.default_rng(1)
+        found = np.array([errors(*case) for case in cases])
         found = found[np.isfinite(found[:, 0])]
         for each, reference in zip(found.T, ("every joined part", "with or without parts on thin necks"), strict=True):
             label = f"{name}, {reference}: {len(each)} masses, from {each.min():+.2f} to {each.max():+.2f} %"
             yield target(f"{label}; share within 0.5 %", np.mean(np.abs(each) < 0.5), 1)
+        if name.endswith("anywhere"):
+            steps = np.array([largest_step(arguments, random) for arguments, _ in cases])
+            steps = steps[np.isfinite(steps)]
+            label = f"{len(steps)} paths, whose largest steps are {np.median(steps):.2g} % at the median"
+            yield target(f"{name}: {label} and {steps.max():.2g} % at most; share under 0.5 %", np.mean(steps < 0.5), 1)
 
 
 if __name__ == "__main__":
