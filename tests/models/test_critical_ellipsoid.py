@@ -258,12 +258,12 @@ def test_a_slab_on_a_plane_whose_level_is_uncertain_fails_as_often_as_its_closed
     moved = gs.WeakPlane(
         gs.Incline((0, 0, gs.Normal(lower * level.mean, lower * level.sd)), gs.Plane(42, 270)), wall.joint
     )
-    problem = gs.Problem(
-        gs.critical_ellipsoid, {"site": gs.Site(site.terrain, 25, wall.rock, weak_planes=[moved]), "ends": False}
-    )
+    site = gs.Site(site.terrain, 25, wall.rock, weak_planes=[moved])
+    # The closed form balances forces, which Bishop's method does not.
+    problem = gs.Problem(gs.critical_ellipsoid, {"site": site, "method": "janbu", "ends": False})
     found = gs.monte_carlo(problem, 4000, keep=200)
     (drawn,) = found.draws.inputs.values()
-    np.testing.assert_allclose(found.draws.fos, [wall._replace(up=each / lower).planar() for each in drawn], rtol=0.03)
+    np.testing.assert_allclose(found.draws.fos, [wall._replace(up=each / lower).planar() for each in drawn], rtol=0.01)
     assert problem.pool[0].sketch and found.interval[1] > special.ndtr(-5 / 4)
 
 
