@@ -99,6 +99,7 @@ class Reservation(Frozen):
         pof, high: The probability of failure with it counted, and the upper end of its interval. One that could not
             be counted has NaN and 1.
         fos: The factor of safety at the median inputs with it counted, or infinity if it has no bearing on that.
+            It is NaN if that could not be counted.
         more_failures, samples: How many more draws fail with it counted, out of how many.
     """
 
@@ -116,7 +117,7 @@ class Reservation(Frozen):
         if math.isnan(self.pof):
             return f"at most {chance(self.high)}" if self.high < 1 else "unknown"
         more = f", as {self.more_failures:,} more of {self.samples:,} draws fail"
-        more = more if self.more_failures else ", which is no higher" * bool(self.samples)
+        more = more if self.more_failures else ", as no more draws fail" * bool(self.samples)
         return (chance_among(self.pof, self.samples) if self.pof else upper_bound(self.high)) + more
 
     def note(self) -> str:
@@ -126,6 +127,8 @@ class Reservation(Frozen):
         return f"{capital(self.text)}. Allowing for that, the {found}."
 
     def warning(self, by_fos: bool = False) -> str:
+        if math.isnan(self.pof) and math.isnan(self.fos):
+            return f"{self.text}, and no pass may rest on that. {self.remedy}"
         by_fos |= math.isnan(self.pof) and self.high == 1 and math.isfinite(self.fos)
         found = f"factor of safety is {factor(self.fos)}" if by_fos else f"probability of failure is {self.counted()}"
         return f"{self.text}. Allowing for that, the {found}. {self.remedy}"

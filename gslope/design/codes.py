@@ -20,7 +20,7 @@ from gslope.design.criteria import OUTCOMES, Verdict
 from gslope.design.factors import CODES, PartialFactors, loads_among, on_strengths, on_support, parts, scaled_load
 from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
-from gslope.engine.reservations import twin_of, weigh
+from gslope.engine.reservations import twin_of, uncounted, weigh
 from gslope.engine.stream import Samples
 from gslope.engine.system import System
 from gslope.evidence.bounds import probability_bounds
@@ -237,6 +237,8 @@ def code_check(
     for _, design, needed in checks.values() if verdict == "pass" else ():
         if (twin := twin_of(design)) and not _used(twin.problem, needed) <= 1:
             verdict, reservations = "undecided", [twin.reservation(fos=twin.problem.fos)]
+        elif verdict == "pass" and (assumed := uncounted(design)):
+            verdict, reservations = "undecided", list(assumed)
     doubts += [each.warning(by_fos=True) for each in reservations]
 
     pof, interval = math.nan, (0.0, 1.0)

@@ -23,7 +23,7 @@ from gslope.core.result import Reservation, Result
 from gslope.core.rows import Row, table
 from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
-from gslope.engine.reservations import GLANCE, glance, twin_of, weigh
+from gslope.engine.reservations import GLANCE, glance, twin_of, uncounted, weigh
 from gslope.engine.runs import CheckpointPath
 from gslope.engine.stream import Samples
 from gslope.evidence.bounds import evaluations_for, probability_bounds
@@ -294,6 +294,7 @@ def acceptance(
         reservations = glance(problem)  # no verdict rests on it
     elif twin:
         reservations = weigh(problem, samples, seed, confidence, precision, sampled.pof)
+    reservations += uncounted(problem)
     verdicts: dict[str, Verdict] = {}
     doubts = list(sampled.doubts)
     if resamples and not sampled.interrupted:

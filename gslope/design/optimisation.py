@@ -23,7 +23,7 @@ from gslope.design.value import Bounds, check_bounds
 from gslope.engine.family import Family, check_values, remarks_at
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
-from gslope.engine.reservations import notable, twin_family, weigh
+from gslope.engine.reservations import notable, twin_family, uncounted, weigh
 from gslope.engine.runs import CheckpointPath, long_run
 from gslope.engine.stream import Samples
 from gslope.estimation.estimates import need_uncertainty, unsolved_doubt
@@ -186,7 +186,7 @@ def optimise(
         counts = family.count([search.probe.values(point)], drawn, seed, "check")[0] if drawn else np.zeros(2, int)
         found = binomial.estimates(counts[0], drawn, confidence, counts[1]) if drawn else (math.nan, 0.0, 1.0)
         figures = np.array([*found, chosen.fos, counts[1]])
-        reservations = weigh(chosen, samples, seed, confidence, precision, figures[0], "check")
+        reservations = weigh(chosen, samples, seed, confidence, precision, figures[0], "check") + uncounted(chosen)
         verdicts = (goal.verdict(found[1:], chosen.fos, each) if goal else "pass" for each in ((), reservations))
         return next(verdicts), next(verdicts), figures, reservations
 

@@ -19,7 +19,7 @@ from gslope.design.criteria import Criterion, criterion_of
 from gslope.engine.family import Family, check_values, remarks_at
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
-from gslope.engine.reservations import twin_family
+from gslope.engine.reservations import twin_family, uncounted
 from gslope.engine.runs import CheckpointPath, long_run
 from gslope.engine.stream import Samples
 from gslope.estimation.estimates import need_uncertainty, unsolved_doubt
@@ -226,6 +226,10 @@ def design_value(
         lost = sum(tried[last] - tried[first] for first, last in _runs(plainly & ~safe))
         if lost > _LITTLE * (bounds[1] - bounds[0]):
             doubts.append(f"{reservations[0].warning(quantity == 'fos')}. Keep to the acceptable range")
+    if safe.any() and (assumed := uncounted(problem)):
+        safe[:] = False
+        reservations += assumed
+        doubts += [each.warning() for each in assumed]
     return DesignValueResult(
         name=name,
         quantity=quantity,

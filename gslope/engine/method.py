@@ -195,7 +195,7 @@ def least_draws(function: Callable[..., Any], settings: Mapping[str, Any]) -> in
 def delays(function: Callable[..., Any], settings: Mapping[str, Any]) -> list[str]:
     """What to say beforehand of a run that would otherwise seem to hang."""
     problem = _as_run(function, settings).get("problem")
-    if problem and problem.slow:
+    if problem and problem.slow and problem.uncertain:
         cause, many = "searches afresh", _MANY_SEARCHES
     elif problem and problem.pooled and declared(problem.model).sketch(problem.inputs):
         cause, many = "cuts every surface of its pool afresh", _MANY_CUTS

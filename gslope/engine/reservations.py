@@ -200,6 +200,15 @@ def _system_twin(system: System, lightly: bool) -> Twin | None:
     return Twin(joined, tuple(texts), tuple(remedies), any(twin.dear for twin in twins.values()))
 
 
+def uncounted(problem: Problem) -> tuple[Reservation, ...]:
+    """What its median case assumes, and no twin can count."""
+    if isinstance(problem, System):
+        return tuple(found for each in problem.mechanisms.values() for found in uncounted(each))
+    known = (c for c in declared(problem.model).cautions if c.remedy and not c.possible)
+    met = (c for c in known if c.found and c.found(problem.central))
+    return tuple(Reservation(text=c.text, remedy=c.remedy, fos=math.nan) for c in met)
+
+
 def twin_family(
     problem: Problem, start: Mapping[str, float], precision: Precision, spans: Spans
 ) -> tuple[Twin, Family] | None:

@@ -25,6 +25,7 @@ MARGIN = 1.5
 _DIGEST = 8  # bytes
 _STEEP, _FLATTENED = 35, 6  # degrees: the dip of a face, and how much of it a grid may lose
 _MOST_BEARINGS = 400  # that are tried for a grid
+_HALVINGS = 6  # of a step, to find the edge of a terrain
 
 
 class Height(NamedTuple):
@@ -73,7 +74,7 @@ class Relief(Record):
             raise InputError(f"the terrain ({terrain.extent}) covers next to nothing in plan")
         if np.isnan(heights).any():
             beyond, nearest = scipy.ndimage.distance_transform_edt(np.isnan(heights), return_indices=True)
-            heights = heights[tuple(nearest)]
+            heights = _carried_on(terrain, places + origin[:2], beyond, nearest, heights + origin[2]) - origin[2]
         read = scipy.ndimage.map_coordinates(
             heights, ((along - along.min(axis=0)) / spacing).T, order=1, mode="nearest"
         )
@@ -156,6 +157,19 @@ class Relief(Record):
         x, y = self.place(*np.indices((count, count)) / (count - 1))
         east, north, up = x + self.origin[0], y + self.origin[1], self.sampled(x, y)
         return np.stack([east, north, np.where(self.holds(east, north), up + self.origin[2], np.nan)], axis=-1)
+
+
+def _carried_on(terrain: Terrain, places: Real, beyond: Real, nearest: Real, levels: Real) -> Real:
+    """Each node off the terrain takes the level of the nearest edge. The last node on a face may be well below that."""
+    first = (beyond > 0) & (beyond < 2)
+    inner, outer, edge = places[tuple(nearest[:, first])], places[first], levels[tuple(nearest[:, first])]
+    for _ in range(_HALVINGS):
+        middle = (inner + outer) / 2
+        on = np.isfinite(level := terrain.elevation(*middle.T))
+        inner, outer = np.where(on[:, None], middle, inner), np.where(on[:, None], outer, middle)
+        edge = np.where(on, level, edge)
+    levels[first] = edge
+    return levels[tuple(scipy.ndimage.distance_transform_edt(np.isnan(levels), None, False, True))]
 
 
 def _smoothed(heights: Real, spacing: Real, beyond: Real, steps: Real, levels: Real, upright: Real) -> Real:

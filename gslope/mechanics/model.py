@@ -34,7 +34,7 @@ class Caution(NamedTuple):
         found: Whether this result is such a case, if that earns a warning.
         if_failing: It is a doubt about a failure, so a `Problem` looks only among draws that fail.
         remedy: What would settle it, if it is something that the model's `cautious` input counts. Every verdict then
-            tries that too.
+            tries that too. If `possible` is None it cannot be counted, and no pass may rest on it.
     """
 
     text: str
@@ -148,7 +148,8 @@ def model(
                 check(given, found)
             named = {int(mode): mode for mode in stability.modes}[int(found.mode)]
             doubts = unit_doubts(statics, given, found)
-            doubts += [text for each in given.values() if hasattr(each, "pond") for text in each.doubts()]
+            mass = found if np.isfinite(found.fos) else None
+            doubts += [text for each in given.values() if hasattr(each, "pond") for text in each.doubts(mass)]
             return stability.unchecked(**vars(stability) | {"mode": named}), doubts
 
         @functools.wraps(statics)

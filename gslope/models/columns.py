@@ -189,7 +189,8 @@ def _check(inputs: Mapping[str, Any], result: ColumnsStability) -> None:
     complaints = {
         SurfaceMode.MISSES: "does not go into the ground, deeper than any crack and above all that cuts it off"
         + ". Name only some weak planes, or none, with cut_by" * bool(inputs["site"].weak_planes),
-        ColumnMode.LEAVES_TERRAIN: "cuts out a mass that runs past the edge of the terrain, or under a hole in it",
+        ColumnMode.LEAVES_TERRAIN: "cuts out a mass that runs past the edge of the terrain, or under a hole in it"
+        + ". If the ground carries on level, state beyond = 'level' for the site" * (not inputs["site"].beyond),
         ColumnMode.OVERHANGS: "must have its centre above the ground all round its rim",
     }
     if int(result.mode) in complaints:
@@ -204,7 +205,8 @@ CAUTIONS = (
     ROOTLESS,
     DRIER_THAN_THE_TABLE,
     Caution(
-        "the site's grid is too coarse for so thin a mass; raise its nodes, or crop the terrain",
+        "the site's grid is too coarse, since in places it misses the terrain by over a twentieth of the depth of the"
+        " mass; raise its nodes, or crop the terrain",
         possible=None,
         found=lambda result: result.blur > _BLURRED,
     ),

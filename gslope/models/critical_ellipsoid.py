@@ -57,7 +57,7 @@ class EllipsoidStability(ColumnsStability):
     """The `ColumnsStability` of the weakest ellipsoid found.
 
     Attributes:
-        at_edge: 1 if the mass comes near the edge of the terrain, else 0.
+        at_edge: 1 if the mass comes near the edge of the terrain, and the site does not say what is `beyond`; else 0.
         at_widest, at_largest: Likewise, for the top of `aspect_range`, and for that of the volumes or depths.
         slab_fos: The least factor of safety in section of the masses along one plane that the search came to.
         candidates: In the search's own coordinates, that surface and then the weakest from each of its starts.
@@ -77,8 +77,9 @@ def settings_of(inputs: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def trials_of(inputs: Mapping[str, Any]) -> Trials:
-    """From all of them."""
-    return Trials(inputs["site"], loading(inputs), Limits(*map(inputs.get, Limits._fields)), inputs["ends"])
+    """From all of them. A design may end at its crest, so masses that run past the edge must be tried too."""
+    limits = Limits(*map(inputs.get, Limits._fields))
+    return Trials(inputs["site"].carried_on(), loading(inputs), limits, inputs["ends"])
 
 
 def _on_candidate(inputs: Mapping[str, Any], point: Real) -> Stability:
@@ -161,7 +162,7 @@ def _check(inputs: Mapping[str, Any], result: EllipsoidStability) -> None:
         limits = [name for name in ("volume_range", "depth_range", "region", "crack_depth") if inputs[name]]
         raise InputError(
             f"no ellipsoid slides in this site{' within ' + ', '.join(limits) if limits else ''}. That does not show "
-            "that it stands: a weak mass may run past the edge of the terrain, or have no root"
+            "that it stands: the equations of a weak mass may have no root"
         )
 
 
@@ -178,9 +179,10 @@ _CAUTIONS = (
         found=lambda result: result.mode == SurfaceMode.SIMPLIFIED,
     ),
     Caution(
-        "the critical mass reaches the edge of the terrain, so a wider terrain may hold a weaker one",
+        "the critical mass reaches the edge of the terrain or a hole in it, past which the ground was taken as level",
         possible=None,
         found=lambda result: result.at_edge > 0,
+        remedy="Give a terrain that takes in that ground, or state beyond = 'level' for the site",
     ),
     Caution(
         "the critical mass is as wide as aspect_range allows, and is over 5 % weaker in section, so a wider one may be"
@@ -284,4 +286,6 @@ def critical_ellipsoid(
     trials = trials_of(locals())
     ahead(_examined, trials, method, count, np.zeros((1 + walkers(trials), DIMENSION)), 0.0)
     score, candidates = _search(trials, method, count, effort)
-    return EllipsoidStability(**_examined(trials, method, count, candidates, score), candidates=candidates)
+    found = _examined(trials, method, count, candidates, score)
+    found["at_edge"] &= site.beyond is None
+    return EllipsoidStability(**found, candidates=candidates)

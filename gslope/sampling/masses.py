@@ -39,6 +39,7 @@ TrialCount = Annotated[int, Whole(1000, 10**8)]
 _OVERLAP = 0.2  # the most that two distinct masses share, of the smaller
 _ROOM = 16  # the surfaces of a run are padded to a multiple of this, so that a few more compile nothing
 _LISTED = 5
+_WEAKER = 0.98  # than the search's mass, which earns a warning
 _MASS = "East, north", FOS, "In section", "Volume", "Slides towards (degrees)", "Weak planes"
 _FRACTILES = 0.1, 0.5, 0.9
 _MOVING = (
@@ -245,12 +246,19 @@ def weakest_masses(
         trials: About how many surfaces are tried. The map can only fall as more are.
     """
     found = cover(problem, Painter(problem, places), trials)
+    masses = tuple(_mass(problem, found.points[i]) for i in distinct(found.holds, count, _OVERLAP))
+    weaker = (
+        f"the map holds a mass of {factor(masses[0].fos)}, but verdicts and draws rest on the search's "
+        f"{factor(problem.fos)}. If that mass dips just under a toe, it is too weak for want of the floor beyond. "
+        "If not, raise effort, or give a region round it"
+    )
     return WeakestMasses(
         nodes=found.nodes,
         least=found.least,
-        masses=tuple(_mass(problem, found.points[i]) for i in distinct(found.holds, count, _OVERLAP)),
+        masses=masses,
         ground=problem["site"].ground,
         trials=found.trials,
+        warnings=(weaker,) * bool(masses[0].fos < _WEAKER * problem.fos),
     )
 
 

@@ -5,6 +5,7 @@ import warnings
 import pytest
 
 import gslope as gs
+from gslope.engine.method import delays
 from gslope.evidence import propagation
 from gslope.numerics.search import SEARCHES
 
@@ -65,3 +66,7 @@ def test_no_box_of_evidence_is_searched_twice_to_fill_a_pass(boxes, monkeypatch)
     bounds = gs.probability_bounds(PROBLEM.replace(dict(resistance=30.0, load=load)), extremes="interior")
     assert bounds.structure.hull == pytest.approx((30 - boxes, 30))
     assert sum(lanes) == boxes
+
+
+def test_a_run_with_nothing_uncertain_is_not_long():
+    assert not delays(gs.monte_carlo, dict(problem=PROBLEM.replace(dict(resistance=30.0, load=10.0))))

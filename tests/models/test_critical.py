@@ -352,3 +352,15 @@ def test_a_seam_that_governs_only_where_the_water_is_high_is_tried():
     near, far = (gs.Problem(gs.critical_circle, inputs | dict(section=wall(gs.Normal(-60, sd)))) for sd in (1, 33))
     assert twin_of(near) is None
     assert "another shape" in twin_of(far).texts[-1]
+
+
+@pytest.mark.slow
+def test_a_section_that_ends_just_behind_its_crest_says_so():
+    def benches(behind):
+        top = [(-90, 0), (0, 0), (8, 30), (16, 30), (24, 60), (24 + behind, 60)]
+        section = gs.Section([gs.Layer(top, 26, MC(200, 8))], -60)
+        return gs.Problem(gs.critical_circle, dict(section=section, method="bishop"))
+
+    short, long = benches(1), benches(120)
+    assert short.fos > 1.3 > 1 > long.fos and not long.warnings
+    assert any("just behind its crest" in text for text in short.warnings)

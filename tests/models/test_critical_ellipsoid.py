@@ -51,6 +51,67 @@ def test_a_long_wall_is_near_its_section_and_sand_slides_at_its_skin():
     assert sand.fos == pytest.approx(2 * math.tan(math.radians(30)), rel=1e-2)
 
 
+def two_benches(behind, floor=150, **more):
+    ground = extruded(
+        [*[(-floor, 0)] * bool(floor), (0, 0), (8, 30), (16, 30), (24, 60), (24.01 + behind, 60)], -300, 300
+    )
+    return gs.Site(ground, 26, gs.MohrCoulomb(200, 8), **more)
+
+
+@pytest.mark.slow
+def test_a_design_that_ends_at_its_crest_is_as_weak_as_one_with_ground_behind_it():
+    """Only the lower bench fits within it, and that is nearly twice as strong."""
+    whole, cut_short = (
+        gs.critical_ellipsoid(two_benches(150)),
+        gs.Problem(gs.critical_ellipsoid, {"site": two_benches(0)}),
+    )
+    assert whole.fos < 1 and cut_short.fos == pytest.approx(whole.fos, rel=0.015)
+    assert any("taken as level" in text for text in cut_short.warnings)
+
+
+@pytest.mark.exhaustive
+def test_no_pass_rests_on_ground_that_was_not_given():
+    def problem(**more):
+        return gs.Problem(gs.critical_ellipsoid, {"site": two_benches(0, **more), "confined": True})
+
+    criterion, stated = gs.Criterion(fos=0.8), problem(beyond="level")
+    judged = gs.acceptance(problem(), criterion)
+    assert judged.verdict == "undecided" and "beyond = 'level'" in judged.reservations[0].remedy
+    assert gs.acceptance(stated, criterion).verdict == "pass" and not stated.warnings
+    assert gs.code_check(problem().replace({"site.strength.cohesion": 400}), "EC7-DA3").verdict == "undecided"
+    sized = [
+        gs.design_value(each, "site.strength.cohesion", bounds=(200, 400), fos=1.3) for each in (problem(), stated)
+    ]
+    assert not sized[0].acceptable and sized[1].acceptable
+    found = stated.central
+    assert gs.columns(stated["site"], found.surface, found.direction).fos == pytest.approx(found.fos, rel=1e-6)
+    with pytest.raises(gs.InputError, match="state beyond = 'level'"):
+        gs.columns(two_benches(0), found.surface, found.direction)
+
+
+@pytest.mark.exhaustive
+def test_a_search_goes_under_a_hole_and_under_a_floor_that_was_not_given():
+    whole = gs.simulated_nose()
+    spots = np.hypot(*((whole.centres[:, :2] + 25) % 50 - 25).T) < 4
+    assert spots.any()
+    holed = gs.critical_ellipsoid(like_the_nose(gs.Terrain(whole.vertices, whole.triangles[~spots])))
+    assert holed.at_edge and holed.fos == pytest.approx(gs.critical_ellipsoid(like_the_nose(whole)).fos, rel=0.02)
+
+    def on_clay(floor):
+        ground = extruded([*[(-floor, 0)] * bool(floor), (0, 0), (30, 20), (120, 20)], -200, 200)
+        clay = gs.SiteLayer(-5.0, 18, gs.MohrCoulomb(40, 0))
+        return gs.critical_ellipsoid(gs.Site(ground, 20, gs.MohrCoulomb(60, 30), layers=[clay], base=-15.0))
+
+    assert on_clay(0).fos == pytest.approx(on_clay(100).fos, rel=0.02)
+
+
+def test_the_ground_carries_on_from_the_very_crest():
+    """The grid's last node on a face is some way below it."""
+    pit = gs.simulated_pit(benches=2, height=30, face_dip=75, floor=(200, 200), surround=0)
+    ground = gs.Site(pit, 26, gs.MohrCoulomb(200, 8), nodes=128).ground
+    np.testing.assert_allclose(ground.heights[ground.beyond > 0] + ground.origin[2], pit.vertices[:, 2].max(), atol=0.3)
+
+
 @pytest.mark.exhaustive
 def test_limits_hold():
     site = like_the_nose(gs.simulated_nose())

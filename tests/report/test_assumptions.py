@@ -1,7 +1,9 @@
 """Whatever in a study could turn a failure into a pass is said beside the verdict."""
 
 import math
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import gslope as gs
@@ -12,6 +14,7 @@ from gslope.report.cases import evaluated, subject
 from gslope.report.opening import opening
 from gslope.study.reading import parse_study
 from gslope.study.units import symbols
+from tests.reference.columns import extruded
 
 PLANE = """
 units = "SI"
@@ -139,3 +142,23 @@ def test_a_bench_design_names_no_face_that_the_wall_fails_at():
     assert "a face of 80 degrees" in results["bench_design"].answer()[0]
     assert "faces that pass" in (said := opening(study, results, subject(study, results)).answers[-1])
     assert "a face of 45 degrees" in said
+
+
+def test_a_lake_is_judged_by_the_mass_that_it_holds_up_and_not_by_a_distant_hill():
+    profile, strength = [(-100, 0), (0, 0), (20, 20), (100, 20), (400, 120)], gs.MohrCoulomb(20, 30)
+    site = gs.Site(extruded(profile, -50, 50), 20, strength, water_table=18, nodes=128)
+    line = gs.Section([gs.Layer(profile, 20, strength)], -20, piezometric_line=[(-100, 18), (400, 18)])
+    low = SimpleNamespace(entry_x=30, exit_x=-5, outline=np.array([(-5, 0, 0), (10, 20, 10), (30, 0, 20)]))
+    high = SimpleNamespace(entry_x=300, exit_x=110, outline=np.array([(110, 0, 23), (300, 0, 87)]))
+    for ground in site, line:
+        assert "a lake that deep" in ground.doubts(low)[0] and not ground.doubts(high)
+
+
+def test_water_that_does_not_act_is_warned_of():
+    def doubts(ru=0.0, **more):
+        layer = gs.SiteLayer(5.0, 20, gs.MohrCoulomb(20, 30), ru, name="shale")
+        ground = extruded([(0, 0), (20, 20), (50, 20)], 0, 50)
+        return gs.Site(ground, 20, layer.strength, ru=0.3, layers=[layer], nodes=16, **more).doubts()
+
+    assert "shale is dry" in doubts()[0] and not doubts(0.2) and not doubts(water_table=0.0)
+    assert "no water_table" in doubts(0.2, water_shift=5)[0]

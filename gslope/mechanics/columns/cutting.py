@@ -35,7 +35,7 @@ class ColumnMode(IntEnum):
     """Why an ellipsoid has no factor of safety, besides the reasons that a section's surface may have."""
 
     LEAVES_TERRAIN = 23
-    """The mass runs past the edge of the terrain, or under a hole in it."""
+    """The mass runs past the edge of the terrain, or under a hole in it. If the ground carries on, it is wholly off."""
     OVERHANGS = 24
     """The ground at its rim is above its centre, so it is not a bowl."""
 
@@ -51,7 +51,7 @@ class Body(NamedTuple):
         bases: Those of the middles of the columns, by ring and ray.
         strengths, shares: Each material and weak plane, with its share of every base.
         secants: Of the tilt of each base to the side.
-        at_edge: Whether the rim comes near the edge of the terrain.
+        at_edge: Whether it comes near the edge of the terrain, or passes it or a hole in it.
     """
 
     mass: Mass
@@ -69,8 +69,9 @@ class Body(NamedTuple):
 
 
 def ground_at(site: Site, x: Real, y: Real) -> Real:
-    """Beyond the terrain it falls away, so that a mass which comes out at the very edge ends there."""
-    return site.height(site.ground, x, y).level - site.ground.outside(x, y) * jnp.min(site.ground.spacing)
+    """Unless it carries on, it falls away beyond the terrain, so a mass that comes out at the very edge ends there."""
+    level = site.height(site.ground, x, y).level
+    return level if site.beyond else level - site.ground.outside(x, y) * jnp.min(site.ground.spacing)
 
 
 def cut_offs(site: Site, bowl: Bowl, x: Real, y: Real) -> list[Height]:
@@ -213,13 +214,14 @@ def cut(site: Site, bowl: Bowl, loading: Loading, layout: Layout) -> Body:
     )
 
     ground = site.ground
-    beyond = jnp.max(ground.outside(rim_x, rim_y))
-    beyond = beyond if ground.beyond is None else jnp.maximum(beyond, jnp.max(ground.outside(x, y)))
+    off = ground.outside(rim_x, rim_y)
+    beyond = off.max() if ground.beyond is None else jnp.maximum(off.max(), jnp.max(ground.outside(x, y)))
     # A plane may carry the rim above the centre too. The arms about the axis would then cancel.
     overhang = jnp.maximum(outline.overhang, (rim_z.max() - bowl.z) / bowl.radius)
     fault = jnp.where(overhang > _OVERHANG, ColumnMode.OVERHANGS, 0)
     ends, depths = np.array([layout.rays // 2, 0]), positive(top - surface)
-    leaves = beyond > jnp.minimum(MARGIN, _AT_THE_EDGE * depths.max() / jnp.min(ground.spacing))
+    slack = jnp.minimum(MARGIN, _AT_THE_EDGE * depths.max() / jnp.min(ground.spacing))
+    leaves = off.min() > MARGIN if site.beyond else beyond > slack
     fault = jnp.where(outline.found, jnp.where(leaves, ColumnMode.LEAVES_TERRAIN, fault), SurfaceMode.MISSES)
     mass = Mass(
         slices=slices,
@@ -251,7 +253,7 @@ def cut(site: Site, bowl: Bowl, loading: Loading, layout: Layout) -> Body:
         sideways=flat(-tilt * cos),
         drive=(-pulls[0], pulls[1]),
         rim=jnp.stack([rim_x, rim_y, rim_z], axis=1),
-        at_edge=jnp.max(ground.outside(*spread)) > MARGIN,
+        at_edge=jnp.maximum(beyond, jnp.max(ground.outside(*spread))) > MARGIN,
         bases=jnp.stack([x, y, surface], axis=-1),
         strengths=strengths,
         shares=shares,

@@ -11,7 +11,7 @@ import numpy as np
 
 from gslope.core.quantities import Real
 from gslope.mechanics.columns.footprint import Layout
-from gslope.mechanics.columns.trials import ASPECT, COARSE, DIMENSION, FIRST, KIND, LENGTH, Prepared, Trials
+from gslope.mechanics.columns.trials import ASPECT, COARSE, DIMENSION, FIRST, KIND, LENGTH, Prepared, Trials, on_terrain
 from gslope.mechanics.sections.equations import Method
 from gslope.numerics.evolution import Walkers, evolve
 from gslope.numerics.search import TRIALS, spread_points
@@ -35,8 +35,10 @@ def sown(prepared: Prepared, count: int, sizes: tuple[float, float] = (0, 1), cl
     seeds[..., KIND], seeds[..., LENGTH] = 0, sizes[0] + (sizes[1] - sizes[0]) * seeds[..., LENGTH]
     seeds[..., ASPECT] = 0.2 + 0.5 * seeds[..., ASPECT]  # a wide one is more likely to leave the terrain
     points = jnp.asarray(seeds, prepared.longest.dtype)
-    if cliffs and prepared.trials.limits.region is None:
-        points = points.at[1::4, :, FIRST : FIRST + 2].set(_on_cliffs(prepared, points[1::4, :, FIRST]))
+    if prepared.trials.limits.region is None:
+        toes = points[..., FIRST : FIRST + 2]
+        toes = toes.at[1::4].set(_on_cliffs(prepared, toes[1::4, :, 0])) if cliffs else toes
+        points = points.at[..., FIRST : FIRST + 2].set(on_terrain(toes))
     points, steepness = prepared.downhill(points)
     return jnp.take_along_axis(points, jnp.argmax(steepness, axis=1)[:, None, None], 1, mode="clip")[:, 0]
 

@@ -1,7 +1,7 @@
 """The ground in three dimensions: a terrain, with layers, water, weak planes and a firm base."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, Self
 
 import jax
 import jax.numpy as jnp
@@ -78,6 +78,8 @@ class Site(Record):
         base: Firm ground. A surface that reaches it runs along it, with the strength of what lies above.
         water_shift: Raises the whole water table.
         ponded: Water stands on the ground wherever the table is above it. False makes the head artesian.
+        beyond: "level" states that the ground carries on level past the edge of the terrain, and over any holes in
+            it. Left out, a search takes it so, but no pass may rest on that; and a given surface must stay within it.
     """
 
     terrain: Terrain | Relief
@@ -92,6 +94,7 @@ class Site(Record):
     ponded: bool = static(True)
     water_unit_weight: UnitWeight = 9.81
     nodes: Annotated[int, Whole(16, 4096)] = static(512)
+    beyond: Literal["level"] | None = static(None)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -160,6 +163,10 @@ class Site(Record):
         assert isinstance(self.terrain, Relief)
         return self.terrain
 
+    def carried_on(self) -> Self:
+        """With level ground past its edge."""
+        return self.unchecked(**vars(self) | {"beyond": "level"})
+
     @property
     def materials(self) -> list[Any]:
         """From the top down."""
@@ -171,18 +178,31 @@ class Site(Record):
         groups: Any = ("weak_planes", self.weak_planes), ("layers", self.layers)
         return [each.name or f"{group}.{i}" for group, items in groups for i, each in enumerate(items)]
 
-    def pond(self) -> Pond:
-        """For a site with nothing uncertain."""
+    def pond(self, mass: Any = None) -> Pond:
+        """For a site with nothing uncertain: over all of it, or round the outline of a model's result."""
         if self.water_table is None or not self.ponded:
             return Pond()
-        x, y, ground = (self.ground.nodes(_CHECKED) - self.ground.origin).reshape(-1, 3).T
+        places = self.ground.nodes(_CHECKED) if mass is None else mass.outline
+        x, y, up = (places - self.ground.origin).reshape(-1, 3).T
+        ground = np.where(np.isnan(up), np.nan, self.ground.sampled(x, y))
         return Pond.between(ground, np.asarray(self.height(self.water_table, x, y, self.water_shift).level))
 
-    def doubts(self) -> list[str]:
-        return self.pond().doubts()
+    def doubts(self, mass: Any = None) -> list[str]:
+        """With nothing uncertain, and with the result of a model if there is one."""
+        found = self.pond().doubts() or self.pond(mass).doubts()
+        if self.water_table is not None:
+            return found
+        names = self.cutters[len(self.weak_planes) :]
+        dry = [name for name, each in zip(names, self.layers, strict=True) if _wet(self.ru) and not _wet(each.ru)]
+        found += [f"the site's ru holds only above its layers, so {name} is dry; give it its own" for name in dry[:1]]
+        return found + ["water_shift does nothing, since there is no water_table"] * bool(self.water_shift)
 
     def height(self, surface: Any, x: Real, y: Real, shift: Real = 0.0) -> Height:
         """Of one of its surfaces. Places and levels are from the ground's origin."""
         origin = jnp.asarray(self.ground.origin)
         found = surface.at(origin, x, y) if isinstance(surface, Incline | Relief) else Height(surface - origin[2])
         return found._replace(level=found.level + shift)
+
+
+def _wet(ru: Any) -> bool:
+    return isinstance(ru, Varying) or bool(ru > 0)

@@ -29,6 +29,8 @@ SHALLOWEST = 0.01  # of the ground's relief
 _FLATTEST = 0.08  # bulge, as a share of the most that leaves the centre above both ends
 _WITHIN = 1.002  # the factor by which a search keeps inside a limit
 _PENALTY = 5.0  # on the factor of safety, for each share by which a limit is passed
+_AT_THE_EDGE = 0.003  # likewise, so that of two like masses the one on known ground is taken
+_BORDER, _OUTSIDE = 0.03, 2.0  # the share at each end of a toe's range that is off the terrain; and how far, in reliefs
 
 
 class Limits(NamedTuple):
@@ -57,7 +59,7 @@ class Tried(NamedTuple):
 
     @property
     def score(self) -> Real:
-        return self.fos * (1 + _PENALTY * self.excess)
+        return self.fos * (1 + _PENALTY * self.excess + _AT_THE_EDGE * self.body.at_edge.astype(self.fos.dtype))
 
 
 class Trials(NamedTuple):
@@ -86,7 +88,7 @@ class Trials(NamedTuple):
         relief, across = self.relief, jnp.sqrt(jnp.sum(ground.sides**2))
         shallowest = SHALLOWEST * relief if depths is None else jnp.maximum(depths[0], SHALLOWEST * relief)
         shortest = jnp.maximum(jnp.maximum(relief / 25, shallowest), 4 * jnp.min(ground.spacing))
-        longest = jnp.minimum(across, 20 * relief + across / 20)
+        longest = jnp.clip(across, 3 * relief, 20 * relief + across / 20)
         if volumes is not None:
             shortest, longest = (
                 jnp.maximum(shortest, 0.9 * _cube_root(volumes[0])),
@@ -99,6 +101,17 @@ def _cube_root(volume: Real) -> Real:
     return jnp.where(volume > 0, jnp.exp(jnp.log(jnp.where(volume > 0, volume, 1.0)) / 3), 0)
 
 
+def _bordered(share: Real, reach: Real) -> Real:
+    """The share of a side of the terrain, which runs about this much further at each end."""
+    past = (positive(share - 1 + _BORDER) ** 2 - positive(_BORDER - share) ** 2) / _BORDER**2
+    return (share - _BORDER) / (1 - 2 * _BORDER) + reach * past
+
+
+def on_terrain(share: Real) -> Real:
+    """A point's coordinate for a toe at this share of a side of the terrain."""
+    return _BORDER + (1 - 2 * _BORDER) * share
+
+
 class Prepared(NamedTuple):
     """With the range of lengths and the least depth, which all points share."""
 
@@ -108,10 +121,11 @@ class Prepared(NamedTuple):
     shallowest: Real
 
     def place(self, first: Real, second: Real) -> tuple[Real, Real]:
-        """From shares of the sides of the region, or else of the terrain."""
+        """From shares of the sides of the region, or else of the terrain with a border round it."""
         ground, region = self.trials.site.ground, self.trials.limits.region
         if region is None:
-            return ground.place(first, second)
+            reaches = once(_OUTSIDE * self.trials.relief / ground.sides)
+            return ground.place(_bordered(first, reaches[0]), _bordered(second, reaches[1]))
         (west, south), (east, north) = region
         return west - ground.origin[0] + first * (east - west), south - ground.origin[1] + second * (north - south)
 

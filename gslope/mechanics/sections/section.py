@@ -181,20 +181,21 @@ class Section(Record):
         ground = self._surface()
         return float(np.abs(ground).max() / np.ptp(ground[:, 0]))
 
-    def pond(self) -> Pond:
-        """With every input at its median."""
+    def pond(self, mass: Any = None) -> Pond:
+        """With every input at its median: over the whole section, or between the ends of a model's result."""
         if self.piezometric_line is None or not self.ponded:
             return Pond()
         ground, water = self.outline().ground, _drawn(self.piezometric_line, "piezometric_line", self.piezometric_shift)
-        corners = np.union1d(ground[:, 0], water[:, 0]).clip(*ground[[0, -1], 0])
+        ends = ground[[0, -1], 0] if mass is None else np.sort([mass.entry_x, mass.exit_x])
+        corners = np.union1d(ground[:, 0], water[:, 0]).clip(*ends)
         x = np.concatenate([corners[:-1] + share * np.diff(corners) for share in (1e-9, 1 - 1e-9)])
         return Pond.between(np.interp(x, *ground.T), np.interp(x, water[:, 0], water[:, 1], np.nan, np.nan))
 
-    def doubts(self) -> list[str]:
-        """With every input at its median."""
+    def doubts(self, mass: Any = None) -> list[str]:
+        """With every input at its median, and with the result of a model if there is one."""
         left, right = self._surface()[[0, -1], 0]
         ends = [left_to_right(patch, "surface_pressure")[[0, -1], 0] for patch in self.surface_pressure]
-        return self.pond().doubts() + [
+        return (self.pond().doubts() or self.pond(mass).doubts()) + [
             f"surface_pressure.{i} runs from x = {start:g} to {end:g}, but the ground runs from {left:g} to {right:g}, "
             "so it loads nothing. Each of its points is an x and then a pressure"
             for i, (start, end) in enumerate(ends)
