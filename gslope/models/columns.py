@@ -145,7 +145,8 @@ def analyse(
         if searched
         else jnp.maximum(left_out(site, bowl, body, loading.crack_depth, strip), trailing(site, body)),
         "unused_head": ratio(body.mass.unused_head, weight, weight > 0),
-        "at_edge": body.at_edge,
+        "at_edge": body.edge.beside,
+        "past_edge": body.edge.past,
     }
 
 
@@ -277,5 +278,5 @@ def columns(
     bowl = surface.placed(site.ground.origin, direction, np.isin(names, chosen))
     bowl = bowl._replace(direction=_direction(site, bowl, loads)) if direction is None else bowl
     fields = analyse(site, bowl, loads, method, count, surface.endless)
-    del fields["at_edge"]
+    del fields["at_edge"], fields["past_edge"]
     return ColumnsStability(**fields, surface=surface)

@@ -57,13 +57,15 @@ class EllipsoidStability(ColumnsStability):
     """The `ColumnsStability` of the weakest ellipsoid found.
 
     Attributes:
-        at_edge: 1 if the mass comes near the edge of the terrain, and the site does not say what is `beyond`; else 0.
+        at_edge: 1 if a flank of the mass comes near the edge of the terrain, else 0.
+        past_edge: Likewise for its back, its toe or a hole above it, unless the site says what is `beyond`.
         at_widest, at_largest: Likewise, for the top of `aspect_range`, and for that of the volumes or depths.
         slab_fos: The least factor of safety in section of the masses along one plane that the search came to.
         candidates: In the search's own coordinates, that surface and then the weakest from each of its starts.
     """
 
     at_edge: Real
+    past_edge: Real
     at_widest: Real
     at_largest: Real
     slab_fos: Real
@@ -179,9 +181,14 @@ _CAUTIONS = (
         found=lambda result: result.mode == SurfaceMode.SIMPLIFIED,
     ),
     Caution(
-        "the critical mass reaches the edge of the terrain or a hole in it, past which the ground was taken as level",
+        "a flank of the critical mass reaches the edge of the terrain, so a wider terrain may hold a weaker one",
         possible=None,
         found=lambda result: result.at_edge > 0,
+    ),
+    Caution(
+        "the critical mass reaches the edge of the terrain or a hole in it, past which the ground was taken as level",
+        possible=None,
+        found=lambda result: result.past_edge > 0,
         remedy="Give a terrain that takes in that ground, or state beyond = 'level' for the site",
     ),
     Caution(
@@ -287,5 +294,5 @@ def critical_ellipsoid(
     ahead(_examined, trials, method, count, np.zeros((1 + walkers(trials), DIMENSION)), 0.0)
     score, candidates = _search(trials, method, count, effort)
     found = _examined(trials, method, count, candidates, score)
-    found["at_edge"] &= site.beyond is None
+    found["past_edge"] &= site.beyond is None
     return EllipsoidStability(**found, candidates=candidates)

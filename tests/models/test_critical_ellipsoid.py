@@ -95,7 +95,7 @@ def test_a_search_goes_under_a_hole_and_under_a_floor_that_was_not_given():
     spots = np.hypot(*((whole.centres[:, :2] + 25) % 50 - 25).T) < 4
     assert spots.any()
     holed = gs.critical_ellipsoid(like_the_nose(gs.Terrain(whole.vertices, whole.triangles[~spots])))
-    assert holed.at_edge and holed.fos == pytest.approx(gs.critical_ellipsoid(like_the_nose(whole)).fos, rel=0.02)
+    assert holed.past_edge and holed.fos == pytest.approx(gs.critical_ellipsoid(like_the_nose(whole)).fos, rel=0.02)
 
     def on_clay(floor):
         ground = extruded([*[(-floor, 0)] * bool(floor), (0, 0), (30, 20), (120, 20)], -200, 200)

@@ -16,7 +16,8 @@ import numpy as np
 from gslope.core.quantities import Real
 from gslope.core.record import Varying
 from gslope.geometry.ellipsoid import Bowl
-from gslope.geometry.relief import MARGIN, Height
+from gslope.geometry.relief import Height
+from gslope.mechanics.columns.edges import Edge, edge_of
 from gslope.mechanics.columns.footprint import Footprint, Ground, Layout, footprint
 from gslope.mechanics.columns.site import Site
 from gslope.mechanics.sections.cutting import Loading, Mass, Slices, SurfaceMode
@@ -26,7 +27,6 @@ from gslope.numerics.elementary import angle, at_most, either, once, positive, r
 _TOUCHING = 1e-5  # radii, within which two levels are one
 _OVERHANG = 2e-3  # radii, by which the ground at the rim may stand above the centre
 _FAR = 1e3  # radii: the depth of what is not there
-_AT_THE_EDGE = 0.1  # the most of its depth that a mass may still have at the edge of the terrain
 _NECK = 1.5  # times the misfit of the ground's grid, which fills in a toe
 _UP_A_COLUMN = 1 / 6, 1 / 2, 5 / 6  # where a field of unit weight is read
 
@@ -35,7 +35,7 @@ class ColumnMode(IntEnum):
     """Why an ellipsoid has no factor of safety, besides the reasons that a section's surface may have."""
 
     LEAVES_TERRAIN = 23
-    """The mass runs past the edge of the terrain, or under a hole in it. If the ground carries on, it is wholly off."""
+    """The mass runs past the edge of the terrain, or under a hole in it. If the ground carries on, its flank does."""
     OVERHANGS = 24
     """The ground at its rim is above its centre, so it is not a bowl."""
 
@@ -51,7 +51,6 @@ class Body(NamedTuple):
         bases: Those of the middles of the columns, by ring and ray.
         strengths, shares: Each material and weak plane, with its share of every base.
         secants: Of the tilt of each base to the side.
-        at_edge: Whether it comes near the edge of the terrain, or passes it or a hole in it.
     """
 
     mass: Mass
@@ -61,7 +60,7 @@ class Body(NamedTuple):
     sideways: Real
     drive: tuple[Real, Real]
     rim: Real
-    at_edge: Real
+    edge: Edge
     bases: Real
     strengths: list[Any]
     shares: list[Real]
@@ -213,16 +212,12 @@ def cut(site: Site, bowl: Bowl, loading: Loading, layout: Layout) -> Body:
         *(once(flat(each)) for each in (back * bowl.radius, level - bowl.z, sin, cos, length, along, across))
     )
 
-    ground = site.ground
-    off = ground.outside(rim_x, rim_y)
-    beyond = off.max() if ground.beyond is None else jnp.maximum(off.max(), jnp.max(ground.outside(x, y)))
     # A plane may carry the rim above the centre too. The arms about the axis would then cancel.
     overhang = jnp.maximum(outline.overhang, (rim_z.max() - bowl.z) / bowl.radius)
     fault = jnp.where(overhang > _OVERHANG, ColumnMode.OVERHANGS, 0)
     ends, depths = np.array([layout.rays // 2, 0]), positive(top - surface)
-    slack = jnp.minimum(MARGIN, _AT_THE_EDGE * depths.max() / jnp.min(ground.spacing))
-    leaves = off.min() > MARGIN if site.beyond else beyond > slack
-    fault = jnp.where(outline.found, jnp.where(leaves, ColumnMode.LEAVES_TERRAIN, fault), SurfaceMode.MISSES)
+    edge = edge_of(site, (rim_x, rim_y, rim_z), (x, y), depths.max())
+    fault = jnp.where(outline.found, jnp.where(edge.leaves, ColumnMode.LEAVES_TERRAIN, fault), SurfaceMode.MISSES)
     mass = Mass(
         slices=slices,
         moments=flat(moments),
@@ -244,7 +239,6 @@ def cut(site: Site, bowl: Bowl, loading: Loading, layout: Layout) -> Body:
         fault_x=None,
     )
     pulls = [jnp.sum(-lift * each / secant) for each in (-sin, -tilt * cos)]
-    spread = [each + 0.05 * (each - each.mean()) for each in (rim_x, rim_y)]
     return Body(
         mass=mass,
         volume=mass.areas.sum(),
@@ -253,7 +247,7 @@ def cut(site: Site, bowl: Bowl, loading: Loading, layout: Layout) -> Body:
         sideways=flat(-tilt * cos),
         drive=(-pulls[0], pulls[1]),
         rim=jnp.stack([rim_x, rim_y, rim_z], axis=1),
-        at_edge=jnp.maximum(beyond, jnp.max(ground.outside(*spread))) > MARGIN,
+        edge=edge,
         bases=jnp.stack([x, y, surface], axis=-1),
         strengths=strengths,
         shares=shares,

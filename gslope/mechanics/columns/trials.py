@@ -29,7 +29,7 @@ SHALLOWEST = 0.01  # of the ground's relief
 _FLATTEST = 0.08  # bulge, as a share of the most that leaves the centre above both ends
 _WITHIN = 1.002  # the factor by which a search keeps inside a limit
 _PENALTY = 5.0  # on the factor of safety, for each share by which a limit is passed
-_AT_THE_EDGE = 0.003  # likewise, so that of two like masses the one on known ground is taken
+_PAST_THE_EDGE = 0.003  # likewise, so that of two like masses the one on known ground is taken
 _BORDER, _OUTSIDE = 0.03, 2.0  # the share at each end of a toe's range that is off the terrain; and how far, in reliefs
 
 
@@ -59,7 +59,7 @@ class Tried(NamedTuple):
 
     @property
     def score(self) -> Real:
-        return self.fos * (1 + _PENALTY * self.excess + _AT_THE_EDGE * self.body.at_edge.astype(self.fos.dtype))
+        return self.fos * (1 + _PENALTY * self.excess + _PAST_THE_EDGE * self.body.edge.past.astype(self.fos.dtype))
 
 
 class Trials(NamedTuple):
