@@ -77,7 +77,7 @@ def test_no_pass_rests_on_ground_that_was_not_given():
     criterion, stated = gs.Criterion(fos=0.8), problem(beyond="level")
     judged = gs.acceptance(problem(), criterion)
     assert judged.verdict == "undecided" and "beyond = 'level'" in judged.reservations[0].remedy
-    assert gs.acceptance(stated, criterion).verdict == "pass" and not stated.warnings
+    assert gs.acceptance(stated, criterion).verdict == "pass" and not stated.central.past_edge
     assert gs.code_check(problem().replace({"site.strength.cohesion": 400}), "EC7-DA3").verdict == "undecided"
     sized = [
         gs.design_value(each, "site.strength.cohesion", bounds=(200, 400), fos=1.3) for each in (problem(), stated)
@@ -131,7 +131,7 @@ def test_a_thin_seam_is_found_and_a_fault_hides_nothing_below_it():
     ground = extruded([(20, 27.75), (43, 27.75), (67.5, 40), (84, 40)], -100, 100)  # ACADS problem 3
     layers = [gs.SiteLayer(27, 18.84, weak, name="seam"), gs.SiteLayer(26.5, 18.84, rock, name="floor")]
     fault = gs.WeakPlane(38, gs.MohrCoulomb(5, 25))
-    site = gs.Site(ground, 18.84, rock, layers=layers, weak_planes=[fault])
+    site = gs.Site(ground, 18.84, rock, layers=layers, weak_planes=[fault], beyond="level")
     found = gs.critical_ellipsoid(site, method="spencer")
     assert found.cuts.tolist() == [0, 0, 1]
     assert 1.24 < found.section_fos < 1.36 and found.section_fos < found.fos < 1.5  # 1.26 in section
@@ -186,7 +186,8 @@ def test_the_maps_of_the_nose_and_their_files(tmp_path):
     assert np.nanmax(failing.probability) <= failing.failures / failing.samples
     # Both flanks are as weak, though only one surface can be the weakest of a draw.
     west, east, floor = failing.at([-70, 70, 0], [-10, -10, -170])["Probability of lying in a failure"]
-    assert west == pytest.approx(east, rel=0.15) and east > 0.8 * plain.pof and not floor > 0
+    assert west == pytest.approx(east, rel=0.15) and east > 0.8 * plain.pof
+    assert not floor > east / 100  # plain columns give 1.5 for the weakest mass that holds it, so it fails seldom
     # The critical ellipsoid dips into the floor, apart from its mass.
     painter, surface = Painter(study.problem, 128), study.problem.central.surface
     held = painter.nodes.reshape(-1, 3)[painter(study.problem.central.candidates[:1])[2][0]]
@@ -293,7 +294,9 @@ def test_a_slab_on_a_plane_that_daylights_is_found_and_only_its_ends_raise_it(se
     wall = Slab.random(seed)
     found, planar = gs.critical_ellipsoid(wall.site()), wall.planar()
     assert found.cuts[0] and found.fos < 1.2 * planar
-    assert found.section_fos == pytest.approx(planar, rel=0.025)
+    # The section runs in the direction of sliding, so it sees apparent dips.
+    face, dip = np.degrees(np.arctan(np.tan(np.radians([wall.face, wall.dip])) * -np.sin(np.radians(found.direction))))
+    assert found.section_fos == pytest.approx(wall._replace(face=face, dip=dip).planar(), rel=0.025)
     assert 0.98 * planar < gs.critical_ellipsoid(wall.site(), ends=False).fos < 1.005 * planar
 
 

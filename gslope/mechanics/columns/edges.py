@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from gslope.core.quantities import Real
 from gslope.geometry.relief import MARGIN
 from gslope.mechanics.columns.site import Site
+from gslope.numerics.elementary import root
 
 _AT_THE_EDGE = 0.1  # the most of its depth that a mass may still have at the edge of the terrain
 _NEAR = 0.05  # of its size
@@ -32,14 +33,20 @@ def edge_of(site: Site, rim: tuple[Real, Real, Real], columns: tuple[Real, Real]
     """From places on the rim, which starts at the back, and those of the columns."""
     ground, (x, y, z) = site.ground, rim
     upper = z > (z.min() + z.max()) / 2
+    flanks = (upper != jnp.roll(upper, 1)) | ~upper.any()
+    # The rim may step from the floor to behind the crest, so a flank is anywhere within half a depth of its middle.
+    steps = [jnp.roll(each, 1) - each for each in (x, y)]
+    half = depth / (2 * jnp.maximum(root(steps[0] ** 2 + steps[1] ** 2), depth) + 1e-20)
+    shares = jnp.stack([0.5 - half, 0.5 + half])
 
-    def at_flanks(steps: Real) -> Real:
-        crosses = (upper != jnp.roll(upper, 1)) | ~upper.any()
-        return jnp.max(jnp.where(crosses, jnp.minimum(steps, jnp.roll(steps, 1)), 0))
+    def outside(grown: float) -> tuple[Real, Real]:
+        """How far off the terrain each place of the rim lies, and the further flank, if the mass grew by this share."""
+        own = [each + grown * (each - each.mean()) for each in (x, y)]
+        between = ground.outside(*(each + (1 + grown) * shares * step for each, step in zip(own, steps, strict=True)))
+        return ground.outside(*own), jnp.max(jnp.where(flanks, between.min(axis=0), 0))
 
-    off, near = ground.outside(x, y), ground.outside(*(each + _NEAR * (each - each.mean()) for each in (x, y)))
+    (off, flank_off), (near, flank_near) = outside(0), outside(_NEAR)
     most = off.max() if ground.beyond is None else jnp.maximum(off.max(), ground.outside(*columns).max())
-    slack = jnp.minimum(MARGIN, _AT_THE_EDGE * depth / jnp.min(ground.spacing))
-    beside = at_flanks(near) > MARGIN
+    slack, beside = jnp.minimum(MARGIN, _AT_THE_EDGE * depth / jnp.min(ground.spacing)), flank_near > MARGIN
     past = jnp.where(beside, jnp.maximum(near[0], near[len(near) // 2]), jnp.maximum(most, near.max())) > MARGIN
-    return Edge((at_flanks(off) if site.beyond else most) > slack, beside, past)
+    return Edge((flank_off if site.beyond else most) > slack, beside, past)
