@@ -11,9 +11,9 @@ from gslope.core.quantities import ANYWHERE, Depth, Dip, Fraction, Quantity, Rea
 from gslope.core.record import Record, Tree, static
 from gslope.core.typed import Amount
 from gslope.numerics.bits import word
-from gslope.numerics.elementary import angle, either, positive, ratio, shared, sincos
+from gslope.numerics.elementary import angle, either, once, positive, ratio, sincos
 from gslope.numerics.lattice import paired
-from gslope.numerics.layout import in_any_case, item, together
+from gslope.numerics.layout import item
 from gslope.numerics.normal import Variate
 
 _FEW = 10  # cross joints laid at once
@@ -123,28 +123,31 @@ def _bits(rock: JointedRock, steps: Real, slot: Real) -> Real:
 
 def _draw(bits: Real, dtype: Any, *transforms: Partial) -> list[Real]:
     """One or two properties from a word."""
-    return [shared(each(Variate.from_bits(own, dtype))) for each, own in zip(transforms, paired(bits), strict=False)]
+    return [once(each(Variate.from_bits(own, dtype))) for each, own in zip(transforms, paired(bits), strict=False)]
 
 
 def _lay(rock: JointedRock, steps: Real, search: _Search) -> _Step:
     major, cross, dtype, laid = rock.major, rock.cross, search.origin.dtype, search.laid.astype(np.int32)
-    words = [_bits(rock, steps, slot) for slot in range(_STEP_WORDS)]
+    slots = np.append(np.arange(_STEP_WORDS), _STEP_WORDS + np.arange(0, _few(rock), 2)).astype(np.int32)
+    words = jax.lax.map(lambda slot: _bits(rock, steps, slot + jnp.where(slot < _STEP_WORDS, 0, laid)), slots)
     dip, cross_dip = _draw(words[0], dtype, major.dip, cross.dip)
     length, overlap = _draw(words[1], dtype, major.length, major.overlap)
     (spacing,) = _draw(words[2], dtype, major.spacing)
     square = sincos(cross_dip - dip)[0]
     stretch = 1.0 if rock.spacing_along else ratio(1, square, square > 0, 1.0)
-    positions = [search.origin]
-    for k in range(0, _few(rock), 2):
-        for gap in _draw(_bits(rock, steps, _STEP_WORDS + k + laid), dtype, cross.spacing, cross.spacing):
-            positions.append(positions[-1] + stretch * positive(gap))
+
+    def two_more(position: Real, bits: Real) -> tuple[Real, tuple[Real, Real]]:
+        first, second = (stretch * positive(gap) for gap in _draw(bits, dtype, cross.spacing, cross.spacing))
+        return position + first + second, (position + first, position + first + second)
+
+    pairs = jax.lax.scan(two_more, search.origin, words[_STEP_WORDS:])[1]
     return _Step(
         dip=dip,
         cross_dip=cross_dip,
         joint=positive(length * overlap),  # rule d
         climb=stretch * positive(spacing),  # rule b
         sound=square > 0,
-        positions=positions[1:],
+        positions=[pairs[k % 2][k // 2] for k in range(_few(rock))],
     )
 
 
@@ -155,22 +158,22 @@ def _try(rock: JointedRock, now: _Walk, step: _Step, last: _Search) -> tuple[_Se
     reach are tried from the furthest back, and then those beyond in turn.
     """
     most, limit, one = rock.most_cross_joints, step.joint + rock.major_bridge, jnp.ones((), last.laid.dtype)
-    within = shared(jnp.minimum(last.laid + sum(jnp.where(each <= limit, one, 0) for each in step.positions), most))
+    within = once(jnp.minimum(last.laid + sum(jnp.where(each <= limit, one, 0) for each in step.positions), most))
     tried = jnp.maximum(within - last.refused, last.passed + 1)
-    position = shared(item(step.positions, tried - last.laid - 1))
+    position = once(item(step.positions, tried - last.laid - 1))
     bits = _bits(rock, now.steps, _STEP_WORDS + 2 * tried.astype(np.int32) - 1)
     length, overlap = _draw(bits, one.dtype, rock.cross.length, rock.cross.overlap)
     # Rule e: a joint that runs down to the last major joint, where that was searched, would have been found.
     possible = (position >= now.seen) | (positive(length) * (1 - overlap) <= now.climb)
     beyond, back = position > limit, ~possible & (tried > last.passed + 1)
     taken = jnp.where(last.exit < 0, possible | (last.passed + 1 >= most), possible & ~beyond)
-    exit_ = shared(jnp.where(taken, position, last.exit))
+    exit_ = once(jnp.where(taken, position, last.exit))
     # If none is possible the last must serve, so it is not passed.
-    passed = shared(jnp.where(back, last.passed, jnp.minimum(jnp.maximum(tried, within), most - (exit_ < 0))))
+    passed = once(jnp.where(back, last.passed, jnp.minimum(jnp.maximum(tried, within), most - (exit_ < 0))))
 
     # The search ends at a possible joint beyond reach. The next is known to be one if rule e cannot touch it.
     ends_here, used_up = (passed >= most) | (possible & beyond), passed == last.laid + len(step.positions)
-    stop = shared(item(step.positions, shared(jnp.where(ends_here, passed - 1, passed) - last.laid)))
+    stop = once(item(step.positions, once(jnp.where(ends_here, passed - 1, passed) - last.laid)))
     ends = ends_here | (~back & ~used_up & (exit_ >= 0) & (stop >= now.seen))
     search = _Search(
         laid=jnp.where(used_up, passed, last.laid),
@@ -180,7 +183,7 @@ def _try(rock: JointedRock, now: _Walk, step: _Step, last: _Search) -> tuple[_Se
         exit=exit_,
         upward=jnp.where(taken, positive(length) * overlap, last.upward),
     )
-    return search, shared(jnp.where(ends, one, 0)) > 0, stop
+    return search, once(jnp.where(ends, one, 0)) > 0, stop
 
 
 def trace(rock: JointedRock, height: Real, reach: Real) -> Traced:
@@ -211,15 +214,12 @@ def trace(rock: JointedRock, height: Real, reach: Real) -> Traced:
             sound=now.sound & step.sound,
             finished=ended | topped,
         )
-        return together(either(ends & going(now), (walk, afresh), (now, found)))
-
-    def going(walk: _Walk) -> Real:
-        return ~walk.finished & (walk.steps < rock.most_steps)
+        return either(ends, (walk, afresh), (now, found))
 
     zero = jnp.zeros_like(height * rock.major_bridge)
     start = _Walk(*[zero] * 10, jnp.int32(0), jnp.bool_(True), jnp.bool_(False))  # type: ignore[call-arg]
     afresh = _Search(zero, zero, zero, zero, zero - 1, zero)
-    end, _ = jax.lax.while_loop(lambda state: in_any_case(going(state[0])), turn, (start, afresh))
+    end, _ = jax.lax.while_loop(lambda s: ~s[0].finished & (s[0].steps < rock.most_steps), turn, (start, afresh))
 
     # The mean plane leaves the same area, whether it ends at the top or at the crack.
     area = end.area + end.x * (height - end.y)
@@ -241,5 +241,5 @@ def _advance(x: Real, y: Real, area: Real, dip: Real, length: Real, height: Real
     """Move along a joint, stopping at the top or the crack. Also gives the distance moved, and whether it stopped."""
     sin, cos = sincos(dip)
     room = jnp.minimum(ratio(height - y, sin, sin > 0, jnp.inf), ratio(reach - x, cos, cos > 0, jnp.inf))
-    moved = shared(jnp.minimum(length, positive(room)))
+    moved = once(jnp.minimum(length, positive(room)))
     return x + moved * cos, y + moved * sin, area + (x + moved * cos / 2) * moved * sin, moved, length >= room

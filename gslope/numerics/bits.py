@@ -1,10 +1,13 @@
 """Random bits that can be read in any order."""
 
+from collections.abc import Sequence
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 
+from gslope.core import backend
 from gslope.core.quantities import Real
-from gslope.numerics.layout import together
 from gslope.numerics.normal import Variate
 
 #: Words that one key gives at each place.
@@ -23,7 +26,7 @@ def words(key: Real, places: Real, count: int = WORDS) -> list[Real]:
     def at(key: Real, place: Real) -> list[Real]:
         return list(jax.random.key_data(jax.random.fold_in(jax.random.wrap_key_data(key, impl="threefry4x32"), place)))
 
-    return together(jax.vmap(at, (0 if jnp.ndim(key) > 1 else None, 0))(key, places.astype(jnp.uint32))[:count])
+    return _together(jax.vmap(at, (0 if jnp.ndim(key) > 1 else None, 0))(key, places.astype(jnp.uint32))[:count])
 
 
 def seed_word(high: Variate, low: Variate) -> Real:
@@ -34,3 +37,12 @@ def seed_word(high: Variate, low: Variate) -> Real:
         return (jax.lax.bitcast_convert_type(near, jnp.uint32) >> 8 << 1 | (v.lower < 0.5)) & 0xFFFF
 
     return bits(high) << 16 | bits(low)
+
+
+def _together(arrays: Sequence[Real]) -> list[Real]:
+    """The same arrays, made by one kernel. On a CPU, XLA gives a kernel several results only if it is a reduction."""
+    if not backend.on_cpu():
+        return list(arrays)
+    first, zero = jnp.arange(2)[:, None] == 0, np.uint32(0)
+    padded = [jnp.where(first, each, zero) for each in arrays]
+    return jax.lax.reduce(padded, [zero] * len(arrays), lambda a, b: list(map(jax.lax.bitwise_or, a, b)), (0,))

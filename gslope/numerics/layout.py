@@ -192,34 +192,6 @@ def item(values: Sequence[Real], index: Real) -> Real:
     return found
 
 
-def together(tree: R) -> R:
-    """The same arrays, all of one shape, made by one kernel that stores nothing on the way.
-
-    On a CPU, XLA gives a kernel several results only if it is a reduction. So each is added to a zero.
-    """
-    leaves, structure = jax.tree.flatten(tree)
-    return jax.tree.unflatten(structure, _together(leaves)) if backend.on_cpu() else tree
-
-
-@jax.custom_jvp
-def _together(arrays: list[Real]) -> list[Real]:
-    first, zeros = spread(jnp.arange(2) == 0, arrays[0]), [np.zeros((), each.dtype) for each in arrays]
-    padded = [jnp.where(first, each, zero) for each, zero in zip(arrays, zeros, strict=True)]
-    return jax.lax.reduce(padded, zeros, lambda a, b: list(map(jnp.add, a, b)), (0,))
-
-
-_together.defjvp(lambda primals, tangents: (_together(*primals), tangents[0]))
-
-
-@jax.custom_batching.custom_vmap
-def in_any_case(flag: Real) -> Real:
-    """Under vmap, one flag for all the cases. A loop that it ends is spared choosing which of them go on."""
-    return flag
-
-
-in_any_case.def_vmap(lambda cases, varies, flags: (in_any_case(flags.any()), False))
-
-
 def how_many(flags: Sequence[Real]) -> Real:
     """For each row of flags, how many are raised. A CPU counts them all in one kernel, and so stores none."""
     rows = [each.astype(jnp.int32) for each in flags]

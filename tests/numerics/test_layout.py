@@ -11,14 +11,12 @@ from gslope.numerics.layout import (
     fold,
     greatest,
     how_many,
-    in_any_case,
     in_groups,
     merged,
     one_by_one,
     pick,
     places,
     seldom,
-    together,
 )
 
 
@@ -132,25 +130,6 @@ def test_a_test_that_is_seldom_needed_gives_the_plain_answer_and_lets_gradients_
     for x in (np.linspace(0, 5, 21), np.linspace(-3, 1, 21)):
         assert (jax.vmap(flagged)(x) == ((x > 1) & (x % 2 < 1))).all()
     assert jax.grad(lambda x: jnp.where(flagged(x), x**2, x))(2.5) == 5
-
-
-def test_arrays_that_are_made_together_keep_their_values_kinds_and_slopes():
-    def parts(x):
-        return {"root": jnp.sqrt(x), "whole": (3 * x).astype(np.int32), "flag": x > 1}
-
-    x = np.array([-1.0, 0.0, 2.25, np.inf])
-    found, plain = compiled(jax.vmap(lambda x: together(parts(x))))(x), compiled(parts)(x)
-    for name, values in plain.items():
-        np.testing.assert_array_equal(found[name], values, strict=True)
-    assert compiled(jax.hessian(lambda x: together(parts(x))["root"]))(4.0) == pytest.approx(-1 / 32)
-
-
-def test_a_loop_goes_on_while_any_case_does():
-    def turns(needed):
-        return jax.lax.while_loop(lambda done: in_any_case(done < needed), lambda done: done + 1, 0 * needed)
-
-    assert turns(3) == 3
-    assert (jax.vmap(jax.vmap(turns))(np.array([[1, 2], [5, 0]])) == 5).all()
 
 
 @pytest.mark.parametrize("cases", [1, 6, 8])
