@@ -72,7 +72,8 @@ class Histogram(Scalar):
 def _histogram(edges: Real, cumulative: Real, v: Variate) -> Real:
     columns = edges[:-1], jnp.diff(edges), cumulative[:-1], jnp.diff(cumulative)
     if len(edges) > _FEW_CLASSES + 1:
-        edge, width, start, share = (each[_row(cumulative, v)] for each in columns)
+        row = _row(cumulative, v)
+        edge, width, start, share = (each[row] for each in columns)
     else:
         row = sum(jnp.where(v.lower > each, 1, 0) for each in cumulative[1:-1])
         edge, width, start, share = (item(list(each), row) for each in columns)
