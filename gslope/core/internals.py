@@ -6,10 +6,26 @@ from typing import Any
 import jax
 import jax.core
 import numpy as np
+from jax.interpreters import ad, batching, mlir
 
 Tracer = jax.core.Tracer
 #: Within it, concrete arguments are worked at once, even inside a function that is being traced.
 eagerly = jax.core.eval_context
+
+_nought = type(jax.lax.neg_p)("nought")  # a Primitive, without the 30 ms that jax.extend takes to import
+_nought.def_impl(jax.numpy.zeros_like)
+_nought.def_abstract_eval(lambda x: x)
+mlir.register_lowering(_nought, mlir.lower_fun(jax.numpy.zeros_like, multiple_results=False))
+batching.defvectorized(_nought)
+ad.defjvp(_nought, lambda change, _: change)
+
+
+def nought(x: Any) -> Any:
+    """Zero, with the derivatives of `x`. Unlike `x - stop_gradient(x)`, it leaves `x` itself uncomputed.
+
+    It is a primitive because JAX can forget a `custom_jvp`.
+    """
+    return _nought.bind(x)
 
 
 def evaluate_jaxpr(jaxpr: Any, constants: Sequence[Any], arguments: Sequence[Any]) -> list[Any]:

@@ -29,7 +29,7 @@ from gslope.mechanics.model import model
 from gslope.mechanics.stability import Mode, Stability
 from gslope.mechanics.strength import MohrCoulomb
 from gslope.numerics.elementary import at_most, once, positive, sincos, tan
-from gslope.numerics.layout import cases_last, march, spread
+from gslope.numerics.layout import cases_last, fold, march, spread
 from gslope.numerics.solvers import find_factor
 
 Slant = Annotated[Amount, Quantity(0, 90, below=True, unit="degrees", workable=(-90, 90))]
@@ -118,11 +118,15 @@ class _Row(NamedTuple):
     """Each block's levers, its forces along the base, and their moment about its downhill corner."""
 
     upper_lever: Real
-    per_lower_lever: Real  # one over it, or for a block that is alone, over its height
-    alone: Real
+    per_lower_lever: Real  # one over it, or for a block that is alone, minus one over its height
     driving: Real
     resisting: Real
     overturning: Real
+
+    @property
+    def alone(self) -> Real:
+        """It is kept as a sign, since reading the rows takes most of the time."""
+        return self.per_lower_lever < 0
 
 
 class _Grip(NamedTuple):
@@ -141,7 +145,7 @@ class _Grip(NamedTuple):
 
 def _needs(thrust: Real, block: _Row, grip: _Grip) -> tuple[Real, Real]:
     """What a block with this thrust from above needs from below, lest it topple and lest it slide."""
-    topples = (thrust * (block.upper_lever - grip.drag) + block.overturning) * block.per_lower_lever
+    topples = (thrust * (block.upper_lever - grip.drag) + block.overturning) * jnp.abs(block.per_lower_lever)
     return topples, thrust + (block.driving - block.resisting * grip.kept) * grip.gain
 
 
@@ -306,10 +310,10 @@ def _solve(
     # The toe block has none to lean on, and nor has one whose step is taller than the block below.
     alone = (lower_lever <= 0) & ((heights > 0) | (numbers[:-1] == 1))
     friction = tan(strength.friction)
+    lever = jnp.maximum(jnp.where(alone, heights, lower_lever), _LEAST * block_width)
     row = _Row(
         upper_lever=upper_lever,
-        per_lower_lever=1 / jnp.maximum(jnp.where(alone, heights, lower_lever), _LEAST * block_width),
-        alone=alone,
+        per_lower_lever=jnp.where(alone, -1, 1) / lever,
         driving=driving,
         resisting=normal * friction + strength.cohesion * block_width,
         overturning=overturning,
@@ -328,12 +332,13 @@ def _solve(
     forms, unended = heights[0] > 0, bool(ground) & (clearance[-1] > 0)
     fos = find_factor(lambda by: _lean(row, grip(by), zero)[0], lambda by: _falls(row, grip(by), zero))
     fos = jnp.where(forms, fos, jnp.inf)
-    mode = jnp.where(tipping.max(axis=0) > 0, TopplingMode.TOPPLING, jnp.where(fos < jnp.inf, Mode.SLIDING, Mode.HELD))
+    tips = fold(jnp.maximum, tipping) > 0
+    mode = jnp.where(tips, TopplingMode.TOPPLING, jnp.where(fos < jnp.inf, Mode.SLIDING, Mode.HELD))
     mode = jnp.where(unended, TopplingMode.OUT_OF_BLOCKS, jnp.where(forms, mode, Mode.NO_BLOCK))
     return TopplingStability(
         fos=jnp.where(valid & ~unended, fos, jnp.nan),
         mode=jnp.where(valid, mode, Mode.INVALID),
-        volume=block_width * heights.sum(axis=0),
+        volume=block_width * fold(jnp.add, heights),
         weight=weights.sum(axis=0),
         uplift=uplifts.sum(axis=0),
         base_length=count * block_width,

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 
+from gslope.core.internals import nought
 from gslope.core.quantities import Real
 from gslope.numerics.elementary import ratio
 
@@ -40,7 +41,7 @@ def _implicit(function: Function, x: Real, usable: Real = True) -> Real:
     def found(function: Function, x: Real) -> Real:
         """`x` with its first derivative, which a Hessian needs if JAX has forgotten the rule: see `keeping_rule`."""
         value, slope = with_slope(function, x)
-        return x - ratio(value - jax.lax.stop_gradient(value), jax.lax.stop_gradient(slope), usable & (slope != 0))
+        return x - nought(ratio(value, jax.lax.stop_gradient(slope), usable & (slope != 0)))
 
     return jax.lax.custom_root(function, jax.lax.stop_gradient(x), found, divide)
 
@@ -62,7 +63,10 @@ def find_root(function: Function, low: Real, high: Real, is_positive: Function |
     below, above = jax.lax.fori_loop(
         0, jnp.finfo(zero.dtype).nmant + 2, halve, jax.lax.stop_gradient((low + zero, high + zero))
     )
-    return _implicit(function, (below + above) / 2, (below > low) & (above < high))
+    inside, x = (below > low) & (above < high), (below + above) / 2
+    if not is_positive:  # NaN has counted as below zero, and the edge of it is no root
+        x = jnp.where(inside & jnp.isnan(function(below)), jnp.nan, x)
+    return _implicit(function, x, inside)
 
 
 def find_minimum(function: Function, points: int = 16, rounds: int = 6) -> Real:

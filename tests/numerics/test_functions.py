@@ -84,3 +84,9 @@ def test_tangent(dtype):
     expected = special.sindg(degrees.astype(float)) / special.cosdg(degrees.astype(float))
     np.testing.assert_allclose(jax.jit(tan)(degrees), expected, rtol=4 * np.finfo(dtype).eps)
     assert jax.grad(jax.grad(tan))(60.0) == pytest.approx(8 * np.sqrt(3) * np.radians(1) ** 2)
+
+
+def test_the_edge_of_where_a_function_is_undefined_is_no_root():
+    edges = jnp.linspace(0.1, 0.9, 41)
+    assert np.isnan(find_root(lambda x: 1 + jnp.sqrt(x - edges), 0.0, 1.0)).all()
+    np.testing.assert_allclose(find_root(lambda x: jnp.sqrt(x - edges) - 0.3, 0.0, 1.0), edges + 0.09, rtol=1e-6)
