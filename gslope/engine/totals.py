@@ -157,6 +157,35 @@ class First(Total):
         return np.concatenate([earlier, values], axis=-1)[..., : self.most]
 
 
+class Lowest(First):
+    """Of the draws that `First` would keep, only the `few` of lowest rank in each of some `groups`.
+
+    The values have the shape (draws of a lane, rows, lanes), and their last two rows are the rank and the group. The
+    total has a lane for each group in place of that row. It is infinite where a group has too few draws.
+    """
+
+    few: int = static(1)
+    groups: int = static(1)
+
+    def reduced(self, state: Real, passes: int) -> Real:
+        table = jnp.moveaxis(state[..., : self.count], 1, 0).reshape(state.shape[1], -1)
+        numbers = jnp.arange(table.shape[1], dtype=jnp.int32)
+        group, _, order = jax.lax.sort((table[-1], table[-2], numbers), num_keys=2)
+        wanted = np.arange(self.groups, dtype=group.dtype)
+        places = jnp.searchsorted(group, wanted, method="scan_unrolled") + np.arange(self.few, dtype=np.int32)[:, None]
+        there = group.at[places].get(mode="fill", fill_value=-1) == wanted
+        return jnp.moveaxis(jnp.where(there, table[:-1, order.at[places].get(mode="clip")], np.inf), 0, 1)
+
+    def blank(self, passes: int) -> Real:
+        return super().blank(passes) - 1  # in no group
+
+    def onto(self, earlier: Real | None, samples: int) -> Real:
+        if earlier is None:
+            return self.values
+        both = np.concatenate([earlier, self.values])
+        return np.take_along_axis(both, np.argsort(both[:, -1:], axis=0, kind="stable")[: self.few], axis=0)
+
+
 class Octaves(NamedTuple):
     """Bins of a positive number, read off the bits of its float32 form: 2**bits to each doubling."""
 

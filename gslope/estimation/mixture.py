@@ -71,7 +71,7 @@ class Mixture(NamedTuple):
         )
 
     def draw(self, walker: Walker) -> Round:
-        return walker.scatter(self.centres.repeat(self.columns, axis=0).T, self.sds.repeat(self.columns))
+        return walker.scatter(self.centres.repeat(self.columns, axis=0).T, self.sds.repeat(self.columns), unsolved=True)
 
     def _factors(self) -> Real:
         """Each component's density over the standard normal is the exponential of a sum: of its factors times each
@@ -111,11 +111,14 @@ class Mixture(NamedTuple):
             weights.heaviest = totals["heaviest"][i] * scale
         return tally
 
+    def weighed(self, points: Round, event: Event) -> tuple[Real, Real]:
+        """The failures among some of its draws, and their weights."""
+        failing, draws = points.where(event(points.fos))
+        return failing, draws * self.weights(failing)
+
     def failures(self, walker: Walker, event: Event) -> tuple[Real, Real]:
         """The failures among one round of draws, and their weights."""
-        points = self.draw(walker)
-        failing = points.where(event(points.fos))
-        return failing, self.weights(failing)
+        return self.weighed(self.draw(walker), event)
 
 
 def _weigh(evaluator: NormalEvaluator, by_column: Real, factors: Real, nearest: Real, _: None, drawn: Pass) -> Totals:
@@ -184,11 +187,9 @@ class Tally:
     def draw(self, mixture: Mixture, walker: Walker, event: Event) -> tuple[Real, Real]:
         """Add a round of draws, and give its failures and their weights."""
         points, draws = mixture.draw(walker), walker.columns * STEPS
-        failing = points.where(event(points.fos))
-        weights = mixture.weights(failing)
+        failing, weights = mixture.weighed(points, event)
         self.failed.add(weights, draws)
-        unsolved = np.isnan(points.fos)
-        self.unsolved.add(mixture.weights(points.where(unsolved)) if unsolved.any() else np.zeros(0), draws)
+        self.unsolved.add(mixture.weighed(points, np.isnan)[1] if points.unsolved else np.zeros(0), draws)
         return failing, weights
 
 

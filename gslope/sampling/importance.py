@@ -46,7 +46,7 @@ class ImportanceResult(Estimate):
 
 def _adapt(walker: Walker, threshold: float) -> Mixture:
     """Start from the failures of a subset simulation and of widely spread draws, then follow the cross-entropy."""
-    mixture = first_fit(walker, below(threshold), descend(walker, threshold, replicates=1).failing)
+    mixture = first_fit(walker, below(threshold), descend(walker, threshold).failing)
     for _ in range(_ROUNDS):
         failing, weights = mixture.failures(walker, below(threshold))
         mixture = fit(failing, weights, walker.columns) if len(weights) else mixture

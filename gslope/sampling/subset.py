@@ -63,11 +63,11 @@ class Descent(NamedTuple):
     unsolved: float  # roughly its probability, from the level that shows the most
 
 
-def descend(walker: Walker, threshold: float, replicates: int) -> Descent:
+def descend(walker: Walker, threshold: float) -> Descent:
     """Keep the weakest tenth of the draws, regrow them by Markov chains, and repeat until a tenth fail."""
-    chains = walker.columns // replicates
+    replicates, chains = walker.groups, walker.columns // walker.groups
     points = walker.scatter()
-    unsolved = float(np.isnan(points.fos).mean())
+    unsolved = points.unsolved
     points = points._replace(fos=np.where(np.isnan(points.fos), np.inf, points.fos))
     share, step = np.ones(replicates), 0.6
     levels: list[float] = []
@@ -80,20 +80,19 @@ def descend(walker: Walker, threshold: float, replicates: int) -> Descent:
         counts = kept.sum(axis=1)
         if np.all((level == threshold) | (counts == 0)) or len(levels) == _MOST_LEVELS:
             break
-        share *= counts / fos.shape[1]
+        share *= np.maximum(counts, points.sought) / (STEPS * chains)
         # Each replicate's survivors are spread evenly over its chains. One with none idles at a share of zero.
         survivors = np.append(np.flatnonzero(kept), 0)
         ranks = np.arange(1, 2 * chains, 2) * counts[:, None] // (2 * chains) + (np.cumsum(counts) - counts)[:, None]
-        points, accepted, lost = walker.walk(points.take(survivors[ranks.ravel()]), step, level.repeat(chains))
-        step = min(0.95, 0.85 * step * math.exp(2 * (accepted - _BEST_ACCEPTANCE)))
-        unsolved = max(unsolved, lost * float(share.mean()))
+        points = walker.walk(points.take(survivors[ranks.ravel()]), step, level.repeat(chains))
+        step = min(0.95, 0.85 * step * math.exp(2 * (points.accepted - _BEST_ACCEPTANCE)))
+        unsolved = max(unsolved, points.unsolved * float(share.mean()))
         levels.append(float(level.mean()))
-        acceptance.append(accepted)
-    failed = fos < threshold
+        acceptance.append(points.accepted)
     finished = bool(np.all(level == threshold) and np.all(share * counts > 0))
-    failures = np.flatnonzero(failed)
+    failures = np.flatnonzero(fos < threshold)
     failing = points.take(failures[:: max(len(failures) // FITTED, 1)]).normals
-    return Descent(share * failed.mean(axis=1), finished, failing, levels, acceptance, unsolved)
+    return Descent(share * (points.sought / (STEPS * chains)), finished, failing, levels, acceptance, unsolved)
 
 
 @method_with(needs=lambda problem: need_uncertainty(problem, "Subset simulation"), draws=lambda samples: 4 * samples)
@@ -120,10 +119,10 @@ def subset_simulation(
         checkpoint: A file in which to save the draws of each level. If it exists, the run goes on from it.
     """
     chains = max(samples // (STEPS * replicates), _FEWEST_CHAINS)
-    walker = Walker(problem, seed, precision, chains * replicates)
+    walker = Walker(problem, seed, precision, chains * replicates, replicates)
     settings = {"seed": seed, "precision": precision, "replicates": replicates, "number of samples": samples}
     with long_run("subset_simulation", problem, settings, checkpoint, progress, in_part=False):
-        descent = descend(walker, problem.threshold, replicates)
+        descent = descend(walker, problem.threshold)
         pof, cov = mean_and_cov(descent.estimates)
         tally = settled(walker, below(problem.threshold), descent.failing) if descent.levels or pof == 0 else None
         first, unsolved = walker.columns * STEPS, descent.unsolved

@@ -5,20 +5,23 @@ import itertools
 import signal
 import sys
 import time
+import types
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy import stats
 
 import gslope as gs
 from gslope.core import backend, compilation, progress
 from gslope.core.compilation import Mixed
-from gslope.engine import cluster, jobs, runs
+from gslope.engine import cluster, jobs, runs, walk
 from gslope.engine.family import Family
 from gslope.engine.jobs import Job
 from gslope.engine.loop import loop
-from gslope.engine.totals import Count, First, Least, Most, Sum
+from gslope.engine.totals import Count, First, Least, Lowest, Most, Sum
+from gslope.engine.walk import Walker
 from tests.cuda import audit
 from tests.helpers import linear, margin
 
@@ -83,6 +86,20 @@ def test_each_kind_of_total_against_numpy():
     np.testing.assert_array_equal(found["first"], np.arange(150))
 
 
+def _ranked(_, drawn):
+    number = jnp.stack([2 * drawn.places, 2 * drawn.places + 1])
+    group = jnp.where(drawn.wanted, jnp.where(number < 3, 3, number % 3), -1)
+    rows = jnp.stack([number, number * 37 % 2011, group], axis=1).astype(jnp.float32)
+    return {"lowest": Lowest(rows, 256, few=5, groups=4)}
+
+
+def test_the_lowest_of_each_group_over_passes_and_batches():
+    found, numbers = runs.Run().total(Job(_ranked, (), 1, 0, width=64), 1003)["lowest"], np.arange(3, 2006)
+    for group in range(3):
+        assert found[:, 0, group].tolist() == sorted(numbers[numbers % 3 == group], key=lambda n: n * 37 % 2011)[:5]
+    assert found[:, 0, 3].tolist() == [0, 1, 2, np.inf, np.inf]
+
+
 def _all_alike(_, drawn):
     return {"count": Count(0 * drawn.places + 1, 3)}
 
@@ -135,7 +152,7 @@ def test_a_gpu_gets_wide_passes_of_fixed_number_and_sends_back_totals(name, monk
     monkeypatch.setattr(backend, "on_cpu", lambda: False)
     for narrow in found.values():
         job = Job(**{key: value for key, value in vars(narrow).items() if key in Job.__annotations__})
-        if job.step.__module__.endswith("walk"):  # as wide as the chains that were asked for
+        if job.step.__module__.endswith("walk"):  # as wide as the chains that were asked for, and tested below
             assert job.batch == jobs.round_up(job.widest)
             continue
         *_, shape, _ = arguments = job.arguments(job.parts[0], 0, job.batch)
@@ -147,6 +164,39 @@ def test_a_gpu_gets_wide_passes_of_fixed_number_and_sends_back_totals(name, monk
             audit(loop, mixed)
         assert not {"while", "cond"} & set(_loops(traced.jaxpr))
         assert sum(each.size for each in jax.tree.leaves(traced.out_info)) < 2**18
+
+
+def test_a_gpu_walks_many_chains_in_one_pass_and_sends_back_their_survivors(monkeypatch):
+    monkeypatch.setattr(backend, "on_cpu", lambda: False)
+    job = (walker := Walker(linear(3), 0, "float32", 400_000, 10))._job
+    job.given = lambda start: np.zeros((8, job.batch), np.float32)
+    *_, shape, _ = arguments = job.arguments(None, 0, job.batch)
+    traced = compilation._traced.trace(loop, False, mixed := Mixed.of((arguments, {})))
+    audit(loop, mixed)
+    assert shape.width >= walker.columns > 2**18
+    assert not {"while", "cond"} & set(_loops(traced.jaxpr))
+    assert traced.out_info["table"].values.shape == (40_001, 4, 10)
+
+
+def _partly_unsolved(resistance, load):
+    return jnp.where(load < 10 - 4 * 3.2, jnp.nan, resistance - load)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("widest", [2**14, 2**11])
+@pytest.mark.parametrize("beta", [0.3, 1.29, 4])
+def test_subset_simulation_is_as_true_from_the_points_that_a_gpu_sends_back(beta, widest, monkeypatch):
+    problem = gs.Problem(_partly_unsolved, linear(beta).inputs, threshold=0)
+    whole = gs.subset_simulation(problem, 100_000)
+    monkeypatch.setattr(walk, "backend", types.SimpleNamespace(on_cpu=lambda: False))
+    monkeypatch.setattr(walk, "PASS", widest)
+    assert len(Walker(problem, 0, "float32", 10_000, 10).scatter().fos) == 10_010
+    found = gs.subset_simulation(problem, 100_000)
+    assert found.pof == pytest.approx(stats.norm.sf(beta), rel=4 * found.cov)
+    assert found.cov < 2 * whole.cov
+    assert found.levels[:1] == pytest.approx(whole.levels[:1], rel=1e-4)
+    assert found.second_opinion == (whole.second_opinion and pytest.approx(stats.norm.sf(beta), rel=0.05))
+    assert found.interval[1] - found.pof > stats.norm.sf(3.2)
 
 
 @pytest.mark.slow
