@@ -16,6 +16,7 @@ from gslope.core.rows import Row, section, table
 from gslope.engine.family import Family
 from gslope.engine.method import method_with
 from gslope.engine.problem import Problem
+from gslope.engine.reservations import twin_of, uncounted
 from gslope.engine.runs import CheckpointPath, long_run
 from gslope.engine.stream import Samples
 from gslope.engine.system import System
@@ -28,6 +29,7 @@ from gslope.seismic.regressions import Shaking
 
 _SHARES = 0.05, 0.5, 0.95
 _FIRST_SCAN = 0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.7, 1.0, 1.5
+_WEAKER = 0.99
 _POINTS = 20  # in the second scan
 
 
@@ -84,6 +86,14 @@ class YieldResult(Result):
         )
 
 
+def _set_aside(shaken: Problem) -> list[str]:
+    """For the median slope at its yield acceleration. A small change in its factor of safety is a large one in that."""
+    twin, found = twin_of(shaken), list(uncounted(shaken))
+    if twin and twin.problem.fos < _WEAKER * shaken.threshold:
+        found.append(twin.reservation(fos=twin.problem.fos))
+    return [f"the slope may yield sooner: at that acceleration, {each.warning()}" for each in found]
+
+
 @method_with(
     inputs=["shaking"], needs=yielding.seismic_names, draws=lambda samples: samples * (len(_FIRST_SCAN) + _POINTS)
 )
@@ -110,6 +120,8 @@ def yield_acceleration(
         doubts.append("at the median inputs the slope fails, or has no answer, with no earthquake at all")
     elif value < math.inf and math.isnan(still.nominal.replace(dict.fromkeys(names, value * 1.0001)).fos):
         doubts.append(f"above {value:.4g} g the model has no answer, so the yield acceleration may be higher")
+    if 0 < value < math.inf:
+        doubts += _set_aside(still.nominal.replace(dict.fromkeys(names, value)))
 
     tried, counts, samples = np.zeros(0), np.zeros((0, 2), int), samples * bool(still.distributions)
     if samples:

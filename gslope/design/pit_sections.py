@@ -20,7 +20,7 @@ from gslope.design.section_results import PitSection, PitSections, reservations_
 from gslope.engine.inputs import named_leaves
 from gslope.engine.method import method_with, quietly
 from gslope.engine.problem import Problem
-from gslope.engine.reservations import twin_of
+from gslope.engine.reservations import twin_of, uncounted
 from gslope.engine.stream import Samples
 from gslope.geometry.terrain import Terrain
 from gslope.geometry.terrain_walls import wall_lines
@@ -237,10 +237,10 @@ def _judged(problem: Problem, cut: Cut, geology: Geology, goal: Criterion, drawi
         numbers = {"pof": judged.pof, "interval": judged.interval}
     else:
         twin = twin_of(problem) if goal.met(0, fos) else None
-        reservations = (twin.reservation(fos=twin.problem.fos),) if twin else ()
+        reservations = ((twin.reservation(fos=twin.problem.fos),) if twin else ()) + uncounted(problem)
         verdict = goal.verdict(fos=fos, reservations=reservations)
         doubts = (*problem.warnings, *goal.unsettled(0, fos, reservations))
-    if verdict != "fail" and (assumed := _assumed(cut, geology, surface, bool(central.at_edge), _TOUCHES * height)):
+    if verdict != "fail" and (assumed := _assumed(cut, geology, surface, _TOUCHES * height)):
         verdict, reservations = "undecided", (*reservations, *assumed)
         doubts += tuple(f"{each.text}, so it cannot pass. {each.remedy}" for each in assumed)
     return PitSection(
@@ -268,13 +268,9 @@ def _obliquity(cut: Cut, terrain: Terrain, along: Real) -> float:
     return math.degrees(math.atan2(*np.abs(np.nansum(rises, axis=1))))
 
 
-def _assumed(cut: Cut, geology: Geology, surface: Real, at_edge: bool, near: float) -> list[Reservation]:
+def _assumed(cut: Cut, geology: Geology, surface: Real, near: float) -> list[Reservation]:
     """The ways in which the critical surface depends on how the section was cut."""
     (x, y), found = surface.T, []
-    if at_edge:
-        found.append(
-            Reservation(text="the critical surface is held by an end of the section", remedy="Give a longer line")
-        )
     if geology.beyond != "level" and (
         x[0] < cut.known[0] - near or x[-1] > cut.known[1] + near or cut.ends_on_a_wall()
     ):

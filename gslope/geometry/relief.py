@@ -22,6 +22,9 @@ Point = tuple[Distance, Distance, Distance]
 
 #: Steps of its grid by which a place may lie beyond a surface, and still be on it.
 MARGIN = 1.5
+#: In reliefs: ground is cramped if it drops by so much within so far of where it ends.
+DROP, BEHIND = 0.3, 0.5
+_TOP = 0.02  # of the relief: all of an edge within so much of its highest place
 _DIGEST = 8  # bytes
 _STEEP, _FLATTENED = 35, 6  # degrees: the dip of a face, and how much of it a grid may lose
 _MOST_BEARINGS = 400  # that are tried for a grid
@@ -46,6 +49,7 @@ class Relief(Record):
         misfit: The most by which the grid departs from the terrain's vertices, but for one in a hundred.
         smoothed: Twice the most by which it departs from a face that it makes much flatter. That face is up to
             about twice as high again.
+        cramped: 1 if the top of its edge lies on a steep slope or just behind a crest, else 0.
         source: The bytes of the terrain's `digest`.
     """
 
@@ -59,6 +63,7 @@ class Relief(Record):
     source: Real
     length_unit: LengthUnit | None = static(None)
     smoothed: Real = None
+    cramped: Real = None
 
     @classmethod
     def of(cls, terrain: Terrain, nodes: int) -> Self:
@@ -92,6 +97,7 @@ class Relief(Record):
             np.frombuffer(digest(terrain), np.uint8),
             terrain.length_unit,
             _smoothed(heights, spacing, beyond, steps, corners[..., 2], terrain.normals[:, 2]),
+            _cramped(heights, spacing, beyond),
         )
 
     def __repr__(self) -> str:
@@ -170,6 +176,14 @@ def _carried_on(terrain: Terrain, places: Real, beyond: Real, nearest: Real, lev
         edge = np.where(on, level, edge)
     levels[first] = edge
     return levels[tuple(scipy.ndimage.distance_transform_edt(np.isnan(levels), None, False, True))]
+
+
+def _cramped(heights: Real, spacing: Real, beyond: Real) -> Real:
+    on = np.ones(heights.shape, bool) if beyond is None else scipy.ndimage.binary_fill_holes(beyond == 0)
+    edge, relief = on & ~scipy.ndimage.binary_erosion(on), np.ptp(heights)
+    reach = np.minimum(np.rint(BEHIND * relief / spacing), len(heights)).astype(int)
+    drops = heights - scipy.ndimage.minimum_filter(heights, 2 * reach + 1, mode="nearest")
+    return np.array([drops[edge & (heights >= heights[edge].max() - _TOP * relief)].min() > DROP * relief], float)
 
 
 def _smoothed(heights: Real, spacing: Real, beyond: Real, steps: Real, levels: Real, upright: Real) -> Real:

@@ -11,6 +11,7 @@ import numpy as np
 from gslope.core.compilation import ahead, compiled
 from gslope.core.errors import InputError
 from gslope.core.quantities import Acceleration, Depth, Distance, Positive, Real, Whole
+from gslope.geometry.relief import BEHIND, DROP
 from gslope.geometry.surfaces import Circle, Surface
 from gslope.mechanics.loads import VerticalAcceleration
 from gslope.mechanics.model import Caution, Rival, at_most_one, given, model
@@ -35,9 +36,6 @@ from gslope.numerics.search import SEARCHES, Best, apart, least_value
 
 Effort = Annotated[int, Whole(1, 100)]
 
-# In reliefs: a section is cramped if its ground drops by so much within so far of an end.
-_DROP, _BEHIND = 0.3, 0.5
-
 
 class SearchStability(SlicesStability):
     """The `SlicesStability` of the weakest surface found.
@@ -46,7 +44,7 @@ class SearchStability(SlicesStability):
         bishop: The least that Bishop's method gave for any circle.
         at_edge: 1 if the surface reaches an end of the section, else 0.
         candidates: In the search's own coordinates, that surface and then the weakest from each of its starts.
-        cramped: 1 if the section ends on a steep slope or just behind its crest, else 0.
+        cramped: 1 if the section ends on a steep slope or just behind its crest, where a mass may start; else 0.
     """
 
     bishop: Real = np.nan
@@ -122,8 +120,10 @@ def _examined(setting: Setting, method: Method, count: int, point: Real, value: 
     fields |= {"fos": jnp.where(found, fos, jnp.nan), "mode": jnp.where(found, fields["mode"], Mode.UNSOLVED)}
     at_edge = (fields["edges"][0] < ground.x[0] + margin) | (fields["edges"][-1] > ground.x[-1] - margin)
     ends, relief = np.array([0, -1]), jnp.ptp(ground.y)
-    drops = ground.y[ends] - ground.at(ground.x[ends] + relief * np.array([_BEHIND, -_BEHIND], relief.dtype))
-    return fields | {"at_edge": at_edge & found, "cramped": drops.max() > _DROP * relief}
+    drops = ground.y[ends] - ground.at(ground.x[ends] + relief * np.array([BEHIND, -BEHIND], relief.dtype))
+    if (entry := trials.limits.entry) is not None:
+        drops *= (ground.x[ends] > entry[0] - margin) & (ground.x[ends] < entry[1] + margin)
+    return fields | {"at_edge": at_edge & found, "cramped": drops.max() > DROP * relief}
 
 
 def _on_candidate(inputs: Mapping[str, Any], point: Real) -> Stability:
@@ -166,12 +166,13 @@ _CAUTIONS = (
         "the critical surface reaches the end of the section, so a wider section may hold a weaker one",
         possible=None,
         found=lambda result: result.at_edge > 0,
+        remedy="Make the section longer",
     ),
     Caution(
-        "the section ends on a steep slope or just behind its crest, so a larger mass may have had no room; draw it "
-        "further back",
+        "the section ends on a steep slope or just behind its crest, so a larger mass may have had no room",
         possible=None,
         found=lambda result: (result.cramped > 0) & (result.at_edge == 0),
+        remedy="Make the section longer, or give an entry_range that stops short of that end",
     ),
     Caution(
         "the search met a circle that is over 5 % weaker by Bishop's method, so this value may be too high. The "

@@ -59,6 +59,7 @@ class EllipsoidStability(ColumnsStability):
     Attributes:
         at_edge: 1 if a flank of the mass comes near the edge of the terrain, else 0.
         past_edge: Likewise for its back, its toe or a hole above it, unless the site says what is `beyond`.
+        cramped: Likewise, if the terrain ends on a steep slope or just behind its crest, wherever the mass lies.
         at_widest, at_largest: Likewise, for the top of `aspect_range`, and for that of the volumes or depths.
         slab_fos: The least factor of safety in section of the masses along one plane that the search came to.
         candidates: In the search's own coordinates, that surface and then the weakest from each of its starts.
@@ -66,6 +67,7 @@ class EllipsoidStability(ColumnsStability):
 
     at_edge: Real
     past_edge: Real
+    cramped: Real
     at_widest: Real
     at_largest: Real
     slab_fos: Real
@@ -192,6 +194,12 @@ _CAUTIONS = (
         remedy="Give a terrain that takes in that ground, or state beyond = 'level' for the site",
     ),
     Caution(
+        "the terrain ends on a steep slope or just behind its crest, and any higher ground there would weaken the wall",
+        possible=None,
+        found=lambda result: (result.cramped > 0) & (result.past_edge == 0),
+        remedy="Give a terrain that takes in that ground, or state beyond = 'level' for the site",
+    ),
+    Caution(
         "the critical mass is as wide as aspect_range allows, and is over 5 % weaker in section, so a wider one may be"
         " weaker too",
         possible=None,
@@ -295,4 +303,5 @@ def critical_ellipsoid(
     score, candidates = _search(trials, method, count, effort)
     found = _examined(trials, method, count, candidates, score)
     found["past_edge"] &= site.beyond is None
+    found["cramped"] = site.beyond is None and site.ground.cramped is not None and site.ground.cramped[0] > 0
     return EllipsoidStability(**found, candidates=candidates)

@@ -185,7 +185,7 @@ def test_a_plain_wall_against_one_built_by_hand_and_what_keeps_it_from_passing(m
     assert run(WALL[:-1], beyond="level").verdict == "pass"
     for doubted, remedy in (
         (run(WALL[:-1]), "beyond"),
-        (run(WALL, ends=(0, 145)), "longer line"),
+        (run(WALL, ends=(0, 145)), "section longer"),
         (run([(0, 100), (400, 100), (600, 160), (1000, 160)], Stratum(25, gs.MohrCoulomb(600, 0)), (0, 1000)), "base"),
     ):
         assert (doubted.verdict, any(remedy in each.remedy for each in doubted.reservations)) == ("undecided", True)

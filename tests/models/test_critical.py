@@ -4,7 +4,7 @@ import pytest
 
 import gslope as gs
 from gslope.core.compilation import compiled
-from gslope.engine.reservations import _weak_spots, twin_of
+from gslope.engine.reservations import _weak_spots, twin_of, uncounted
 from tests.reference import CASES
 from tests.reference.searches import excess, random_wall
 from tests.reference.sections import gensam, literature
@@ -356,11 +356,14 @@ def test_a_seam_that_governs_only_where_the_water_is_high_is_tried():
 
 @pytest.mark.slow
 def test_a_section_that_ends_just_behind_its_crest_says_so():
-    def benches(behind):
+    def benches(behind, **more):
         top = [(-90, 0), (0, 0), (8, 30), (16, 30), (24, 60), (24 + behind, 60)]
         section = gs.Section([gs.Layer(top, 26, MC(200, 8))], -60)
-        return gs.Problem(gs.critical_circle, dict(section=section, method="bishop"))
+        return gs.Problem(gs.critical_circle, dict(section=section, method="bishop", **more))
 
     short, long = benches(1), benches(120)
     assert short.fos > 1.3 > 1 > long.fos and not long.warnings
     assert any("just behind its crest" in text for text in short.warnings)
+    assert not benches(1, entry_range=(8, 20)).central.cramped and benches(1, entry_range=(8, 25)).central.cramped
+    for each, verdict in ((short, "undecided"), (benches(25), "undecided"), (long, "pass")):
+        assert gs.Criterion(fos=0.5).verdict(fos=each.fos, reservations=uncounted(each)) == verdict

@@ -8,6 +8,7 @@ import pytest
 from scipy import optimize, special
 
 import gslope as gs
+from gslope.engine.reservations import uncounted
 from gslope.mechanics.model import declared
 from gslope.sampling.cover import Painter
 from tests.helpers import assert_loads_again
@@ -67,6 +68,25 @@ def test_a_design_that_ends_at_its_crest_is_as_weak_as_one_with_ground_behind_it
     )
     assert whole.fos < 1 and cut_short.fos == pytest.approx(whole.fos, rel=0.015)
     assert any("taken as level" in text for text in cut_short.warnings)
+
+
+def test_a_terrain_knows_whether_it_ends_at_its_crest():
+    assert [two_benches(behind).ground.cramped[0] for behind in (0, 10, 40, 150)] == [1, 1, 0, 0]
+    peak = gs.Terrain(
+        [(-50, -50, 0), (50, -50, 0), (50, 50, 0), (-50, 50, 0), (0, 0, 80)], [(i, (i + 1) % 4, 4) for i in range(4)]
+    )
+    assert gs.Site(peak, 26, gs.MohrCoulomb(200, 8), nodes=64).ground.cramped[0] == 0
+
+
+@pytest.mark.slow
+def test_no_pass_rests_on_a_low_bench_of_a_wall_that_may_go_on_upward():
+    def problem(**more):
+        ground = extruded([(-90, 0), (0, 0), (4, 30), (90, 30), (130, 60)], -300, 300)
+        return gs.Problem(gs.critical_ellipsoid, {"site": gs.Site(ground, 26, gs.MohrCoulomb(100, 30), **more)})
+
+    assert not problem().central.past_edge
+    assert ["higher ground" in each.text for each in uncounted(problem())] == [True]
+    assert not uncounted(problem(beyond="level"))
 
 
 @pytest.mark.exhaustive

@@ -125,3 +125,12 @@ def test_a_system_meets_one_earthquake():
     assert gs.monte_carlo(shaken, 400_000).pof == pytest.approx(RS.exceedance(np.tan(np.radians(8)), 0.1), abs=0.003)
     with pytest.raises(gs.NotApplicableError, match="seismic"):
         gs.displacement_problem(gs.Problem(lambda x: x, {"x": 2.0}), RS, 0.1)
+
+
+@pytest.mark.slow
+def test_a_yield_acceleration_says_when_it_rests_on_something_set_aside():
+    inputs = dict(height=20, face_dip=70, plane_dip=30, unit_weight=26, strength=gs.MohrCoulomb(40, 30))
+    missed = gs.Problem(gs.planar, inputs | dict(crack_distance=40, crack_fill=1.0))
+    found, counted = (gs.yield_acceleration(each) for each in (missed, missed.replace({"cautious": True})))
+    assert counted.value < 0.9 * found.value
+    assert [any("yield sooner" in text for text in each.warnings) for each in (found, counted)] == [True, False]
