@@ -1,5 +1,6 @@
 """Paths that step up from the toe along major joints and across to the next (CANMET Appendix A, paras 23-27)."""
 
+import functools
 from typing import Annotated, Any, NamedTuple
 
 import jax
@@ -10,14 +11,14 @@ from jax.tree_util import Partial
 from gslope.core.quantities import ANYWHERE, Depth, Dip, Fraction, Quantity, Real
 from gslope.core.record import Record, Tree, static
 from gslope.core.typed import Amount
-from gslope.numerics.bits import word
+from gslope.numerics.bits import word, words_of_one
 from gslope.numerics.elementary import angle, either, once, positive, ratio, sincos
 from gslope.numerics.lattice import paired
 from gslope.numerics.layout import item
 from gslope.numerics.normal import Variate
+from gslope.numerics.stragglers import while_loop
 
 _FEW = 10  # cross joints laid at once
-_STEP_WORDS = 3  # of random bits, for all of a step but its cross joints
 
 #: Degrees anticlockwise from the direction into the slope, so that beyond 90 a joint dips into the slope.
 Inclination = Annotated[Amount, Quantity(0, 180, above=True, below=True, unit="degrees", workable=ANYWHERE)]
@@ -115,10 +116,20 @@ def _few(rock: JointedRock) -> int:
     return min(_FEW, rock.most_cross_joints + rock.most_cross_joints % 2)
 
 
-def _bits(rock: JointedRock, steps: Real, slot: Real) -> Real:
-    """A step's own words come first. Then two spacings alternate with the length and overlap of one cross joint."""
-    slots = _STEP_WORDS + 2 * rock.most_cross_joints + _FEW
-    return word(rock.key, rock.start + (steps * slots + slot).astype(jnp.uint32))
+def _step_bits(rock: JointedRock, steps: Real, laid: Real) -> list[Real]:
+    """A step's own three words, and five for the spacings of the next few cross joints.
+
+    The step's spare word makes the fifth, so that two hashes suffice. In a long search, any nine of those that are
+    laid are still independent.
+    """
+    *own, spare = words_of_one((rock.key, rock.start, steps, 0), 0)
+    spacings = words_of_one((rock.key, rock.start, steps, 0), laid + 1)
+    return [*own, *spacings, functools.reduce(jnp.bitwise_xor, spacings, spare)]
+
+
+def _joint_bits(rock: JointedRock, steps: Real, number: Real) -> Real:
+    """For the length and overlap of one cross joint."""
+    return word(rock.key, rock.start + (steps * rock.most_cross_joints + number).astype(jnp.uint32))
 
 
 def _draw(bits: Real, dtype: Any, *transforms: Partial) -> list[Real]:
@@ -127,27 +138,24 @@ def _draw(bits: Real, dtype: Any, *transforms: Partial) -> list[Real]:
 
 
 def _lay(rock: JointedRock, steps: Real, search: _Search) -> _Step:
-    major, cross, dtype, laid = rock.major, rock.cross, search.origin.dtype, search.laid.astype(np.int32)
-    slots = np.append(np.arange(_STEP_WORDS), _STEP_WORDS + np.arange(0, _few(rock), 2)).astype(np.int32)
-    words = jax.lax.map(lambda slot: _bits(rock, steps, slot + jnp.where(slot < _STEP_WORDS, 0, laid)), slots)
+    major, cross, dtype = rock.major, rock.cross, search.origin.dtype
+    words = _step_bits(rock, steps, search.laid.astype(np.int32))
     dip, cross_dip = _draw(words[0], dtype, major.dip, cross.dip)
     length, overlap = _draw(words[1], dtype, major.length, major.overlap)
     (spacing,) = _draw(words[2], dtype, major.spacing)
     square = sincos(cross_dip - dip)[0]
     stretch = 1.0 if rock.spacing_along else ratio(1, square, square > 0, 1.0)
-
-    def two_more(position: Real, bits: Real) -> tuple[Real, tuple[Real, Real]]:
-        first, second = (stretch * positive(gap) for gap in _draw(bits, dtype, cross.spacing, cross.spacing))
-        return position + first + second, (position + first, position + first + second)
-
-    pairs = jax.lax.scan(two_more, search.origin, words[_STEP_WORDS:])[1]
+    gap = jax.jit(lambda bits: positive(cross.spacing(Variate.from_bits(bits, dtype))), inline=True)  # traced once
+    positions = [search.origin]
+    for bits in [own for each in words[3:] for own in paired(each)][: _few(rock)]:
+        positions.append(once(positions[-1] + stretch * gap(bits)))
     return _Step(
         dip=dip,
         cross_dip=cross_dip,
         joint=positive(length * overlap),  # rule d
         climb=stretch * positive(spacing),  # rule b
         sound=square > 0,
-        positions=[pairs[k % 2][k // 2] for k in range(_few(rock))],
+        positions=positions[1:],
     )
 
 
@@ -161,7 +169,7 @@ def _try(rock: JointedRock, now: _Walk, step: _Step, last: _Search) -> tuple[_Se
     within = once(jnp.minimum(last.laid + sum(jnp.where(each <= limit, one, 0) for each in step.positions), most))
     tried = jnp.maximum(within - last.refused, last.passed + 1)
     position = once(item(step.positions, tried - last.laid - 1))
-    bits = _bits(rock, now.steps, _STEP_WORDS + 2 * tried.astype(np.int32) - 1)
+    bits = _joint_bits(rock, now.steps, tried.astype(np.int32))
     length, overlap = _draw(bits, one.dtype, rock.cross.length, rock.cross.overlap)
     # Rule e: a joint that runs down to the last major joint, where that was searched, would have been found.
     possible = (position >= now.seen) | (positive(length) * (1 - overlap) <= now.climb)
@@ -186,6 +194,11 @@ def _try(rock: JointedRock, now: _Walk, step: _Step, last: _Search) -> tuple[_Se
     return search, once(jnp.where(ends, one, 0)) > 0, stop
 
 
+def _afresh(like: Real) -> _Search:
+    zero = jnp.zeros_like(like)
+    return _Search(zero, zero, zero, zero, zero - 1, zero)
+
+
 def trace(rock: JointedRock, height: Real, reach: Real) -> Traced:
     """Follow the flattest path until it is `height` above the toe or `reach` behind it.
 
@@ -193,7 +206,7 @@ def trace(rock: JointedRock, height: Real, reach: Real) -> Traced:
     drawn from its place in the path, so a later turn finds it unchanged.
     """
 
-    def turn(state: tuple[_Walk, _Search]) -> tuple[_Walk, _Search]:
+    def turn(state: tuple[_Walk, _Search], rock: JointedRock, height: Real, reach: Real) -> tuple[_Walk, _Search]:
         now, last = state
         step = _lay(rock, now.steps, last)
         found, ends, stop = _try(rock, now, step, last)
@@ -214,12 +227,12 @@ def trace(rock: JointedRock, height: Real, reach: Real) -> Traced:
             sound=now.sound & step.sound,
             finished=ended | topped,
         )
-        return either(ends, (walk, afresh), (now, found))
+        return either(ends, (walk, _afresh(x)), (now, found))
 
     zero = jnp.zeros_like(height * rock.major_bridge)
     start = _Walk(*[zero] * 10, jnp.int32(0), jnp.bool_(True), jnp.bool_(False))  # type: ignore[call-arg]
-    afresh = _Search(zero, zero, zero, zero, zero - 1, zero)
-    end, _ = jax.lax.while_loop(lambda s: ~s[0].finished & (s[0].steps < rock.most_steps), turn, (start, afresh))
+    most, given = rock.most_steps, jax.tree.map(jnp.asarray, (rock, height, reach))
+    end, _ = while_loop(lambda s: ~s[0].finished & (s[0].steps < most), turn, (start, _afresh(zero)), *given)
 
     # The mean plane leaves the same area, whether it ends at the top or at the crack.
     area = end.area + end.x * (height - end.y)

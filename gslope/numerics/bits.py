@@ -22,11 +22,25 @@ def word(key: Real, place: Real) -> Real:
 
 def words(key: Real, places: Real, count: int = WORDS) -> list[Real]:
     """Up to four arrays of words, by Threefry. Its key of four words may be one for all the places, or one for each."""
+    return _together(jax.vmap(_four, (0 if jnp.ndim(key) > 1 else None, 0))(key, places.astype(jnp.uint32))[:count])
 
-    def at(key: Real, place: Real) -> list[Real]:
-        return list(jax.random.key_data(jax.random.fold_in(jax.random.wrap_key_data(key, impl="threefry4x32"), place)))
 
-    return _together(jax.vmap(at, (0 if jnp.ndim(key) > 1 else None, 0))(key, places.astype(jnp.uint32))[:count])
+def _four(key: Real, place: Real) -> list[Real]:
+    return list(jax.random.key_data(jax.random.fold_in(jax.random.wrap_key_data(key, impl="threefry4x32"), place)))
+
+
+def words_of_one(key: Sequence[Real], place: Real) -> list[Real]:
+    """The four `words` at one place, for a key in four parts. It is for a function of one case, under vmap."""
+
+    def plain(*parts: Real) -> list[Real]:
+        return _four(jnp.stack(parts[:-1]), parts[-1])
+
+    def many(cases: int, varies: list[bool], *parts: Real) -> tuple[list[Real], list[bool]]:
+        return _together(jax.vmap(plain, [0 if own else None for own in varies])(*parts)), [True] * WORDS
+
+    mapped = jax.custom_batching.custom_vmap(plain)
+    mapped.def_vmap(many)
+    return mapped(*(jnp.asarray(each).astype(jnp.uint32) for each in (*key, place)))
 
 
 def seed_word(high: Variate, low: Variate) -> Real:

@@ -119,8 +119,8 @@ def one_joint_at_a_time(shares, most, bridge):
         dip, cross_dip, joint = 20 + 10 * own[0, 0], 80 + 20 * own[0, 1], (1 + 11 * own[1, 0]) * own[1, 1]
         position, exit_ = 0, None
         for k in range(most):
-            position += 0.01 + 3 * own[3 + k - k % 2, k % 2] ** 4
-            length, overlap = 1 + 7 * own[4 + 2 * k, 0], own[4 + 2 * k, 1]
+            position += 0.01 + 3 * own[3 + most + k // 2, k % 2] ** 4
+            length, overlap = 1 + 7 * own[3 + k, 0], own[3 + k, 1]
             possible, beyond = position >= seen or length * (1 - overlap) <= climb, position > joint + bridge
             if (possible and not beyond) or (exit_ is None and (possible or k == most - 1)):
                 exit_, upward = position, length * overlap
@@ -150,7 +150,11 @@ def test_skipping_cross_joints_finds_the_path_that_trying_each_does(most):
         major = stepping.Draws(between(20, 30), between(1, 12), between(0.1, 1.1), between(0, 1))
         cross = stepping.Draws(between(80, 100), between(1, 8), between(0.01, 3.01, 4), between(0, 1))
         rock = stepping.JointedRock(key, key * 7, major, cross, bridge, 0.0, 1000, most, True)
-        words = jax.numpy.vectorize(lambda *at: stepping._bits(rock, *at))(*np.ogrid[:60, : 3 + 2 * most])
+        steps, laid = np.ogrid[:60, : most : stepping._few(rock)]
+        few = jax.numpy.vectorize(lambda *at: jax.numpy.stack(stepping._step_bits(rock, *at)), signature="(),()->(n)")
+        joints = jax.numpy.vectorize(lambda *at: stepping._joint_bits(rock, *at))(*np.ogrid[:60, 1 : most + 1])
+        own = few(steps, laid)
+        words = jax.numpy.hstack([own[:, -1, :3], joints, own[:, :, 3:].reshape(60, -1)])
         shares = jax.numpy.stack([Variate.from_bits(each, bridge.dtype).lower for each in paired(words)], axis=-1)
         return stepping.trace(rock, 20.0, 1e6), shares
 
