@@ -11,7 +11,7 @@ from jax.tree_util import Partial
 from gslope.core.quantities import ANYWHERE, Depth, Dip, Fraction, Quantity, Real
 from gslope.core.record import Record, Tree, static
 from gslope.core.typed import Amount
-from gslope.numerics.bits import word, words_of_one
+from gslope.numerics.bits import words_of_one
 from gslope.numerics.elementary import angle, either, once, positive, ratio, sincos
 from gslope.numerics.lattice import paired
 from gslope.numerics.layout import item
@@ -129,18 +129,18 @@ def _step_bits(rock: JointedRock, steps: Real, laid: Real) -> list[Real]:
 
 def _joint_bits(rock: JointedRock, steps: Real, number: Real) -> Real:
     """For the length and overlap of one cross joint."""
-    return word(rock.key, rock.start + (steps * rock.most_cross_joints + number).astype(jnp.uint32))
+    return words_of_one((rock.key, rock.start, steps, 1), number)[0]
 
 
 def _draw(bits: Real, dtype: Any, *transforms: Partial) -> list[Real]:
     """One or two properties from a word."""
-    return [once(each(Variate.from_bits(own, dtype))) for each, own in zip(transforms, paired(bits), strict=False)]
+    return [each(Variate.from_bits(own, dtype)) for each, own in zip(transforms, paired(bits), strict=False)]
 
 
 def _lay(rock: JointedRock, steps: Real, search: _Search) -> _Step:
     major, cross, dtype = rock.major, rock.cross, search.origin.dtype
     words = _step_bits(rock, steps, search.laid.astype(np.int32))
-    dip, cross_dip = _draw(words[0], dtype, major.dip, cross.dip)
+    dip, cross_dip = map(once, _draw(words[0], dtype, major.dip, cross.dip))
     length, overlap = _draw(words[1], dtype, major.length, major.overlap)
     (spacing,) = _draw(words[2], dtype, major.spacing)
     square = sincos(cross_dip - dip)[0]
@@ -152,8 +152,8 @@ def _lay(rock: JointedRock, steps: Real, search: _Search) -> _Step:
     return _Step(
         dip=dip,
         cross_dip=cross_dip,
-        joint=positive(length * overlap),  # rule d
-        climb=stretch * positive(spacing),  # rule b
+        joint=once(positive(length * overlap)),  # rule d
+        climb=once(stretch * positive(spacing)),  # rule b
         sound=square > 0,
         positions=positions[1:],
     )
@@ -170,7 +170,7 @@ def _try(rock: JointedRock, now: _Walk, step: _Step, last: _Search) -> tuple[_Se
     tried = jnp.maximum(within - last.refused, last.passed + 1)
     position = once(item(step.positions, tried - last.laid - 1))
     bits = _joint_bits(rock, now.steps, tried.astype(np.int32))
-    length, overlap = _draw(bits, one.dtype, rock.cross.length, rock.cross.overlap)
+    length, overlap = map(once, _draw(bits, one.dtype, rock.cross.length, rock.cross.overlap))
     # Rule e: a joint that runs down to the last major joint, where that was searched, would have been found.
     possible = (position >= now.seen) | (positive(length) * (1 - overlap) <= now.climb)
     beyond, back = position > limit, ~possible & (tried > last.passed + 1)

@@ -14,12 +14,6 @@ from gslope.numerics.normal import Variate
 WORDS = 4
 
 
-def word(key: Real, place: Real) -> Real:
-    """32 random bits. Folding in is Philox's own function of key and counter; unlike `bits`, it can start anywhere."""
-    folded = jax.random.fold_in(jax.random.wrap_key_data(key[None], impl="philox2x32"), place)
-    return jax.random.key_data(folded)[0]
-
-
 def words(key: Real, places: Real, count: int = WORDS) -> list[Real]:
     """Up to four arrays of words, by Threefry. Its key of four words may be one for all the places, or one for each."""
     return _together(jax.vmap(_four, (0 if jnp.ndim(key) > 1 else None, 0))(key, places.astype(jnp.uint32))[:count])
