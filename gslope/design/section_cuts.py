@@ -119,7 +119,8 @@ class Geology(NamedTuple):
         if self.water_table is not None:
             water = knife.thin(knife.along(self.water_table, "the water table", on_ground=True), "the water table")
             water = water if self.ponded else _either(np.minimum, water, ground)
-        level = ground[:, 1].min() - height if self.base is None else self.base
+        deepest = min([ground[:, 1].min() - height, *(top[:, 1].min() - height / 2 for top in tops)])
+        level = deepest if self.base is None else self.base
         base = _either(np.minimum, knife.thin(knife.along(level, "the base"), "the base"), ground)
         return Cut(start, end, ground, tops, base, water, known, knife.doubts)
 

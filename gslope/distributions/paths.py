@@ -76,6 +76,15 @@ class SimulatedPaths(Distribution):
     def dimension(self) -> int:
         return 4
 
+    @property
+    def crowded(self) -> bool:
+        """Whether a long major joint may well meet more than `most_cross_joints`."""
+        length, spacing = (
+            float(each.quantile(share)) if isinstance(each, Scalar) else each
+            for each, share in ((self.major.length, 0.999), (self.cross.spacing, 0.5))
+        )
+        return bool(2 * (length + self.major_bridge) > self.most_cross_joints * spacing)
+
     def central(self) -> Any:
         """One path like any other: there is no median."""
         return self.from_normal(0.1, 0.2, 0.3, 0.4)

@@ -163,6 +163,6 @@ def decode(data: bytes, of: Mapping[str, str], path: Path, promoted: bool = Fals
     compared = [name for name in of if name not in corrected]
     if differing := [name for name in compared if stored.get(name) != of[name]]:
         raise InputError(
-            f"the checkpoint {path} is of another study, with a different {' and '.join(differing)}. {advice}"
+            f"the checkpoint {path} is of another study, which differs in its {' and '.join(differing)}. {advice}"
         )
     return totals

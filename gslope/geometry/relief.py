@@ -22,9 +22,8 @@ Point = tuple[Distance, Distance, Distance]
 
 #: Steps of its grid by which a place may lie beyond a surface, and still be on it.
 MARGIN = 1.5
-#: In reliefs: ground is cramped if it drops by so much within so far of where it ends.
+#: In reliefs: ground is cramped if it rises or drops by so much within so far of where it ends.
 DROP, BEHIND = 0.3, 0.5
-_TOP = 0.02  # of the relief: all of an edge within so much of its highest place
 _DIGEST = 8  # bytes
 _STEEP, _FLATTENED = 35, 6  # degrees: the dip of a face, and how much of it a grid may lose
 _MOST_BEARINGS = 400  # that are tried for a grid
@@ -49,7 +48,7 @@ class Relief(Record):
         misfit: The most by which the grid departs from the terrain's vertices, but for one in a hundred.
         smoothed: Twice the most by which it departs from a face that it makes much flatter. That face is up to
             about twice as high again.
-        cramped: 1 if the top of its edge lies on a steep slope or just behind a crest, else 0.
+        cramped: 1 if it ends on a steep slope or very near one, else 0.
         source: The bytes of the terrain's `digest`.
     """
 
@@ -179,11 +178,14 @@ def _carried_on(terrain: Terrain, places: Real, beyond: Real, nearest: Real, lev
 
 
 def _cramped(heights: Real, spacing: Real, beyond: Real) -> Real:
+    """The ground is read square to the edge, so a wall that only runs out through a side does not count."""
     on = np.ones(heights.shape, bool) if beyond is None else scipy.ndimage.binary_fill_holes(beyond == 0)
     edge, relief = on & ~scipy.ndimage.binary_erosion(on), np.ptp(heights)
-    reach = np.minimum(np.rint(BEHIND * relief / spacing), len(heights)).astype(int)
-    drops = heights - scipy.ndimage.minimum_filter(heights, 2 * reach + 1, mode="nearest")
-    return np.array([drops[edge & (heights >= heights[edge].max() - _TOP * relief)].min() > DROP * relief], float)
+    slopes = [scipy.ndimage.gaussian_filter(on * 1.0, 4, order, mode="constant")[edge] for order in ((1, 0), (0, 1))]
+    inward = slopes / spacing[:, None]
+    steps = BEHIND * relief * inward / np.maximum(np.hypot(*inward), 1e-30) / spacing[:, None]
+    within = scipy.ndimage.map_coordinates(heights, np.nonzero(edge) + steps, order=1, mode="nearest")
+    return np.array([np.abs(heights[edge] - within).max() > DROP * relief], float)
 
 
 def _smoothed(heights: Real, spacing: Real, beyond: Real, steps: Real, levels: Real, upright: Real) -> Real:

@@ -10,7 +10,7 @@ import numpy as np
 
 from gslope.core.compilation import ahead, compiled
 from gslope.core.errors import InputError
-from gslope.core.quantities import Acceleration, Depth, Distance, Positive, Real, Whole
+from gslope.core.quantities import Acceleration, Depth, Distance, Length, Positive, Real, Whole
 from gslope.geometry.relief import BEHIND, DROP
 from gslope.geometry.surfaces import Circle, Surface
 from gslope.mechanics.loads import VerticalAcceleration
@@ -36,6 +36,9 @@ from gslope.numerics.search import SEARCHES, Best, apart, least_value
 
 Effort = Annotated[int, Whole(1, 100)]
 
+_ROOM = 1.5  # that a deep mass needs on each side of a slope, in depths of the base below its top
+_DEEPEST = 6  # reliefs
+
 
 class SearchStability(SlicesStability):
     """The `SlicesStability` of the weakest surface found.
@@ -44,7 +47,7 @@ class SearchStability(SlicesStability):
         bishop: The least that Bishop's method gave for any circle.
         at_edge: 1 if the surface reaches an end of the section, else 0.
         candidates: In the search's own coordinates, that surface and then the weakest from each of its starts.
-        cramped: 1 if the section ends on a steep slope or just behind its crest, where a mass may start; else 0.
+        cramped: 1 if the section ends on a steep slope or very near one, where the search may go; else 0.
     """
 
     bishop: Real = np.nan
@@ -62,7 +65,12 @@ class TrialStability(Stability):
 
 def _setting(inputs: Mapping[str, Any]) -> Setting:
     names = "entry_range", "exit_range", "min_depth", "through", "tangent"
-    return inputs["section"], loading(inputs), Limits(*map(inputs.get, names))
+    section, distance = inputs["section"], inputs.get("carry_on")
+    return (
+        section if distance is None else section.carried_on(distance),
+        loading(inputs),
+        Limits(*map(inputs.get, names)),
+    )
 
 
 def _unfactored(inputs: Mapping[str, Any], size: int) -> tuple[Mapping[str, Any], Real]:
@@ -121,9 +129,10 @@ def _examined(setting: Setting, method: Method, count: int, point: Real, value: 
     at_edge = (fields["edges"][0] < ground.x[0] + margin) | (fields["edges"][-1] > ground.x[-1] - margin)
     ends, relief = np.array([0, -1]), jnp.ptp(ground.y)
     drops = ground.y[ends] - ground.at(ground.x[ends] + relief * np.array([BEHIND, -BEHIND], relief.dtype))
-    if (entry := trials.limits.entry) is not None:
-        drops *= (ground.x[ends] > entry[0] - margin) & (ground.x[ends] < entry[1] + margin)
-    return fields | {"at_edge": at_edge & found, "cramped": drops.max() > DROP * relief}
+    for limit, applies in ((trials.limits.entry, drops > 0), (trials.limits.exit, drops < 0)):
+        if limit is not None:
+            drops *= ~applies | ((ground.x[ends] > limit[0] - margin) & (ground.x[ends] < limit[1] + margin))
+    return fields | {"at_edge": at_edge & found, "cramped": jnp.abs(drops).max() > DROP * relief}
 
 
 def _on_candidate(inputs: Mapping[str, Any], point: Real) -> Stability:
@@ -169,10 +178,10 @@ _CAUTIONS = (
         remedy="Make the section longer",
     ),
     Caution(
-        "the section ends on a steep slope or just behind its crest, so a larger mass may have had no room",
+        "the section ends on a steep slope or very near one, so a larger mass may have had no room",
         possible=None,
         found=lambda result: (result.cramped > 0) & (result.at_edge == 0),
-        remedy="Make the section longer, or give an entry_range that stops short of that end",
+        remedy="Make the section longer, or give an entry_range or exit_range that stops short of that end",
     ),
     Caution(
         "the search met a circle that is over 5 % weaker by Bishop's method, so this value may be too high. The "
@@ -216,13 +225,34 @@ def _any_shape(inputs: Mapping[str, Any]) -> list[Rival]:
     return [rival]
 
 
+def _longer(search: Callable[..., Any], inputs: Mapping[str, Any]) -> list[Rival]:
+    """The ends of a section may hold a deep mass in so well that a shallow one, which touches neither, is weaker."""
+    outline, carried = inputs["section"].outline(), inputs.get("carry_on")
+    needed = _ROOM * min(outline.depth, _DEEPEST * np.ptp(outline.ground[:, 1]))
+    if outline.room + (carried if isinstance(carried, float) else 0) >= needed:
+        return []
+    text = "the section is short for its depth, and is much weaker if it is carried on level past its ends"
+    remedy = "Make the section longer, or give carry_on, or raise its base"
+    return [Rival(search, {**inputs, "carry_on": float(needed - outline.room)}, text, remedy, likely=False)]
+
+
+def _has_deep_layer(section: Section) -> bool:
+    outline = section.outline()
+    return any(top[:, 1].min() < outline.ground[:, 1].min() for top in outline.tops.values())
+
+
 def _of_circles(inputs: Mapping[str, Any]) -> list[Rival]:
     simpler = [_by_bishop(inputs, "circle")] * (inputs.get("method", "spencer") in RIGOROUS)
-    return and_uncracked(critical_circle, inputs, _any_shape(inputs) + simpler)
+    shaped = _any_shape(inputs)
+    longer = _longer(critical_circle, inputs)
+    if shaped and _has_deep_layer(inputs["section"]):
+        both = f"{shaped[0].remedy}, on a longer section"
+        longer += [each._replace(remedy=both) for each in _longer(critical_surface, shaped[0].inputs)]
+    return and_uncracked(critical_circle, inputs, shaped + simpler + longer)
 
 
 def _of_polylines(inputs: Mapping[str, Any]) -> list[Rival]:
-    return and_uncracked(critical_surface, inputs, [_by_bishop(inputs, "polyline")])
+    return and_uncracked(critical_surface, inputs, [_by_bishop(inputs, "polyline"), *_longer(critical_surface, inputs)])
 
 
 def _by_bishop(inputs: Mapping[str, Any], shape: str) -> Rival:
@@ -257,6 +287,7 @@ def critical_circle(
     tension_cutoff: bool = False,
     pool: bool = True,
     driving_factor: Positive | None = None,
+    carry_on: Length | None = None,
 ) -> SearchStability:
     """The circle with the least factor of safety, with no starting guess. Other arguments are as for `slices`.
 
@@ -268,6 +299,7 @@ def critical_circle(
         min_depth: Passes over shallower masses. Those under a hundredth of the ground's relief always are.
         effort: Multiplies the number of trials. No search proves that it has found the least; raise this to check.
         pool: If true, the draws share an audited pool of surfaces. If false, each searches afresh, far more slowly.
+        carry_on: The ground, the layers and the water go on level for this distance past both ends of the section.
     """
     at_most_one(through=through, tangent=tangent)
     return _searched(locals(), CIRCLE)
@@ -291,6 +323,7 @@ def critical_surface(
     tension_cutoff: bool = False,
     pool: bool = True,
     driving_factor: Positive | None = None,
+    carry_on: Length | None = None,
 ) -> SearchStability:
     """The weakest polyline of twelve points. Arguments are as for `critical_circle`.
 

@@ -59,7 +59,7 @@ class EllipsoidStability(ColumnsStability):
     Attributes:
         at_edge: 1 if a flank of the mass comes near the edge of the terrain, else 0.
         past_edge: Likewise for its back, its toe or a hole above it, unless the site says what is `beyond`.
-        cramped: Likewise, if the terrain ends on a steep slope or just behind its crest, wherever the mass lies.
+        cramped: Likewise, if the terrain ends on a steep slope or very near one, wherever the mass lies.
         at_widest, at_largest: Likewise, for the top of `aspect_range`, and for that of the volumes or depths.
         slab_fos: The least factor of safety in section of the masses along one plane that the search came to.
         candidates: In the search's own coordinates, that surface and then the weakest from each of its starts.
@@ -194,7 +194,7 @@ _CAUTIONS = (
         remedy="Give a terrain that takes in that ground, or state beyond = 'level' for the site",
     ),
     Caution(
-        "the terrain ends on a steep slope or just behind its crest, and any higher ground there would weaken the wall",
+        "the terrain ends on a steep slope or very near one, and a wall that goes on past the edge would be weaker",
         possible=None,
         found=lambda result: (result.cramped > 0) & (result.past_edge == 0),
         remedy="Give a terrain that takes in that ground, or state beyond = 'level' for the site",

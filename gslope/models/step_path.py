@@ -30,6 +30,7 @@ from gslope.mechanics.water import DRY_BEHIND_CRACK, MISSED_BY_CRACK, Piezometri
 from gslope.numerics.elementary import positive, ratio, sincos
 
 _FAR = 1e6  # heights; where a path with no crack would stop
+_EVERY_JOINT = 10**5
 
 
 class StepPathMode(IntEnum):
@@ -86,9 +87,14 @@ _AT_THE_CREST = Caution(
     possible=lambda inputs: True,
     remedy="Check those with planar and the joints' persistence, or set cautious to true, which holds them by friction",
 )
+_CUT_SHORT = Caution(
+    "a path leaves a major joint after most_cross_joints, though it could run further and flatter",
+    possible=lambda inputs: getattr(inputs["path"], "crowded", False),
+    remedy="Raise path.most_cross_joints",
+)
 
 
-@model(_check, [DRY_BEHIND_CRACK, MISSED_BY_CRACK, _TOO_LONG, _NO_STEPS, _AT_THE_CREST])
+@model(_check, [DRY_BEHIND_CRACK, MISSED_BY_CRACK, _TOO_LONG, _NO_STEPS, _AT_THE_CREST, _CUT_SHORT])
 def step_path(
     *,
     height: Length,
@@ -135,11 +141,14 @@ def step_path(
         seismic: The horizontal acceleration out of the slope, in g.
         water_unit_weight: The unit weight of water. Change it along with the units: 62.4 for feet and pounds.
         cautious: Move a wet crack that would miss or only nick the block forward to cut it, and take `crest_fos` as
-            the factor of safety where the path forms no block.
+            the factor of safety where the path forms no block. A simulated path also tries up to 100,000 cross joints
+            along each major joint.
         vertical_seismic: The vertical acceleration, in g. Positive adds to the weight of the rock, and negative
             lightens it.
     """
     unit_weight, seismic = shaken(unit_weight, seismic, vertical_seismic)
+    if cautious and isinstance(path, JointedRock):
+        path = path.unchecked(**vars(path) | {"most_cross_joints": _EVERY_JOINT})
     traced = (
         Traced(path, 0.0, True, True)
         if isinstance(path, StepPath)

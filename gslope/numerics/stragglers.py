@@ -45,6 +45,7 @@ def while_loop(going: Callable[[Any], Real], turn: Callable[..., Any], start: An
 
 
 def _in_groups(going: Callable[[Any], Real], turn: Callable[..., Any], given: tuple[Any, ...], varies: Any) -> Any:
+    structure: Any
     (leaves, structure), flags = jax.tree.flatten(given), jax.tree.leaves(varies)
     groups = len(leaves[0]) // GROUP
     room = GROUP // groups

@@ -194,7 +194,15 @@ def _smooth_part(built: Any, point: Real, draws: _Draws) -> tuple[Real, Real]:
             moved = jax.tree.map(lambda leaf: next(rest) if is_float(leaf) else leaf, evaluator)
             return -jnp.sum(weights * draws.margins(moved, chosen))
 
-        return [jnp.where(near.any(), each, 0) for each in jax.grad(weighted)(numbers)]
+        try:
+            return [jnp.where(near.any(), each, 0) for each in jax.grad(weighted)(numbers)]
+        except ValueError as error:
+            if "while_loop" not in str(error):
+                raise
+            raise NotApplicableError(
+                "gslope.pure.pof has no gradient through a loop of unknown length, such as a simulated step path; "
+                "use gslope.pof_gradient"
+            ) from None
 
     (slope,) = pull_back(draws.total(flux, [jnp.zeros_like(each) for each in numbers]))
     return failures, slope / draws.samples

@@ -109,6 +109,10 @@ def test_ground_past_the_terrain_comes_from_the_topography_and_is_then_level():
         cut(WALL[:-1], beyond=surface([(0, 180), (200, 180)]))
 
 
+def test_a_section_with_no_base_reaches_into_its_lowest_stratum():
+    assert [cut(layers=(ROCK, under(top)))[0].base[0, 1] for top in (110, 40, -100)] == [40, 10, -130]
+
+
 def test_the_far_wall_is_left_out_of_a_section_of_one_wall():
     assert same(cut([(0, 150), (40, 100), *WALL[1:]], wall=(100, 140))[0].ground, WALL)
 

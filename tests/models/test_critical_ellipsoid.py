@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import optimize, special
+from scipy import optimize, spatial, special
 
 import gslope as gs
 from gslope.engine.reservations import uncounted
@@ -72,10 +72,17 @@ def test_a_design_that_ends_at_its_crest_is_as_weak_as_one_with_ground_behind_it
 
 def test_a_terrain_knows_whether_it_ends_at_its_crest():
     assert [two_benches(behind).ground.cramped[0] for behind in (0, 10, 40, 150)] == [1, 1, 0, 0]
-    peak = gs.Terrain(
-        [(-50, -50, 0), (50, -50, 0), (50, 50, 0), (-50, 50, 0), (0, 0, 80)], [(i, (i + 1) % 4, 4) for i in range(4)]
-    )
-    assert gs.Site(peak, 26, gs.MohrCoulomb(200, 8), nodes=64).ground.cramped[0] == 0
+    assert two_benches(150, floor=0).ground.cramped[0] == 1
+    ridge = extruded([(-90, 0), (0, 0), (24, 60), (48, 0), (140, 0)], -300, 300, turn=25.0)
+    assert gs.Site(ridge, 26, gs.MohrCoulomb(200, 8)).ground.cramped[0] == 0
+
+
+@pytest.mark.parametrize(("half", "cramped"), [(84, 1), (120, 0)])
+def test_the_corners_of_a_square_do_not_excuse_sides_that_touch_a_round_pit(half, cramped):
+    east, north = np.mgrid[-half:half:43j, -half:half:43j].reshape(2, -1)
+    points = np.c_[east, north, np.interp(np.hypot(east, north), [60, 83], [0, 40])]
+    pit = gs.Terrain(points, spatial.Delaunay(points[:, :2]).simplices)
+    assert gs.Site(pit, 26, gs.MohrCoulomb(200, 8), nodes=128).ground.cramped[0] == cramped
 
 
 @pytest.mark.slow
@@ -85,7 +92,7 @@ def test_no_pass_rests_on_a_low_bench_of_a_wall_that_may_go_on_upward():
         return gs.Problem(gs.critical_ellipsoid, {"site": gs.Site(ground, 26, gs.MohrCoulomb(100, 30), **more)})
 
     assert not problem().central.past_edge
-    assert ["higher ground" in each.text for each in uncounted(problem())] == [True]
+    assert ["goes on past the edge" in each.text for each in uncounted(problem())] == [True]
     assert not uncounted(problem(beyond="level"))
 
 

@@ -195,3 +195,25 @@ def test_paths_that_the_slope_cannot_hold_are_named():
         gs.step_path(**PLAFAM | dict(height=100))
     problem = gs.Problem(gs.step_path, PLAFAM | dict(path=gs.StepPath(gs.Normal(42, 5), gs.Normal(40, 5))))
     assert any("mean_dip is below path.major_dip" in text for text in problem.warnings)
+
+
+@pytest.mark.slow
+def test_a_pass_must_hold_with_every_cross_joint_tried():
+    def problem(most):
+        major, cross = gs.Traces(gs.Normal(36, 1), 20, 1.5), gs.Traces(85, 10, gs.Exponential(scale=0.2))
+        inputs = dict(height=60, face_dip=75, unit_weight=26, strength=gs.MohrCoulomb(0, 36.5))
+        return gs.Problem(gs.step_path, inputs | dict(path=gs.SimulatedPaths(major, cross, most_cross_joints=most)))
+
+    capped, free = (gs.monte_carlo(problem(most), 2**16) for most in (10, 1000))
+    assert capped.pof < free.pof / 2
+    assert capped.reservations[0].pof >= free.pof
+    assert ["most_cross_joints" in each.reservations[0].text for each in (capped, free)] == [True, False]
+
+
+@pytest.mark.slow
+def test_the_gradient_of_a_count_of_simulated_paths_says_what_to_use(manual):
+    def pof(height):
+        return gs.pure.pof(manual.replace({"height": height}), jax.random.key(0), 100)
+
+    with pytest.raises(gs.NotApplicableError, match=r"use gslope\.pof_gradient"):
+        jax.eval_shape(jax.grad(pof), 300.0)

@@ -12,6 +12,7 @@ from gslope.core.quantities import Real
 Side = Literal["left", "right", "both"]
 
 TOUCHING = 1e-4  # of the section's width: lines as a user draws them meet if they are this close
+_LEVEL = 0.05  # of the relief
 
 
 class Outline(NamedTuple):
@@ -43,6 +44,20 @@ class Outline(NamedTuple):
         bare = x[self.levels(x)[0] < np.interp(x, *ground.T) - slack]
         if len(bare):
             raise InputError(f"no layer's top reaches the ground at x = {bare[0]:.4g}; raise or extend one")
+
+    @property
+    def depth(self) -> float:
+        """From the highest ground to the lowest of the base."""
+        return float(self.ground[:, 1].max() - np.interp(self.stations(), *self.base.T).min())
+
+    @property
+    def room(self) -> float:
+        """The least distance from an end to the slope, which is where the ground differs from that at both ends."""
+        x, y = self.ground.T
+        places = np.linspace(x[0], x[-1], 1000)
+        levels = np.interp(places, x, y)
+        sloping = places[np.abs(levels - y[[0, -1], None]).min(axis=0) > _LEVEL * np.ptp(y)]
+        return float(min(sloping[0] - x[0], x[-1] - sloping[-1])) if len(sloping) else 0.0
 
     def _within(self, x: float) -> bool:
         return bool(self.ground[0, 0] + self.slack < x < self.ground[-1, 0] - self.slack)

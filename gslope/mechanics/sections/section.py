@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -219,6 +219,25 @@ class Section(Record):
                     f"section.piezometric_line runs from x = {start:g} to {end:g}, but section.layers.{i} follows it "
                     f"from {left:g} to {right:g}; extend it for a search"
                 )
+
+    def carried_on(self, distance: Real) -> Self:
+        """With each line that reaches an end held level for this distance past it. Nothing may be uncertain."""
+        xp: Any = jnp if any(isinstance(each, jax.Array) for each in jax.tree.leaves((self, distance))) else np
+        left, right = xp.asarray(self.layers[0].top if self.ground is None else self.ground)[np.array([0, -1]), 0]
+        slack = TOUCHING * (right - left)
+
+        def longer(points: Any) -> Any:
+            if not _is_line(points):
+                return points
+            line = xp.asarray(points)
+            (x0, y0), (x1, y1) = line[0], line[-1]
+            first = xp.where(x0 <= left + slack, xp.minimum(x0, left - distance), x0)
+            last = xp.where(x1 >= right - slack, xp.maximum(x1, right + distance), x1)
+            return xp.vstack([xp.stack([first, y0]), line, xp.stack([last, y1])])
+
+        layers = tuple(each.unchecked(**vars(each) | {"top": longer(each.top)}) for each in self.layers)
+        lines = {name: longer(getattr(self, name)) for name in ("base", "ground", "piezometric_line")}
+        return self.unchecked(**vars(self) | lines | {"layers": layers})
 
     def lines(self) -> Lines:
         outline = jnp.asarray(self.layers[0].top if self.ground is None else self.ground)
