@@ -162,7 +162,6 @@ def decode(data: bytes, of: Mapping[str, str], path: Path, promoted: bool = Fals
     corrected = () if "edition" in totals else ("median factor of safety", *["precision"] * promoted)
     compared = [name for name in of if name not in corrected]
     if differing := [name for name in compared if stored.get(name) != of[name]]:
-        raise InputError(
-            f"the checkpoint {path} is of another study, which differs in its {' and '.join(differing)}. {advice}"
-        )
+        what = "a " * (differing[0] != "inputs") + f"different {' and '.join(differing)}"
+        raise InputError(f"the checkpoint {path} is of another study, with {what}. {advice}")
     return totals

@@ -84,7 +84,7 @@ def test_another_studys_checkpoint_or_a_damaged_one_is_refused_and_left(tmp_path
     whole = file.read_bytes()
     flipped = bytes(byte ^ (i == len(whole) // 2) for i, byte in enumerate(whole))
     for data, change, message in [
-        (whole, dict(seed=1), "another study, which differs in its seed"),
+        (whole, dict(seed=1), "another study, with a different seed"),
         (whole, dict(problem=linear(1).vary({"load.sd": 4.001})), "different inputs"),
         (whole, dict(samples=10), "holds 5,000 draws"),
         (whole[:-1], {}, "is damaged"),
