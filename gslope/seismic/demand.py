@@ -93,6 +93,10 @@ class SeismicDemand(Scalar):
 
 
 def _interpolated(table: Real, variate: Variate) -> Real:
+    """By a cubic B-spline, which never falls if the table does not, and has the curvature that SORM needs."""
     place = (jnp.clip(variate.normal, -_REACH, _REACH) + _REACH) * ((_KNOTS - 1) / (2 * _REACH))
     row = jnp.minimum(place.astype(jnp.int32), _KNOTS - 2)
-    return table[row] + (place - row.astype(place.dtype)) * (table[row + 1] - table[row])
+    t = place - row.astype(place.dtype)
+    before, here, ahead, beyond = (table[jnp.clip(row + k, 0, _KNOTS - 1)] for k in range(-1, 3))
+    bends = (1 - t) ** 3 * (before - 2 * here + ahead) + t**3 * (here - 2 * ahead + beyond)
+    return here + t * (ahead - here) + bends / 6
