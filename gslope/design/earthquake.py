@@ -29,7 +29,7 @@ from gslope.seismic.regressions import Shaking
 
 _SHARES = 0.05, 0.5, 0.95
 _FIRST_SCAN = 0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.7, 1.0, 1.5
-_WEAKER = 0.99
+_WEAKER = 0.99  # of the threshold: a twin below it earns a warning
 _POINTS = 20  # in the second scan
 
 

@@ -113,7 +113,7 @@ class _Search(NamedTuple):
 
 
 def _few(rock: JointedRock) -> int:
-    return min(_FEW, rock.most_cross_joints + rock.most_cross_joints % 2)
+    return min(_FEW, rock.most_cross_joints)
 
 
 def _step_bits(rock: JointedRock, steps: Real, laid: Real) -> list[Real]:

@@ -38,6 +38,15 @@ _STEPS: dict[Any, tuple[Callable[[Real, Real], Real], Any]] = {
 }
 
 
+def with_vmap_rule(plain: Callable[..., R], many: Callable[..., tuple[Any, Any]]) -> Callable[..., R]:
+    """`plain`, with `many` in its place under vmap. Its derivatives are its own, as no gradient passes such a rule."""
+    mapped = jax.custom_batching.custom_vmap(plain)
+    mapped.def_vmap(many)
+    smooth = jax.custom_jvp(lambda *arguments: mapped(*arguments))
+    smooth.defjvp(lambda primals, tangents: jax.jvp(plain, primals, tangents))
+    return smooth
+
+
 def cases_last(function: Callable[P, R]) -> Callable[P, R]:
     """For a function of one case that works on short arrays, such as one over the faces of a block.
 
@@ -57,11 +66,7 @@ def cases_last(function: Callable[P, R]) -> Callable[P, R]:
         own = jax.tree.map(lambda a: jnp.shape(a)[-1] == cases, results)
         return jax.tree.map(lambda a, own: jnp.moveaxis(a, -1, 0) if own else a[..., 0], results, own), own
 
-    mapped = jax.custom_batching.custom_vmap(plain)
-    mapped.def_vmap(many)
-    # JAX cannot take a gradient through a rule for vmap.
-    smooth = jax.custom_jvp(lambda arguments: mapped(arguments))
-    smooth.defjvp(lambda primals, tangents: jax.jvp(plain, primals, tangents))
+    smooth = with_vmap_rule(plain, many)
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:

@@ -10,6 +10,7 @@ import numpy as np
 from gslope.core import backend
 from gslope.core.quantities import Real
 from gslope.numerics.elementary import either
+from gslope.numerics.layout import with_vmap_rule
 
 #: Cases that take their turns together.
 GROUP = 1024
@@ -34,14 +35,7 @@ def while_loop(going: Callable[[Any], Real], turn: Callable[..., Any], start: An
         one_turn = jax.vmap(lambda state, *rest: either(going(state), turn(state, *rest), state), axes)
         return _in_groups(jax.vmap(going), one_turn, (state, *arguments), (every, *varies[1:])), every
 
-    if not backend.on_cpu():
-        return plain(start, *arguments)
-    mapped = jax.custom_batching.custom_vmap(plain)
-    mapped.def_vmap(many)
-    # JAX's own rule would put the tangents of every case through the groups.
-    smooth = jax.custom_jvp(lambda *given: mapped(*given))
-    smooth.defjvp(lambda primals, tangents: jax.jvp(plain, primals, tangents))
-    return smooth(start, *arguments)
+    return (with_vmap_rule(plain, many) if backend.on_cpu() else plain)(start, *arguments)
 
 
 def _in_groups(going: Callable[[Any], Real], turn: Callable[..., Any], given: tuple[Any, ...], varies: Any) -> Any:
